@@ -1,0 +1,1 @@
+"""Agents that act, observe and act again."""

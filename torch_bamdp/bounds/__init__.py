@@ -1,0 +1,1 @@
+"""Batched solvers, and bounds on the value of a belief."""

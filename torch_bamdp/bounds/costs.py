@@ -1,0 +1,24 @@
+"""A rough count of work, in nanoseconds of the fused kernels on a two-core laptop.
+
+Budgets are split by these counts and not by a clock, so a counted budget gives the same plan on
+every run. They need only be right to a small factor.
+"""
+
+from ..model.tables import Tables
+
+
+def sample_cost(tables: Tables) -> float:
+    """Drawing and solving one MDP."""
+    draws = tables.moves * tables.learns_moves + 2 * tables.count.size * tables.learns_rewards
+    sweep = 0.06 * tables.moves + 0.25 * tables.count.size
+    if tables.horizon is not None:
+        solving = 2.3 * tables.horizon * sweep
+    else:
+        solving = min(8 * tables.ceiling * sweep, 20 * sweep + 0.06 * tables.states**3)
+    beyond_cache = 3 if tables.moves > 20_000 else 1
+    return 60 + (3 * draws + solving) * beyond_cache
+
+
+def rollout_cost(tables: Tables, steps: int) -> float:
+    """One rollout of the learner."""
+    return steps * (8 + 1.5 * tables.slots + 0.15 * tables.moves + 0.5 * tables.count.size)

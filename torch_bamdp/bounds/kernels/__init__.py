@@ -1,0 +1,56 @@
+"""The registry of backends, and the choice among them."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+import torch
+
+from ...errors import InputError, require, unknown
+from ...model.tables import Tables
+from ..devices import as_device
+from .base import Backend
+from .tensor import TensorBackend
+
+
+def _numba(tables: Tables, device: torch.device) -> Backend:
+    require("numba", "fast", "The numba backend")
+    if device.type != "cpu":
+        raise InputError(f"The numba backend runs on the CPU, not on {device}. Use device 'cpu'.")
+    from .cpu.backend import NumbaBackend
+
+    return NumbaBackend(tables, device)
+
+
+def _triton(tables: Tables, device: torch.device) -> Backend:
+    require("triton", "gpu", "The triton backend")
+    from .gpu import triton_backend
+
+    return triton_backend(tables, device)
+
+
+BACKENDS: dict[str, Callable[[Tables, torch.device], Backend]] = {
+    "torch": TensorBackend,
+    "numba": _numba,
+    "triton": _triton,
+}
+
+
+def check_backend(name: Any) -> None:
+    if not isinstance(name, str) or name not in ("auto", *BACKENDS):
+        raise unknown("backend", name, ("auto", *BACKENDS))
+
+
+def choose_backend(tables: Tables, name: str, device: Any) -> Backend:
+    """The named backend; "auto" is the fused one for the device, if that is installed."""
+    check_backend(name)
+    place = as_device("cpu" if name == "numba" and device == "auto" else device)
+    if name != "auto":
+        return BACKENDS[name](tables, place)
+    fused = {"cpu": "numba", "cuda": "triton"}.get(place.type)
+    if fused and find_spec(fused):
+        try:
+            return BACKENDS[fused](tables, place)
+        except InputError:  # it is installed but does not import
+            pass
+    return TensorBackend(tables, place)

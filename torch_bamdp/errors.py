@@ -1,0 +1,30 @@
+"""The one error that bad input raises, and the wording that its messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message says where the fault is and how to mend it."""
+
+
+def unknown(kind: str, given: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among the choices."""
+    names = list(choices)
+    close = get_close_matches(str(given).lower(), names, n=1)
+    guess = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
+    return InputError(f"Unknown {kind} {given!r}.{guess} Choose from: {listed}.")
+
+
+def require(module: str, extra: str, feature: str) -> ModuleType:
+    """Import an optional dependency, or name the command that installs it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{feature} needs the {extra!r} extra ({error}). "
+            f'In a clone of torch_bamdp, run: pip install ".[{extra}]"'
+        ) from error

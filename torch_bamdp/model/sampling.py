@@ -1,0 +1,95 @@
+"""Gamma, Dirichlet and Beta draws as tensor operations, sound from concentration 1e-30 up.
+
+A Gamma(α) draw is kept as size × exp(boost). The size is a Marsaglia–Tsang (2000) draw of shape α,
+or α + 1 when α < 1. In that case the boost is −E/α, where the margin E by which the draw was
+accepted is itself Exp(1). The boost stays in log space until its row's largest has been taken off,
+so that tiny concentrations do not underflow.
+
+Attempt t at entry c of a vector of C entries reads word c + t·C of its sample's stream. The fused
+kernels follow the same rule, so every backend draws the same MDPs up to rounding.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from .checks import Array
+from .streams import FIRST, SECOND, STEP
+
+# Each row's largest term has a boost of 0. Smaller ones are held at exp(floor), far below the
+# rounding error of the dtype, for subnormal numbers would slow a CPU many times over.
+FLOOR = {torch.float32: -25.0, torch.float64: -60.0}
+
+
+def signed(word: int) -> int:
+    """The int64 with the same bits as an unsigned word."""
+    return (word + 2**63) % 2**64 - 2**63
+
+
+def as_keys(key: Array, device: torch.device) -> Tensor:
+    return torch.from_numpy(key.astype("int64")).to(device)
+
+
+def derive(key: Tensor, counter: Tensor) -> Tensor:
+    """`streams.derive` on int64 tensors."""
+    z = key + (counter + 1) * signed(STEP)
+    shifted = torch.empty_like(z)
+    for shift, factor in ((30, FIRST), (27, SECOND), (31, None)):
+        torch.bitwise_right_shift(z, shift, out=shifted)
+        z ^= shifted.bitwise_and_(2 ** (64 - shift) - 1)
+        if factor:
+            z *= signed(factor)
+    return z
+
+
+def uniforms(word: Tensor) -> tuple[Tensor, Tensor]:
+    """Two float32 uniforms on (0, 1) from the halves of each word."""
+    high, low = (word >> 41) & 0x7FFFFF, (word >> 9) & 0x7FFFFF
+    return (high.float() + 0.5) * 2.0**-23, (low.float() + 0.5) * 2.0**-23
+
+
+def _attempt(d: Tensor, c: Tensor, word: Tensor) -> tuple[Tensor, Tensor]:
+    """A proposal and its margin; it is accepted where the margin is positive."""
+    exponential = word.int().bitwise_and_(0x7FFFFFFF).float().add_(0.5).mul_(2.0**-31).log_()
+    normal = word.bitwise_right_shift_(41).float().add_(0.5).mul_(2.0**-22).erfinv_()
+    y = normal.mul_(c).add_(1).clamp_(min=1e-10)
+    # x²/2 + d(1 − y³ + 3 ln y), rearranged so that nothing large cancels when d is large.
+    t = y - 1
+    series = (t * (-1 / 3)).add_(0.5).mul_(t).sub_(1)
+    margin = y.log().addcmul_(series, t).mul_(3 * d).sub_(exponential)
+    return torch.mul(y, y, out=t).mul_(y).mul_(d), margin
+
+
+def gammas(shape: Tensor, key: Tensor) -> tuple[Tensor, Tensor]:
+    """Sizes and boosts [C, N, n] for float32 shapes [C, N, 1] and sample keys [N, n]."""
+    entries = len(shape)
+    small = shape < 1
+    d = shape + small - 1 / 3
+    c = d.rsqrt() * (math.sqrt(2) / 3)
+    counter = torch.arange(entries, device=key.device)
+    size, margin = _attempt(d, c, derive(key, counter[:, None, None]))
+    rejected = (margin.view(-1) <= 0).nonzero()[:, 0]
+    done = 1
+    while len(rejected):
+        # Three attempts at once leave one draw in 100,000, and so save trips to the host.
+        tries = torch.arange(done, done + 3, device=key.device)[:, None] * entries
+        row = rejected // key.shape[1]
+        word = derive(key.take(rejected % key.numel()), rejected // key.numel() + tries)
+        sizes, margins = _attempt(d.take(row), c.take(row), word)
+        for later in (1, 2):
+            failed = margins[0] <= 0
+            sizes[0] = sizes[later].where(failed, sizes[0])
+            margins[0] = margins[later].where(failed, margins[0])
+        size.view(-1)[rejected], margin.view(-1)[rejected] = sizes[0], margins[0]
+        rejected, done = rejected[margins[0] <= 0], done + 3
+    # An impossible entry has shape 0: its boost is below every other.
+    boost = margin.mul_(torch.where(small, -1 / shape, 0))
+    return size.mul_(shape > 0), boost
+
+
+def normalise(size: Tensor, boost: Tensor, dtype: torch.dtype) -> Tensor:
+    """Dirichlet rows along axis 2, from gamma draws [S, A, K, ...]. Overwrites its inputs."""
+    boost -= boost.amax(2, keepdim=True)
+    weight = boost.clamp_(min=FLOOR[dtype]).exp_().mul_(size).to(dtype)
+    return weight.div_(weight.sum(2, keepdim=True))

@@ -1,0 +1,54 @@
+"""Counter-based random streams.
+
+A 64-bit key names a stream, and `derive(key, n)` is its n-th word: SplitMix64 (Steele, Lea and
+Flood 2014). A word serves as random bits or as the key of a further stream. Nothing has state, so
+a draw does not depend on batches, threads, devices or backends, and no global generator is touched.
+"""
+
+import secrets
+from typing import Any
+
+import numpy as np
+
+from .checks import Array, as_whole
+
+STEP = 0x9E3779B97F4A7C15
+FIRST = 0xBF58476D1CE4E5B9
+SECOND = 0x94D049BB133111EB
+
+
+def as_seed(seed: Any) -> int:
+    """A checked seed; None takes one from the operating system."""
+    return secrets.randbits(63) if seed is None else as_whole("seed", seed, 0, 2**64 - 1)
+
+
+def root_key(seed: int) -> Array:
+    """[1] the key of a seed."""
+    return derive(np.array([seed], np.uint64), 0)
+
+
+def derive(key: Array, counter: Any) -> Array:
+    """Word `counter` of the streams `key`, with broadcasting."""
+    z = key + (np.atleast_1d(counter).astype(np.uint64) + np.uint64(1)) * np.uint64(STEP)
+    z ^= z >> np.uint64(30)
+    z *= np.uint64(FIRST)
+    z ^= z >> np.uint64(27)
+    z *= np.uint64(SECOND)
+    z ^= z >> np.uint64(31)
+    return z
+
+
+def uniform(key: Array, counter: Any) -> Array:
+    """Uniform draws on [0, 1)."""
+    return (derive(key, counter) >> np.uint64(11)).astype(np.int64) * 2.0**-53
+
+
+def pick(weights: Array, draws: Array) -> Array:
+    """One index along the last axis for each uniform draw, in proportion to `weights`."""
+    running = weights.cumsum(-1)
+    return (running > draws[..., None] * running[..., -1:]).argmax(-1)
+
+
+def best_of(scores: Array, key: Array, slack: float = 0.0) -> Array:
+    """[N] the highest of each row of `scores`; those within `slack` of it tie and share evenly."""
+    return pick(scores >= scores.max(-1, keepdims=True) - slack, uniform(key, 0))

@@ -1,0 +1,1 @@
+"""The belief graph, the search that grows it, and the certificate that judges it."""

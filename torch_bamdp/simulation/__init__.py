@@ -1,0 +1,1 @@
+"""Standard domains, lockstep runs and sweeps."""
