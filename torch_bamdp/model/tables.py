@@ -19,6 +19,7 @@ import numpy as np
 from .beliefs import Beta, Dirichlet
 from .checks import Array
 from .problem import Problem, transition_rows
+from .streams import derive
 
 ENDLESS = 2**40  # the steps left in a problem with no horizon
 
@@ -170,12 +171,29 @@ class Tables:
         outcome = 2 * slot + (reward == 0) if self.learns_rewards else slot
         return action * self.outcomes + outcome
 
-    def learn(self, belief: Array, state: Array, branch: Array) -> None:
-        """Add one observation to each row of `belief`, in place."""
-        entries = self.updates[state, branch]
+    def learn(self, belief: Array, state: Array, branch: Array, rows: Array | None = None) -> None:
+        """Add one observation to each of the `rows` of `belief`, all by default, in place."""
+        start = (np.arange(len(state)) if rows is None else rows) * belief.shape[1]
+        entries = self.updates.reshape(-1, 2).take(state * self.branches + branch, 0)
         for part, learns in enumerate((self.learns_moves, self.learns_rewards)):
             if learns:
-                belief[np.arange(len(state)), entries[:, part]] += entries[:, part] >= 0
+                belief.reshape(-1)[start + entries[:, part].clip(0)] += entries[:, part] >= 0
+
+    def step(self, nodes: Hyperstates, branch: Array) -> Hyperstates:
+        """The hyper-states after one branch each. Takes over the beliefs of `nodes`."""
+        self.learn(nodes.belief, nodes.state, branch)
+        state = self.next_state.take(nodes.state * self.branches + branch)
+        return Hyperstates(nodes.belief, state, nodes.steps - 1, derive(~nodes.key, branch))
+
+    @cached_property
+    def hash_changes(self) -> Array:
+        """[S · branches, 2] what each branch adds to the 128-bit hash of a hyper-state."""
+        counts, states, depth = derive(np.array([7], np.uint64), np.arange(6)).reshape(3, 2)
+        change = derive(states, self.next_state[..., None]) + depth
+        change -= derive(states, np.arange(self.states)[:, None, None])
+        for entry in np.moveaxis(self.updates, -1, 0):
+            change += derive(counts, entry[..., None].clip(0)) * (entry[..., None] >= 0)
+        return change.reshape(-1, 2)
 
 
 def tables_of(problem: Problem) -> Tables:

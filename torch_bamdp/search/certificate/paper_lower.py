@@ -1,0 +1,62 @@
+"""The paper's lower bound: follow the graph's best lower bounds, then the leaf's mean-MDP policy."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...bounds.costs import sample_cost
+from ...bounds.kernels.base import Request
+from ...model import streams
+from ...model.checks import Array
+from ..backup import settled
+from ..leaves import VECTOR, solver_tolerance
+from .base import Bound, Trial, Verdict, bernstein, moments
+
+
+class PaperLower(Bound):
+    """The part of that policy's value inside the graph is exact. For the rest, one sample is a leaf
+    drawn in proportion to its discounted reach, and the policy's mean value on a few of its MDPs."""
+
+    is_upper, follows_graph, kernel = False, True, "evaluate"
+
+    def _work_each(self) -> float:
+        return 1.5 * VECTOR * sample_cost(self.tables) + 1000
+
+    def least_work(self, rows: int) -> float:
+        return 8 * self.tables.actions * self._work_each()
+
+    def judge(self, trial: Trial) -> Verdict:
+        tables, layers = self.tables, trial.backup.layers
+        graph = layers.graph
+        actions = np.flatnonzero(tables.allowed[graph.state[0]])
+        samples = max(2, int(trial.work / (len(actions) * self._work_each())))
+        choice, each = trial.backup.lower.argmax(1), np.arange(graph.rows)
+        inside = settled(graph)
+        leaving = (graph.probability * graph.open).reshape(graph.rows, tables.actions, -1)
+        verdict = Verdict(np.full(tables.actions, -np.inf), np.zeros(tables.actions))
+        for action in actions:
+            choice[0] = action
+            reach = layers.reach(np.arange(tables.actions) == choice[:, None])
+            verdict.estimate[action] = reach @ inside[each, choice]
+            running = (tables.discount * reach[:, None] * leaving[each, choice]).cumsum()
+            if running[-1] > 0:
+                mean, variance = self._leaf_moments(trial, running, choice, samples)
+                verdict.estimate[action] += running[-1] * mean
+                slack = bernstein(variance, tables.ceiling, samples, trial.risk / len(actions))
+                verdict.slack[action] = running[-1] * slack
+        return verdict
+
+    def _leaf_moments(
+        self, trial: Trial, running: Array, choice: Array, samples: int
+    ) -> tuple[Array, Array]:
+        tables, graph = self.tables, trial.backup.layers.graph
+        request = Request(VECTOR, solver_tolerance(tables))
+
+        def draw(part: slice) -> Array:
+            key = streams.derive(trial.key, np.arange(part.start, part.stop))
+            leaf = running.searchsorted(streams.uniform(key, -2) * running[-1], side="right")
+            row, outcome = np.divmod(leaf, tables.outcomes)
+            nodes = graph.children(row * tables.branches + choice[row] * tables.outcomes + outcome)
+            return self.backend.evaluate(replace(nodes, key=key), request).lower / VECTOR
+
+        return moments(trial, samples, self._work_each(), draw)

@@ -1,0 +1,212 @@
+"""The node table: a forest of belief graphs in flat arrays.
+
+A row is an expanded hyper-state. Its children are entries of the row, one for each branch, and get
+rows of their own only when they are expanded; edge e is branch e % B of row e // B. A row stores its
+belief as the change from its root: one observation and a parent, and the summed counts if beliefs
+are short.
+
+Counts forget their order, so equal hyper-states merge. They are found by a 128-bit additive hash of
+the tree, depth, state and counts.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model import streams
+from ..model.checks import Array
+from ..model.tables import Hyperstates, Tables
+
+_SHORT_BELIEF = 32
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What the leaf bounds say about n new rows."""
+
+    lower: Array  # [n, B] bounds on the children
+    upper: Array  # [n, B]
+    gain: Array | None = None  # [n, A] stands for the reward in backups; None = the reward itself
+    offset: Array | float = 0.0  # [n] add to a row's backed-up bounds to get values
+    child_offset: Array | float = 0.0  # [n, B] the same for the children's bounds
+    samples: Array | int = 0  # [n] MDPs drawn
+    regret_squared: Array | float = 0.0  # [n, A] mean over those MDPs
+
+
+class Graph:
+    """Each column below is an array with one entry for each row."""
+
+    tree: Array
+    ordinal: Array  # how many rows the tree had before this one
+    depth: Array
+    state: Array
+    edge: Array  # that first led here; -1 for a root
+    key: Array  # of the row's random stream
+    reward: Array  # [A] expected; −inf for a forbidden action
+    gain: Array  # [A]
+    probability: Array  # [B]
+    lower: Array  # [B] bounds on a child with no row; 0 once it has one
+    upper: Array  # [B]
+    target: Array  # [B] the child's row, or -1
+    open: Array  # [B] the child has no row, and expanding it could tell us something
+    samples: Array
+    regret_squared: Array  # [A]
+    counts: Array  # [entries] only if beliefs are short
+    hash: Array  # [2] only when merging
+
+    def __init__(self, tables: Tables, roots: Hyperstates, merge: bool) -> None:
+        self.tables, self.roots, self.merge = tables, roots, merge
+        self.rows = 0
+        self.sizes = np.zeros(len(roots), np.int64)  # rows of each tree
+        self.offset = np.zeros(len(roots))
+        self.by_regret = False  # gains are minus the mean regrets, not rewards
+        self._short = len(tables.prior) <= _SHORT_BELIEF
+        self._columns: dict[str, Array] = {}
+        self._index: dict[bytes, int] = {}
+        self._barred = np.where(tables.allowed, 0, -np.inf)
+        self._leads_on = ~tables.terminal[tables.next_state] & (tables.discount > 0)
+        self._leads_on &= tables.allowed.repeat(tables.outcomes, 1)
+
+    @staticmethod
+    def row_bytes(tables: Tables) -> int:
+        """The peak memory that one expansion adds, with the work space of a backup."""
+        return 400 + 100 * tables.actions + 80 * tables.branches
+
+    def plant(self) -> tuple[Array, Hyperstates]:
+        """Give each root its row."""
+        tree = np.arange(len(self.roots))
+        none = np.zeros_like(tree)
+        columns = {"tree": tree, "ordinal": none, "depth": none, "edge": none - 1}
+        if self.merge:
+            columns["hash"] = streams.derive(tree.astype(np.uint64)[:, None] << 8, np.arange(2))
+        self.sizes += 1
+        return self._add(self.roots, columns), self.roots
+
+    def expand(self, edges: Array) -> tuple[Array, Hyperstates, Array]:
+        """Give the children `edges`, which are sorted by tree, a row each unless they merge.
+
+        Returns the new rows, their hyper-states, and the positions in `edges` that they came from.
+        """
+        fresh, columns = np.arange(len(edges)), {}
+        target = self.rows + fresh
+        if self.merge:
+            hashes, index, first = self._child_hashes(edges), self._index, len(self.roots)
+            found = [index.setdefault(name, first + len(index)) for name in _names(hashes)]
+            target = np.array(found)
+            newest = np.maximum.accumulate(np.append(self.rows - 1, target))
+            fresh = np.flatnonzero(np.diff(newest))
+            columns["hash"] = hashes[fresh]
+        self._link(edges, target)
+        edges = edges[fresh]
+        parent, nodes = edges // self.tables.branches, self.children(edges)
+        tree = self.tree[parent]
+        added = np.bincount(tree, minlength=len(self.sizes))
+        ordinal = np.arange(len(tree)) + (self.sizes + added - added.cumsum())[tree]
+        self.sizes += added
+        columns |= {"tree": tree, "ordinal": ordinal, "depth": self.depth[parent] + 1, "edge": edges}
+        return self._add(nodes, columns), nodes, fresh
+
+    def record(self, rows: Array, evaluation: Evaluation) -> None:
+        """Store the evaluation of the rows that were added last."""
+        columns = {"lower": evaluation.lower, "upper": evaluation.upper}
+        reward = self.reward[rows[0] :]
+        gain = evaluation.gain
+        columns["gain"] = reward if gain is None else np.where(reward > -np.inf, gain, reward)
+        if np.any(evaluation.samples):
+            columns["samples"] = np.asarray(evaluation.samples)
+            columns["regret_squared"] = np.asarray(evaluation.regret_squared)
+        self._write(rows[0], columns)
+        if rows[0] == 0:
+            self.offset += evaluation.offset
+            self.by_regret = gain is not None
+
+    def hyperstates(self, rows: Any) -> Hyperstates:
+        tables, tree = self.tables, self.tree[rows]
+        belief = self.roots.belief.take(tree, 0)
+        if self._short:
+            belief += self.counts.take(rows, 0)
+        else:
+            each, edge = np.arange(len(tree)), self.edge[rows]
+            while (below := edge >= 0).any():
+                each, (parent, branch) = each[below], np.divmod(edge[below], tables.branches)
+                tables.learn(belief, self.state[parent], branch, each)
+                edge = self.edge[parent]
+        return Hyperstates(belief, self.state[rows], self.steps(rows), self.key[rows])
+
+    def children(self, edges: Array) -> Hyperstates:
+        parent, branch = np.divmod(edges, self.tables.branches)
+        return self.tables.step(self.hyperstates(parent), branch)
+
+    def steps(self, rows: Any) -> Array:
+        return self.roots.steps[self.tree[rows]] - self.depth[rows]
+
+    def close_loops(self) -> int:
+        """Link every open child that already has a row. Returns the number of distinct nodes."""
+        leaves = np.flatnonzero((self.probability > 0) & (self.target < 0) & self._offered())
+        if not self.merge or not len(leaves):
+            return self.rows + len(leaves)
+        hashes = self._child_hashes(leaves)
+        known = np.sort(self.hash[:, 0])
+        first_words = np.sort(hashes[:, 0])
+        distinct = first_words[np.append(True, first_words[1:] != first_words[:-1])]
+        shared = known[distinct.take(distinct.searchsorted(known), mode="clip") == known]
+        # A small table of bits spares most leaves the look-up.
+        sieve = np.zeros(2**22, bool)
+        sieve[shared >> np.uint64(42)] = True
+        likely = np.flatnonzero(sieve[hashes[:, 0] >> np.uint64(42)])
+        target = np.array([self._index.get(name, -1) for name in _names(hashes[likely])], int)
+        self._link(leaves[likely[target >= 0]], target[target >= 0])
+        return self.rows + len(distinct) - len(shared)
+
+    def _offered(self) -> Array:
+        return self.tables.allowed.repeat(self.tables.outcomes, 1)[self.state]
+
+    def _child_hashes(self, edges: Array) -> Array:
+        parent, branch = np.divmod(edges, self.tables.branches)
+        change = self.tables.hash_changes.take(self.state[parent] * self.tables.branches + branch, 0)
+        return self.hash.take(parent, 0) + change
+
+    def _link(self, edges: Array, target: Array) -> None:
+        self.target.reshape(-1)[edges], self.open.reshape(-1)[edges] = target, False
+        self.lower.reshape(-1)[edges] = self.upper.reshape(-1)[edges] = 0
+
+    def _add(self, nodes: Hyperstates, columns: dict[str, Array]) -> Array:
+        start, branches = self.rows, self.tables.branches
+        if not len(nodes):
+            return np.arange(0)
+        probability, reward = self.tables.predict(nodes.belief, nodes.state)
+        probability = probability.reshape(-1, branches)
+        is_open = self._leads_on.take(nodes.state, 0) & (probability > 0)
+        if self.tables.horizon is not None:
+            is_open &= nodes.steps[:, None] > 1
+        if self._short:
+            change = nodes.belief - self.roots.belief.take(columns["tree"], 0)
+            columns["counts"] = (change + 0.5).astype(np.int32)
+        columns |= {
+            "state": nodes.state,
+            "key": nodes.key,
+            "reward": reward + self._barred.take(nodes.state, 0),
+            "probability": probability,
+            "target": np.full(probability.shape, -1, np.int32),
+            "open": is_open,
+        }
+        self.rows += len(nodes)
+        self._write(start, columns)
+        return np.arange(start, self.rows)
+
+    def _write(self, start: int, columns: dict[str, Array]) -> None:
+        """Fill the rows from `start` on, doubling a column's storage when it is full."""
+        for name, values in columns.items():
+            store = self._columns.get(name, values[:0])
+            if len(store) < self.rows:
+                room = max(2 * self.rows, 17 * len(self.roots))
+                store, old = np.empty((room, *values.shape[1:]), values.dtype), store
+                store[:start] = old[:start]
+                self._columns[name] = store
+            store[start : self.rows] = values
+            setattr(self, name, store[: self.rows])
+
+
+def _names(hashes: Array) -> list[bytes]:
+    return hashes.view("V16")[:, 0].tolist()

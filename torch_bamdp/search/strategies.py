@@ -1,0 +1,182 @@
+"""Which leaves to expand next: `gap`, and the five utilities of the paper."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..bounds.arms import row_max
+from ..model import streams
+from ..model.checks import Array
+from .backup import Backup, back_up, expected
+from .graph import Evaluation, Graph
+
+if TYPE_CHECKING:
+    from .leaves import Leaves
+
+RESOLUTION = 1e-13  # of the largest value: an exact gap below this counts as closed
+
+
+class Strategy(ABC):
+    """Priorities [rows, B] for children. The search ignores those that are not open."""
+
+    draws = False  # it samples every leaf in every round
+    fleeting = False  # a new row's priorities serve only until the next `rescore`
+
+    def __init__(self, graph: Graph, leaves: "Leaves") -> None:
+        self.graph, self.leaves, self.tables = graph, leaves, graph.tables
+
+    @abstractmethod
+    def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array | None:
+        """Priorities for the children of new rows, whose own were `popped`; None to wait."""
+
+    def rescore(self) -> Array | None:
+        """Fresh priorities for all rows, or None if the first ones stand for good."""
+        return None
+
+    def _discounted(self, values: Array, rows: Array | slice) -> Array:
+        """γ^depth × the children's values. That is not invariant to a shift, so ours is undone."""
+        tables, depth = self.tables, self.graph.depth[rows]
+        if tables.shift:
+            annuity = tables.annuity(self.graph.steps(rows) - 1)[:, None]
+            values = values * tables.scale + tables.shift * annuity
+        return (tables.discount ** np.arange(1, depth.max() + 2))[depth, None] * values
+
+
+class Serial(Strategy):
+    """The oldest leaf."""
+
+    def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
+        return np.zeros(evaluation.lower.shape)
+
+
+class Random(Strategy):
+    """Any leaf, with equal chance. Each waits an exponential time, and those have no memory."""
+
+    def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
+        key = streams.derive(self.graph.key[rows], -2)[:, None]
+        return popped[:, None] + np.log1p(-streams.uniform(key, np.arange(self.tables.branches)))
+
+
+class LowerBound(Strategy):
+    """The highest γ^depth × lower bound."""
+
+    def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
+        return self._discounted(evaluation.lower + evaluation.child_offset, rows)
+
+
+class Thompson(Strategy):
+    """The highest γ^depth × optimal value of an MDP drawn afresh in each round."""
+
+    draws = True
+
+    def __init__(self, graph: Graph, leaves: "Leaves") -> None:
+        super().__init__(graph, leaves)
+        self._round = 0
+
+    def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> None:
+        return None
+
+    def rescore(self) -> Array:
+        self._round += 1
+        graph = self.graph
+        nodes = graph.hyperstates(np.arange(graph.rows))
+        nodes = replace(nodes, key=streams.derive(nodes.key, -2 - self._round))
+        utility = self._utility(self.leaves.draw(nodes, graph.open))
+        return self._discounted(utility, slice(None))
+
+    def _utility(self, drawn: Array) -> Array:
+        return drawn
+
+
+class UpperBound(Thompson):
+    """The highest γ^depth × max(running mean of those draws, lower bound)."""
+
+    def __init__(self, graph: Graph, leaves: "Leaves") -> None:
+        super().__init__(graph, leaves)
+        self._lower = self._total = np.empty((0, self.tables.branches))
+        self._draws = np.empty(0)
+
+    def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> None:
+        self._lower = np.concatenate([self._lower, evaluation.lower + evaluation.child_offset])
+
+    def _utility(self, drawn: Array) -> Array:
+        drawn[: len(self._total)] += self._total
+        self._total = drawn
+        self._draws = np.append(self._draws + 1, np.ones(len(drawn) - len(self._draws)))
+        return np.maximum(drawn / self._draws[:, None], self._lower)
+
+
+class Gap(Strategy):
+    """The largest (discounted chance of being reached by the upper-bound policy) × (upper − lower).
+
+    This is AEMS2 with a soft policy: an action close behind the best would take over after a few
+    expansions, so a batch expands it too.
+    """
+
+    fleeting = True
+
+    def __init__(self, graph: Graph, leaves: "Leaves") -> None:
+        super().__init__(graph, leaves)
+        self._flow = np.empty((0, self.tables.actions))  # reach × policy
+
+    def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
+        graph, new = self.graph, slice(rows[0], None)
+        edge = graph.edge[new]
+        reach = self._flow.reshape(-1)[edge // self.tables.outcomes] * self.tables.discount
+        lower, upper = (
+            graph.gain[new] + expected(graph, bound, new)
+            for bound in (evaluation.lower, evaluation.upper)
+        )
+        flow = (reach * graph.probability.reshape(-1)[edge])[:, None]
+        flow = flow * soft_policy(lower, upper, self.leaves.exact, self.tables.ceiling)
+        self._flow = np.concatenate([self._flow, flow])
+        return self._priority(new)
+
+    def rescore(self) -> Array:
+        self._flow = upper_flow(back_up(self.graph), self.leaves.exact)
+        return self._priority(slice(None))
+
+    def _priority(self, rows: slice) -> Array:
+        graph = self.graph
+        gap = graph.upper[rows] - graph.lower[rows]
+        if not self.leaves.exact:  # samples can miss a gap, so none counts as closed
+            gap += 1e-6 * self.tables.ceiling
+        gap *= graph.probability[rows]
+        gap *= self._flow[rows].repeat(self.tables.outcomes, 1)
+        return np.where(gap > 0, gap, -np.inf) if self.leaves.exact else gap
+
+
+SOFTNESS = 0.02  # of a node's gap: an action this far behind the best gets 1/e of its weight
+
+
+def soft_policy(lower: Array, upper: Array, exact: bool, ceiling: float, roots: int = 0) -> Array:
+    """[rows, A] weights that favour the highest upper bound.
+
+    An action that is surely beaten gets none. At the first `roots` rows every other action gets a
+    fair share, since the loss bound rests on all of them.
+    """
+    best, floor = row_max(upper)[:, None], row_max(lower)[:, None]
+    resolution = RESOLUTION * ceiling
+    weight = np.exp(np.maximum((upper - best) / (SOFTNESS * (best - floor) + resolution), -12))
+    weight[:roots] = np.maximum(weight[:roots], 0.25 * (upper[:roots] >= floor[:roots]))
+    weight *= upper > (floor + resolution if exact else -np.inf)
+    return weight / np.maximum(np.einsum("ea->e", weight), 1)[:, None]
+
+
+def upper_flow(backup: Backup, exact: bool) -> Array:
+    """[rows, A] the discounted chance that the soft policy takes each action of each row."""
+    graph = backup.layers.graph
+    policy = soft_policy(backup.lower, backup.upper, exact, graph.tables.ceiling, len(graph.roots))
+    return policy * backup.layers.reach(policy)[:, None]
+
+
+STRATEGIES: dict[str, type[Strategy]] = {
+    "gap": Gap,
+    "serial": Serial,
+    "random": Random,
+    "lower-bound": LowerBound,
+    "thompson": Thompson,
+    "upper-bound": UpperBound,
+}
