@@ -1,4 +1,6 @@
-"""Values of fully known MDPs, and of the mean MDP of a belief, in float64."""
+"""Values of known MDPs, on the CPU in float64."""
+
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -26,7 +28,18 @@ def bracket_values(mdps: MDPs, steps: int | None) -> tuple[Array, Array]:
     return values.numpy(), values.numpy()
 
 
-def mean_values(placed: Placed, belief: Array, steps: int | None) -> tuple[Array, Array]:
-    """[N, S] lower and upper values of the mean MDPs of the beliefs [N, entries]."""
-    lower, upper = bracket_values(placed.mean(placed.beliefs(belief)), steps)
-    return np.maximum(lower.T, 0), upper.T
+@lru_cache(maxsize=2)
+def known_values(tables: Tables, steps: int | None) -> tuple[Array, Array]:
+    """[S] lower and upper values of a known problem. An agent asks for them at every step."""
+    placed = exact_place(tables)
+    lower, upper = bracket_values(placed.mean(placed.beliefs(tables.prior[None])), steps)
+    return np.maximum(lower[:, 0], 0), upper[:, 0]
+
+
+def action_values(mdps: MDPs, state: Array, steps: int | None) -> Array:
+    """[n, A] optimal action values in each MDP's own state, up to a constant in each row."""
+    values = mdps.reward
+    if len(values) > 1:
+        ahead = bracket_values(mdps, steps and steps - 1)[1]
+        values = mdps.action_values(torch.from_numpy(ahead))
+    return values.numpy()[state, :, np.arange(len(state))]

@@ -15,21 +15,23 @@ the tape's end are each given the largest term there can be.
 import math
 
 import numpy as np
+import torch
 
 from ..model import streams
 from ..model.checks import Array
 from ..model.tables import Tables
 from .kernels.base import Backend, Tapes
+from .solver import MDPs, optimal
 
 CUT = 2e-3  # a tape ends where the discount of the next visit falls below this
 MAX_VISITS = 256
-STEPS = 120
+STEPS = 100
 
 
 class Relaxation:
-    """Samples of the bound for one belief and start state."""
+    """Samples of the bound for one belief and start state, with W = `potential`."""
 
-    def __init__(self, backend: Backend, belief: Array, start: int) -> None:
+    def __init__(self, backend: Backend, belief: Array, start: int, potential: Array) -> None:
         from scipy.sparse import csgraph, csr_array
 
         tables = self.tables = backend.tables
@@ -47,6 +49,14 @@ class Relaxation:
         moves_part, rewards_part = (part[0][self.pairs] for part in tables.split(belief[None]))
         self.counts = moves_part if tables.learns_moves else tables.chance[self.pairs]
         self.odds = rewards_part
+        self.base = potential[start]
+        self.worth = tables.payoff[self.pairs] + tables.discount * potential[self.successor]
+        self.worth -= potential[self.origin, None]
+        self.best_gain = np.where(self.counts > 0, self.worth, -np.inf).max(1)
+        self.best_gain += tables.bernoulli[self.pairs]
+        # No path can earn more than the largest term on every step.
+        self.cap = float(self.base + max(self.best_gain.max(), 0) * tables.ceiling)
+        self.rates = 0.2 * (np.ptp(potential) + 1) * np.geomspace(1, 0.01, STEPS)
 
     @staticmethod
     def visits(tables: Tables) -> int:
@@ -57,19 +67,13 @@ class Relaxation:
         """Work for one sample, as in `bounds.costs`."""
         return tables.count.size * Relaxation.visits(tables) * (60 + 12 * tables.slots + STEPS)
 
-    def sample(self, potential: Array, key: Array) -> tuple[Array, float]:
-        """One sample of the bound for each key, with W = `potential`; and a cap on all samples."""
-        tapes = self._tapes(potential, key)
-        base = potential[self.start]
-        # No path can earn more than the largest term on every step.
-        cap = base + max(tapes.best_gain.max(), 0) * self.tables.ceiling
-        return np.minimum(base + self.backend.price(tapes), cap), float(cap)
+    def sample(self, key: Array) -> Array:
+        """One sample of the bound for each key, at most `cap`."""
+        return np.minimum(self.base + self.backend.price(self._tapes(key)), self.cap)
 
-    def _tapes(self, potential: Array, key: Array) -> Tapes:
+    def _tapes(self, key: Array) -> Tapes:
         tables, pairs = self.tables, np.arange(len(self.origin))
-        worth = tables.payoff[self.pairs] + tables.discount * potential[self.successor]
-        worth -= potential[self.origin, None]
-        paid = tables.bernoulli[self.pairs]
+        worth, paid = self.worth, tables.bernoulli[self.pairs]
         shape = (len(key), len(pairs), self.visits(tables))
         gain, weight, following = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.uint16)
         tail = np.zeros(shape[:2])
@@ -96,10 +100,24 @@ class Relaxation:
             if not going.all():
                 tape, pair, stream = tape[going], pair[going], stream[going]
                 counts, odds, reach = counts[going], odds[going], reach[going]
-        best_gain = np.where(self.counts > 0, worth, -np.inf).max(1) + paid
-        size = 0.1 * (np.ptp(potential) + 1)
-        rates = size * np.geomspace(1, 0.01, STEPS)
         return Tapes(
-            self.origin, gain, following, weight, tail, best_gain,
-            tables.states, self.start, tables.discount, rates,
+            self.origin, gain, following, weight, tail, self.best_gain,
+            self._first_prices(gain, following, weight), self.start, tables.discount, self.rates,
         )  # fmt: skip
+
+    def _first_prices(self, gain: Array, following: Array, weight: Array) -> Array:
+        """[n, S] the prices at which no tape, played to its end, gains anything.
+
+        They are the optimal values of the MDP whose rows are the tapes' weighted averages.
+        """
+        tables, n = self.tables, len(gain)
+        share = weight / weight.sum(2, keepdims=True)
+        moves = np.broadcast_to(tables.chance[..., None], (*tables.chance.shape, n)).copy()
+        for slot in range(tables.slots):
+            there = (following == self.successor[:, slot, None]) * (self.counts[:, slot, None] > 0)
+            moves[(*self.pairs, slot)] = np.einsum("npv,npv->pn", share, there)
+        reward = np.where(tables.allowed, 0.0, -np.inf)[..., None].repeat(n, 2)
+        reward[self.pairs] = np.einsum("npv,npv->pn", share, gain)
+        arrays = map(torch.from_numpy, (moves, reward, tables.successor))
+        best = optimal(MDPs(*arrays, tables.discount), 1e-2)
+        return np.ascontiguousarray((best.values + best.above).numpy().T)

@@ -32,6 +32,7 @@ class Evaluation:
     child_offset: Array | float = 0.0  # [n, B] the same for the children's bounds
     samples: Array | int = 0  # [n] MDPs drawn
     regret_squared: Array | float = 0.0  # [n, A] mean over those MDPs
+    mean: Array | None = None  # [n, A] the mean MDP's action values, if they were found
 
 
 class Graph:
@@ -60,6 +61,7 @@ class Graph:
         self.rows = 0
         self.sizes = np.zeros(len(roots), np.int64)  # rows of each tree
         self.offset = np.zeros(len(roots))
+        self.root_mean: Array | None = None
         self.by_regret = False  # gains are minus the mean regrets, not rewards
         self._short = len(tables.prior) <= _SHORT_BELIEF
         self._columns: dict[str, Array] = {}
@@ -119,7 +121,7 @@ class Graph:
         self._write(rows[0], columns)
         if rows[0] == 0:
             self.offset += evaluation.offset
-            self.by_regret = gain is not None
+            self.by_regret, self.root_mean = gain is not None, evaluation.mean
 
     def hyperstates(self, rows: Any) -> Hyperstates:
         tables, tree = self.tables, self.tree[rows]

@@ -9,7 +9,7 @@ from ..bounds import arms as bandits
 from ..bounds.costs import sample_cost
 from ..bounds.devices import slices
 from ..bounds.kernels.base import Backend, Request, Sums
-from ..bounds.known import exact_place, mean_values
+from ..bounds.known import known_values
 from ..model.checks import Array
 from ..model.tables import Hyperstates, Tables
 from .graph import Evaluation
@@ -56,9 +56,9 @@ class KnownLeaves(Leaves):
         tables = self.tables
         # Trees that are searched together have the same steps left.
         steps = tables.horizon and int(nodes.steps[0]) - 1
-        lower, upper = mean_values(exact_place(tables), nodes.belief[:1], steps)
+        lower, upper = known_values(tables, steps)
         following = tables.next_state[nodes.state]
-        return Evaluation(lower[0][following], upper[0][following])
+        return Evaluation(lower[following], upper[following])
 
 
 class BanditLeaves(Leaves):
@@ -137,7 +137,7 @@ class SampledLeaves(Leaves):
         gap *= ~tables.terminal[tables.next_state][nodes.state] & (nodes.steps[:, None] > 1)
         upper = np.zeros_like(gap)
         return Evaluation(
-            -gap.clip(0), upper, -mean.regret, mean.upper, value, samples, mean.regret_squared
+            -gap.clip(0), upper, -mean.regret, mean.upper, value, samples, mean.regret_squared, mean.mean
         )
 
 

@@ -9,8 +9,8 @@ from ..errors import InputError
 from .graph import Graph
 from .loop import Search
 
-DEFAULT_WORK = 1e9  # as in `bounds.costs`: about a second
-GOAL_WORK = 3e10  # a goal with no budget is given up after this much
+DEFAULT_WORK = 4e8  # as in `bounds.costs`: about a second
+GOAL_WORK = 30 * DEFAULT_WORK  # a goal with no budget is given up after this much
 _LEAST_WORK = 3e7  # of the last look, unless the user sets the samples
 
 

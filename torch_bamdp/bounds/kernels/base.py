@@ -25,8 +25,8 @@ class Request:
 class Sums:
     """Sums over the sampled MDPs μ of N hyper-states, as views of one [N, width] table.
 
-    upper    at least V*_μ(s)
-    lower    at most V^π_μ(s), for the mean MDP's policy π
+    upper    at least V*_μ(s), and at most the ceiling
+    lower    at most V^π_μ(s), for the mean MDP's policy π, and at least 0
     regret   [N, A] at most V*_μ(s) − Q*_μ(s, a), and at least 0
     mean     [N, A] action values of the mean MDP, up to a constant in each row
     weight   [N, branches] the probability that μ gives each branch
@@ -82,10 +82,11 @@ class Tapes:
     weight: Array  # [n, P, V] w_k, or 0 once the tape is cut
     tail: Array  # [n, P] bounds the sum of w_k after the cut
     best_gain: Array  # [P] bounds m_k − W(s)
-    states: int
+    prices: Array  # [n, S] where the search for δ starts
     start: int
     discount: float
     rates: Array  # [steps] Adam's step sizes
+    memory: tuple[float, float] = (0.3, 0.1)  # how fast Adam's two moments follow the slope
 
 
 class Backend(ABC):

@@ -202,7 +202,7 @@ class TensorBackend(Backend):
         regret = (upper - best - solved.error).clamp(min=0).nan_to_num(posinf=0)
         wide = precise(upper.device)
         upper, lower, regret = (part.to(wide).double() for part in (upper, lower, regret))
-        lower = lower.clamp(min=0) * request.lower
+        upper, lower = upper.clamp(max=self.tables.ceiling), lower.clamp(min=0) * request.lower
         columns = [part.sum(-1) for part in (upper[None], upper[None] ** 2, lower[None])]
         columns += [regret.sum(-1), (regret**2).sum(-1), mean.to(wide).double() * n]
         if request.children:

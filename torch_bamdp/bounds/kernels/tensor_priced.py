@@ -8,13 +8,12 @@ from .base import Tapes
 
 def price(tapes: Tapes, part: slice, device: torch.device) -> Tensor:
     """[n] the lowest bound met on Adam's way down, for the samples `part`."""
-    gain, following, weight, tail = (
+    gain, following, weight, tail, prices = (
         torch.from_numpy(array[part]).to(device)
-        for array in (tapes.gain, tapes.following, tapes.weight, tapes.tail)
+        for array in (tapes.gain, tapes.following, tapes.weight, tapes.tail, tapes.prices)
     )
     origin, best_gain = (torch.from_numpy(x).to(device) for x in (tapes.origin, tapes.best_gain))
     following, discount = following.long().flatten(1), tapes.discount
-    prices = gain.new_zeros(len(gain), tapes.states)
     momentum, energy = torch.zeros_like(prices), torch.zeros_like(prices)
     lowest = torch.full_like(prices[:, 0], torch.inf)
     visit = torch.arange(gain.shape[2], device=device)
@@ -30,7 +29,7 @@ def price(tapes: Tapes, part: slice, device: torch.device) -> Tensor:
         slope = torch.zeros_like(prices).scatter_add_(1, following, discount * taken.flatten(1))
         slope.index_add_(1, origin, -taken.sum(2))
         slope[:, tapes.start] += 1
-        momentum.lerp_(slope, 0.3)
-        energy.lerp_(slope**2, 0.1)
-        prices -= rate * momentum / (energy.sqrt() + 1e-9)
+        momentum.lerp_(slope, tapes.memory[0])
+        energy.lerp_(slope**2, tapes.memory[1])
+        prices = prices - rate * momentum / (energy.sqrt() + 1e-9)
     return lowest

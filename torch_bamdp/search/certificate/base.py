@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...bounds.devices import slices
 from ...bounds.kernels.base import Backend
 from ...model.checks import Array
 from ...model.tables import Tables
@@ -67,23 +66,43 @@ class Bound(ABC):
     def judge(self, trial: Trial) -> Verdict: ...
 
 
-def bernstein(variance: Array | float, span: float, samples: int, risk: float) -> Array:
-    """How far the mean of independent samples, all within `span`, can lie on one side of its
-    expectation, except with probability `risk`; `variance` is their plain mean square deviation.
-
-    The empirical Bernstein bound of Maurer and Pontil (2009), which holds at every sample size.
-    """
-    log = math.log(2 / risk)
-    return np.sqrt(2 * np.maximum(variance, 0) * log / (samples - 1)) + 7 * span * log / (3 * (samples - 1))
-
-
-def moments(
-    trial: Trial, samples: int, work_each: float, draw: Callable[[slice], Array], most: int = 2**20
+def lower_mean(
+    trial: Trial,
+    samples: int,
+    work_each: float,
+    draw: Callable[[slice], tuple[Array, Array]],
+    span: float,
+    risk: float,
 ) -> tuple[Array, Array]:
-    """The mean and variance along the last axis of `draw(part)`, taken in short parts."""
-    total = squares = np.zeros(())
-    for part in slices(samples, 16 * max(1, min(int(CHUNK_WORK / work_each), most) // 16)):
-        trial.check_clock()
-        values = draw(part)
-        total, squares = total + values.sum(-1), squares + (values**2).sum(-1)
-    return total / samples, squares / samples - (total / samples) ** 2
+    """The mean of independent samples X ≥ 0, and how far below it their expectation can lie.
+
+    `draw(part)` gives the sums of X and X² over some of the samples. A pilot, which is then set
+    aside, fixes a centre c ≥ 0 and a scale s > 0; `span` is the guess at the range without one.
+    With ξ = (X − c)/c ≥ −1 and λ = c/(c + s), log(1 + λξ) ≥ λξ − λ²ξ²/(2(1 − λ)). The product of
+    the 1 + λξ has mean at most exp(nλ Eξ), so Markov's inequality gives, except with probability
+    `risk` and at every n, the empirical Bernstein bound
+
+        E X  ≥  mean X − mean (X − c)² / (2s) − (c + s) log(1/risk) / n.
+    """
+
+    def moments(start: int, stop: int) -> tuple[Array, Array]:
+        total = squares = np.zeros(())
+        size = 16 * int(np.clip(CHUNK_WORK / work_each / 16, 2, 2**16))
+        for first in range(start, stop, size):
+            trial.check_clock()
+            sums = draw(slice(first, min(first + size, stop)))
+            total, squares = total + sums[0], squares + sums[1]
+        mean = total / (stop - start)
+        return mean, np.maximum(squares / (stop - start) - mean**2, 0)
+
+    pilot = 16 * math.ceil(samples / 256) if samples >= 48 else 0
+    n, log = samples - pilot, math.log(1 / risk)
+    centre, spread = moments(n, samples) if pilot else (np.array(span / 2), np.array(span**2 / 16))
+    centre = np.maximum(centre, 0)
+    scale = np.sqrt(n * spread / (2 * log)) + centre / 4 + span / n
+    mean, variance = moments(0, n)
+    return mean, (variance + (mean - centre) ** 2) / (2 * scale) + (centre + scale) * log / n
+
+
+def sums_of(values: Array) -> tuple[Array, Array]:
+    return values.sum(-1), (values**2).sum(-1)

@@ -36,7 +36,8 @@ class Entry:
     value: float = math.nan  # its last estimate of the root's value, signed so that lower is better
     slack: float = math.nan
     work: float = 0.0
-    beaten: bool = False
+    behind: bool = False  # another bound's estimate is better
+    beaten: bool = False  # and by more than noise
 
 
 class Judge:
@@ -47,7 +48,7 @@ class Judge:
         self.risk, self.key, self.looks = 1 - options.confidence, key, 0
         self.lower = np.full(backend.tables.actions, -np.inf)
         self.upper = np.full(backend.tables.actions, np.inf)
-        self.search_share = 0.3  # of the next stretch of time
+        self.search_share = 0.2  # of the next stretch of time
         self.entries = [Entry(x, 2e-9 * backend.slowness) for x in _bounds(backend, options)]
         self._spent_last = False
         backend.prepare(*(entry.bound.kernel for entry in self.entries))
@@ -69,7 +70,7 @@ class Judge:
             trial = Trial(backup, part, self.risk * share / (2 * len(parts)), key, deadline)
             started, before = time.perf_counter(), entry.value
             try:
-                self._accept(entry, entry.bound.judge(trial), part)
+                self._accept(entry, entry.bound.judge(trial), part, backup.lower[0] > -np.inf)
             except OutOfTime:
                 continue
             entry.seconds_per_work = (time.perf_counter() - started) / part
@@ -77,11 +78,10 @@ class Judge:
                 gain += before - entry.value
         self._review(gain)
 
-    def _accept(self, entry: Entry, verdict: Verdict, work: float) -> None:
+    def _accept(self, entry: Entry, verdict: Verdict, work: float, offered: Array) -> None:
         if entry.bound.is_upper:
-            bound = np.where(self.lower > -np.inf, verdict.estimate + verdict.slack, -np.inf)
             self.upper = np.minimum(self.upper, verdict.estimate + verdict.slack)
-            best = bound.argmax()
+            best = np.where(offered, verdict.estimate, -np.inf).argmax()
             entry.value = verdict.estimate[best]
         else:
             self.lower = np.maximum(self.lower, verdict.estimate - verdict.slack)
@@ -92,11 +92,12 @@ class Judge:
     def _review(self, gain: float) -> None:
         """Mark the bounds that another has beaten, and weigh more search against more samples."""
         for entry in self.entries:
-            rivals = (x for x in self.entries if x.bound.is_upper == entry.bound.is_upper)
-            entry.beaten = any(entry.value - entry.slack / 2 > x.value + x.slack / 2 for x in rivals)
+            rivals = [x for x in self.entries if x.bound.is_upper == entry.bound.is_upper]
+            entry.behind = any(entry.value > x.value for x in rivals)
+            entry.beaten = any(entry.value - entry.slack / 3 > x.value + x.slack / 3 for x in rivals)
         slack = sum(x.slack for x in self.entries if x.work and not x.beaten)
         if self.looks > 1:  # three times the samples take 42% off the slack
-            self.search_share = float(np.clip(gain / (gain + 0.42 * slack + 1e-300), 0.05, 0.4))
+            self.search_share = float(np.clip(gain / (gain + 0.42 * slack + 1e-300), 0.08, 0.22))
 
     def _divide(self, rows: int, work: float, seconds: float) -> list[tuple[Entry, float]]:
         """The bounds to try, and the work of each.
@@ -119,8 +120,9 @@ class Judge:
             chosen += live or [side[-1]]
         need = np.array([(x.slack**2 * x.work) ** (1 / 3) if x.work else np.nan for x in chosen])
         need[np.isnan(need)] = 1 if np.isnan(need).all() else np.nanmean(need) / 2
-        need = (need + need.mean() / 4 + 1e-300) * [0.1 if x.beaten else 1 for x in chosen]
-        shares = np.maximum(need / need.sum(), [min(floor(x), 0.6) for x in chosen])
+        need += need.mean() / 2 + 1e-300
+        need *= [0.1 if x.beaten else 0.3 if x.behind else 1 for x in chosen]
+        shares = np.maximum(need / need.sum(), [min(floor(x) * (1 if x.behind else 2), 0.6) for x in chosen])
         shares /= shares.sum()
         return [(x, max(whole(x) * share, 1)) for x, share in zip(chosen, shares, strict=True)]
 

@@ -10,11 +10,11 @@ from ...bounds.kernels.base import Rollouts, Script
 from ...model import streams
 from ...model.checks import Array
 from ...model.tables import Tables
-from .base import Bound, Trial, Verdict, bernstein, moments
+from .base import Bound, Trial, Verdict, lower_mean, sums_of
 
 TAIL = 1e-4  # a rollout ends when the discount has fallen to this; what is left counts as 0
 OPTIMISMS = (0.0, 0.25, 0.5, 1.0)
-_AUDITION = 0.3  # of the work, for choosing the policy
+_AUDITION = 0.2  # of the work, for choosing the policy
 
 
 def rollout_steps(tables: Tables, tail: float) -> int:
@@ -46,14 +46,15 @@ class Learner(Bound):
         work_each = len(actions) * self._work_each()
         samples = max(16, int((1 - _AUDITION) * trial.work / work_each))
 
-        def draw(part: slice) -> Array:
+        def draw(part: slice) -> tuple[Array, Array]:
             nodes = replace(roots, key=streams.derive(trial.key, part.start))[0 * actions]
-            return self.backend.roll_out(nodes, actions, replace(policy, samples=part.stop - part.start))
+            rollouts = replace(policy, samples=part.stop - part.start)
+            return sums_of(self.backend.roll_out(nodes, actions, rollouts).clip(0))
 
-        mean, variance = moments(trial, samples, work_each, draw)
         verdict = Verdict(np.full(tables.actions, -np.inf), np.zeros(tables.actions))
-        verdict.estimate[actions] = mean
-        verdict.slack[actions] = bernstein(variance, tables.ceiling, samples, trial.risk / len(actions))
+        verdict.estimate[actions], verdict.slack[actions] = lower_mean(
+            trial, samples, work_each, draw, tables.ceiling, trial.risk / len(actions)
+        )
         return verdict
 
     def _audition(self, trial: Trial) -> Rollouts:

@@ -10,7 +10,7 @@ from ...model import streams
 from ...model.checks import Array
 from ..backup import settled
 from ..leaves import VECTOR, solver_tolerance
-from .base import Bound, Trial, Verdict, bernstein, moments
+from .base import Bound, Trial, Verdict, lower_mean, sums_of
 
 
 class PaperLower(Bound):
@@ -40,23 +40,23 @@ class PaperLower(Bound):
             verdict.estimate[action] = reach @ inside[each, choice]
             running = (tables.discount * reach[:, None] * leaving[each, choice]).cumsum()
             if running[-1] > 0:
-                mean, variance = self._leaf_moments(trial, running, choice, samples)
+                risk = trial.risk / len(actions)
+                mean, slack = self._leaf_mean(trial, running, choice, samples, risk)
                 verdict.estimate[action] += running[-1] * mean
-                slack = bernstein(variance, tables.ceiling, samples, trial.risk / len(actions))
                 verdict.slack[action] = running[-1] * slack
         return verdict
 
-    def _leaf_moments(
-        self, trial: Trial, running: Array, choice: Array, samples: int
+    def _leaf_mean(
+        self, trial: Trial, running: Array, choice: Array, samples: int, risk: float
     ) -> tuple[Array, Array]:
         tables, graph = self.tables, trial.backup.layers.graph
         request = Request(VECTOR, solver_tolerance(tables))
 
-        def draw(part: slice) -> Array:
+        def draw(part: slice) -> tuple[Array, Array]:
             key = streams.derive(trial.key, np.arange(part.start, part.stop))
             leaf = running.searchsorted(streams.uniform(key, -2) * running[-1], side="right")
             row, outcome = np.divmod(leaf, tables.outcomes)
             nodes = graph.children(row * tables.branches + choice[row] * tables.outcomes + outcome)
-            return self.backend.evaluate(replace(nodes, key=key), request).lower / VECTOR
+            return sums_of(self.backend.evaluate(replace(nodes, key=key), request).lower / VECTOR)
 
-        return moments(trial, samples, self._work_each(), draw)
+        return lower_mean(trial, samples, self._work_each(), draw, tables.ceiling, risk)

@@ -28,9 +28,10 @@ from ..backup import Layers
 from ..graph import Graph
 from ..leaves import VECTOR, mean_sums, solver_tolerance
 from ..strategies import upper_flow
-from .base import CHUNK_WORK, Bound, Trial, Verdict, bernstein
+from .base import CHUNK_WORK, Bound, Trial, Verdict, lower_mean
 
 _ROOT_SHARE = 0.25  # of the work and the risk, for E V*_μ(s₀)
+_RATES = np.array([0.15, 0.5, 1.6])  # values of θ, relative to a guess; they share the risk
 
 
 class PaperUpper(Bound):
@@ -47,43 +48,51 @@ class PaperUpper(Bound):
         regret, margin = self._regret(trial)
         return Verdict(informed - regret, slack + margin)
 
-    def _informed_value(self, trial: Trial) -> tuple[float, Array]:
-        """E V*_μ(s₀), and its slack."""
+    def _informed_value(self, trial: Trial) -> tuple[Array, Array]:
+        """E V*_μ(s₀) and its slack, from how far the samples fall short of the ceiling."""
         samples = VECTOR * max(1, int(_ROOT_SHARE * trial.work / (VECTOR * self._work_each())))
-        root, total, squares = trial.backup.layers.graph.roots, 0.0, 0.0
-        for part in slices(samples, VECTOR * max(2, int(CHUNK_WORK / (VECTOR * self._work_each())))):
-            trial.check_clock()
-            request = Request(part.stop - part.start, solver_tolerance(self.tables), lower=False)
-            sums = self.backend.evaluate(replace(root, key=streams.derive(~trial.key, part.start)), request)
-            total, squares = total + sums.upper[0], squares + sums.upper_squared[0]
-        mean, risk = total / samples, _ROOT_SHARE * trial.risk
-        return mean, bernstein(squares / samples - mean**2, self.tables.ceiling, samples, risk)
+        root, ceiling = trial.backup.layers.graph.roots, self.tables.ceiling
+
+        def draw(part: slice) -> tuple[Array, Array]:
+            n, nodes = part.stop - part.start, replace(root, key=streams.derive(~trial.key, part.start))
+            sums = self.backend.evaluate(nodes, Request(n, solver_tolerance(self.tables), lower=False))
+            total, squares = sums.upper[0], sums.upper_squared[0]
+            return n * ceiling - total, n * ceiling**2 - 2 * ceiling * total + squares
+
+        risk = _ROOT_SHARE * trial.risk
+        short, slack = lower_mean(trial, samples, self._work_each(), draw, ceiling, risk)
+        return ceiling - short, slack
 
     def _regret(self, trial: Trial) -> tuple[Array, Array]:
         """[A] an estimate of the least regret after each root action, and its slack."""
         layers = trial.backup.layers
         graph, offered = layers.graph, layers.graph.reward > -np.inf
-        most_reach = reach_limit(layers)
-        # Everything down to `rate` comes from earlier samples only.
+        # The sample sizes and rates come from earlier samples only.
+        most_reach, reach = reach_limit(layers), upper_flow(trial.backup, exact=False).sum(1)
         square = (graph.regret_squared * offered).sum(1) / offered.sum(1) + 1e-12
-        need = upper_flow(trial.backup, exact=False).sum(1) * most_reach * (square + square.mean())
+        exposure = most_reach * (square + reach @ square / (4 * reach.sum()))
+        # One part goes where the best policy seems to go, the other wherever any policy can.
+        likely = np.sqrt(reach * exposure)
+        share = (likely / likely.sum() + exposure / exposure.sum()) / 2
         spare = (1 - _ROOT_SHARE) * trial.work - 1000 * graph.rows
         spare = max(spare / (VECTOR * self._work_each()) - graph.rows, 0)
-        share = np.sqrt(need) / np.sqrt(need).sum()
         samples = VECTOR * _rounded(1 + spare * share)
-        log = math.log(offered[0].sum() / ((1 - _ROOT_SHARE) * trial.risk))
-        rate = math.sqrt(4 * log / (need / samples).sum())  # θ
+        log = math.log(len(_RATES) * offered[0].sum() / ((1 - _ROOT_SHARE) * trial.risk))
+        guess = math.sqrt(2 * log / (reach * exposure / samples).sum())
 
-        mean, squared, drawn = self._draw(trial, samples, np.argsort(-need))
-        # Jensen's inequality bounds the mean of log(1 + λX)/λ by the first two moments.
-        typical = (rate * most_reach / samples)[:, None] * squared / np.maximum(mean, 1e-300)
-        cautious = mean * np.log1p(typical + 1e-300) / (typical + 1e-300)
-        plain, sure = (
-            np.where(offered[0], -layers.back_up(np.where(offered, -x, -np.inf))[0], 0)
-            for x in (mean, cautious)
-        )
+        def least(regret: Array) -> Array:
+            return np.where(offered[0], -layers.back_up(np.where(offered, -regret, -np.inf))[0], 0)
+
+        mean, squared, drawn = self._draw(trial, samples, np.argsort(-share))
+        typical = (most_reach / samples)[:, None] * squared / np.maximum(mean, 1e-200) + 1e-200
+        sure = np.zeros(self.tables.actions)
+        for rate in guess * _RATES:
+            # Jensen's inequality bounds the mean of log(1 + λX)/λ by the first two moments.
+            cautious = mean * (np.log1p(rate * typical) / (rate * typical))
+            sure = np.maximum(sure, least(cautious) - log / rate)
+        plain = least(mean)
         _remember(graph, mean, squared, drawn)
-        return plain, plain - np.maximum(sure - log / rate, 0)
+        return plain, plain - sure
 
     def _draw(self, trial: Trial, samples: Array, order: Array) -> tuple[Array, Array, Array]:
         """Moments [rows, A] of the regrets, and the samples drawn.

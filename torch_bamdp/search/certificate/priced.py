@@ -3,15 +3,12 @@
 import numpy as np
 
 from ...bounds.kernels.base import Backend
-from ...bounds.known import exact_place, mean_values
+from ...bounds.known import bracket_values, exact_place
 from ...bounds.priced import Relaxation
 from ...model import streams
 from ...model.checks import Array
 from ...model.tables import Tables
-from .base import Bound, Trial, Verdict, bernstein, moments
-
-SCALES = (0.6, 1.0, 1.4)  # W is the mean MDP's value times one of these
-_AUDITION = 0.15
+from .base import Bound, Trial, Verdict, lower_mean, sums_of
 
 
 class Priced(Bound):
@@ -20,7 +17,6 @@ class Priced(Bound):
     def __init__(self, backend: Backend) -> None:
         super().__init__(backend)
         self._relaxation: Relaxation | None = None
-        self._values = np.empty(0)
 
     @staticmethod
     def applies(tables: Tables) -> bool:
@@ -30,24 +26,22 @@ class Priced(Bound):
         return 400 * Relaxation.cost(self.tables)
 
     def judge(self, trial: Trial) -> Verdict:
-        tables, roots = self.tables, trial.backup.layers.graph.roots
-        if self._relaxation is None:
-            self._relaxation = Relaxation(self.backend, roots.belief[0], int(roots.state[0]))
-            self._values = mean_values(exact_place(tables), roots.belief, None)[1][0]
-        relaxation, cost = self._relaxation, Relaxation.cost(tables)
-        keys = streams.derive(~trial.key, np.arange(min(int(_AUDITION * trial.work / (len(SCALES) * cost)), 512)))
-        scale = 1.0
-        if len(keys) >= 16:
-            scale = min(SCALES, key=lambda x: relaxation.sample(x * self._values, keys)[0].mean())
-        potential, caps = scale * self._values, []
+        cost, actions = Relaxation.cost(self.tables), self.tables.actions
+        samples = max(2, int(trial.work / cost))
+        relaxation = self._relaxation = self._relaxation or self._fit(trial)
+        cap = relaxation.cap
 
-        def draw(part: slice) -> Array:
+        def draw(part: slice) -> tuple[Array, Array]:
             keys = streams.derive(trial.key, np.arange(part.start, part.stop))
-            values, cap = relaxation.sample(potential, keys)
-            caps.append(cap)
-            return values.clip(0)  # raising a sample is safe, and gives it a range
+            return sums_of(cap - relaxation.sample(keys))
 
-        samples = max(16, int((1 - _AUDITION) * trial.work / cost))
-        mean, variance = moments(trial, samples, cost / 4, draw)
-        slack = bernstein(variance, caps[0], samples, trial.risk)
-        return Verdict(np.full(tables.actions, mean), np.full(tables.actions, slack))
+        short, slack = lower_mean(trial, samples, cost / 4, draw, cap, trial.risk)
+        return Verdict(np.full(actions, cap - short), np.full(actions, slack))
+
+    def _fit(self, trial: Trial) -> Relaxation:
+        """W is the mean optimal value of each state, over MDPs that serve nothing else."""
+        placed, roots = exact_place(self.tables), trial.backup.layers.graph.roots
+        count = int(np.clip(2**20 // self.tables.successor.size, 1, 1024))
+        mdps = placed.draw(placed.beliefs(roots.belief), placed.sample_keys(~trial.key, slice(0, count)))
+        potential = bracket_values(mdps, None)[1].mean(1)
+        return Relaxation(self.backend, roots.belief[0], int(roots.state[0]), potential)

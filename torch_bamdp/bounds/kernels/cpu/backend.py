@@ -59,7 +59,7 @@ class NumbaBackend(Backend):
         if "price" in methods:
             origin, following = np.zeros(1, np.int64), np.zeros((1, 1, 1), np.uint16)
             cube, square, line = np.ones((1, 1, 1)), np.ones((1, 1)), np.ones(1)
-            self.price(Tapes(origin, cube, following, cube, square, line, 1, 0, 0.5, line))
+            self.price(Tapes(origin, cube, following, cube, square, line, square, 0, 0.5, line))
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
         tables, cost = self.tables, sample_cost(self.tables)
@@ -134,11 +134,10 @@ class NumbaBackend(Backend):
 
     def price(self, tapes: Tapes) -> Array:
         out = np.empty(len(tapes.gain))
-        arrays = (tapes.origin, tapes.gain, tapes.following, tapes.weight, tapes.tail)
-        job = (*arrays, tapes.best_gain, tapes.start, tapes.discount, tapes.rates)
+        job = tuple(vars(tapes).values())
 
         def run(thread: int, begin: int, end: int) -> None:
-            priced.price(job, np.empty((4, tapes.states)), out, begin, end)
+            priced.price(job, np.empty((4, self.tables.states)), out, begin, end)
 
         share(len(out), tapes.gain[0].size * len(tapes.rates), run)
         return out

@@ -28,6 +28,7 @@ class Model(NamedTuple):
     learns_rewards: bool
     finite: bool
     discount: float
+    ceiling: float
 
 
 class Work(NamedTuple):
@@ -95,6 +96,7 @@ def model_of(tables: Tables, dtype: Any) -> Model:
         learns_rewards=tables.learns_rewards,
         finite=tables.horizon is not None,
         discount=tables.discount,
+        ceiling=tables.ceiling,
     )
 
 

@@ -15,6 +15,7 @@ from .vectors import (
     larger,
     load,
     routine,
+    smaller,
     store,
     total,
     where,
@@ -138,7 +139,7 @@ def summarise(
             sums[3 + 2 * actions + pair - first] += mean * samples
             if mean > best:
                 chosen, best = pair, mean
-    wide = counted(upper, wanted)
+    wide = smaller(counted(upper, wanted), model.ceiling)
     sums[0] += total(wide)
     sums[1] += total(wide * wide)
     if lower:

@@ -11,11 +11,11 @@ from .vectors import kernel
 @kernel
 def price(tapes: Any, work: Any, out: Any, begin: Any, end: Any) -> None:
     """The lowest bound met on Adam's way down, for samples `begin` to `end`."""
-    origin, gain, following, weight, tail, best_gain, start, discount, rates = tapes
+    origin, gain, following, weight, tail, best_gain, first, start, discount, rates, memory = tapes
     prices, slope, momentum, energy = work[0], work[1], work[2], work[3]
     for sample in range(begin, end):
         for s in range(len(prices)):
-            prices[s] = momentum[s] = energy[s] = 0.0
+            prices[s], momentum[s], energy[s] = first[sample, s], 0.0, 0.0
         lowest = np.inf
         for rate in rates:
             dearest = -np.inf
@@ -43,7 +43,7 @@ def price(tapes: Any, work: Any, out: Any, begin: Any, end: Any) -> None:
                 slope[origin[pair]] -= spent
             lowest = min(lowest, bound)
             for s in range(len(prices)):
-                momentum[s] += 0.3 * (slope[s] - momentum[s])
-                energy[s] += 0.1 * (slope[s] * slope[s] - energy[s])
+                momentum[s] += memory[0] * (slope[s] - momentum[s])
+                energy[s] += memory[1] * (slope[s] * slope[s] - energy[s])
                 prices[s] -= rate * momentum[s] / (math.sqrt(energy[s]) + 1e-9)
         out[sample] = lowest

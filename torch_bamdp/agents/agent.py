@@ -1,0 +1,89 @@
+"""`Agent`: act, observe, and act again."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..model import streams
+from ..model.beliefs import Beta, Dirichlet
+from ..model.problem import Problem, check_problem, index_of, learnable, transition_rows
+from ..model.tables import Hyperstates, tables_of
+from .checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from .registry import agent_options, policy_named
+
+
+class Agent:
+    """Keeps a belief, and plans from it for every decision.
+
+    `plan_options` are those of `plan`. The default budget is a count, and there is no certificate
+    unless `confidence` is given. `agent` may name a baseline instead of the planner.
+    """
+
+    def __init__(self, problem: Problem, *, agent: str = "planner", **plan_options: Any) -> None:
+        check_problem("problem", problem)
+        self._prior, self._name, self._options = problem, agent, agent_options(plan_options)
+        self._tables = tables_of(problem)
+        self._policy = policy_named(agent)(problem, self._options, 1, True)
+        self._belief = self._tables.prior[None].copy()
+        self._observations = 0
+
+    @property
+    def problem(self) -> Problem:
+        """The posterior, with the horizon that is left."""
+        prior, tables = self._prior, self._tables
+        moves, odds = (part[0] for part in tables.split(self._belief))
+        transitions, rewards = prior.transitions, prior.rewards
+        if tables.learns_moves:
+            s, a, slot = np.nonzero((tables.chance > 0) & (tables.count > 1)[..., None])
+            concentration = transition_rows(prior).copy()
+            concentration[s, a, tables.successor[s, a, slot]] = moves[s, a, slot]
+            transitions = Dirichlet(concentration)
+        if isinstance(rewards, Beta) and tables.learns_rewards:
+            alpha = np.where(tables.bernoulli, odds[..., 0], rewards.alpha.numpy())
+            rewards = Beta(alpha, np.where(tables.bernoulli, odds[..., 1], rewards.beta.numpy()))
+        horizon = prior.horizon and max(prior.horizon - self._observations, 1)
+        return replace(prior, transitions=transitions, rewards=rewards, horizon=horizon)
+
+    def act(self, state: int | str) -> int:
+        """The action to take in `state`. With a horizon, every observation uses up one step."""
+        index = index_of("state", state, self._prior.state_names, self._prior.states)
+        steps = self._tables.steps - self._observations
+        if steps < 1:
+            raise InputError(
+                f"All {self._prior.horizon} decisions of the horizon have been made. "
+                "Start a new Agent, or use a problem with a longer horizon."
+            )
+        key = streams.derive(streams.root_key(self._options.seed), self._observations)
+        nodes = Hyperstates(self._belief, np.array([index]), np.array([steps]), key)
+        return int(self._policy.act(np.zeros(1, int), nodes)[0])
+
+    def observe(self, state: Any, action: Any, reward: Any, next_state: Any) -> None:
+        """Learn from one transition, or from arrays of them. Bad input changes nothing."""
+        seen = learnable(self._prior, state, action, reward, next_state)
+        entries = self._tables.updates[seen[0], self._tables.branch_of(*seen)]
+        np.add.at(self._belief[0], entries[entries >= 0], 1)
+        # A policy hears the last two: after more than one, nothing that it foresaw still holds.
+        for k in range(len(entries))[-2:]:
+            self._policy.observe(np.zeros(1, int), *(column[k : k + 1] for column in seen))
+        self._observations += len(entries)
+
+    def save(self, path: Any) -> None:
+        """Write a checkpoint. An old file at `path` stays whole until the new one is."""
+        arrays = {"belief": self._belief, **self._policy.memory}
+        write_checkpoint(
+            path, Checkpoint(self._prior, self._name, vars(self._options), self._observations, arrays)
+        )
+
+    @classmethod
+    def load(cls, path: Any, *, device: Any = None, backend: str | None = None) -> "Agent":
+        """The agent that was saved. Its device and backend give way to "auto" if they are absent."""
+        with read_checkpoint(path, device, backend) as saved:
+            agent = cls(saved.problem, agent=saved.agent, **saved.options)
+            saved.restore({"belief": agent._belief, **agent._policy.memory})
+        agent._observations = saved.observations
+        return agent
+
+    def __repr__(self) -> str:
+        return f"Agent({self._name}, {self._observations} observations, {self._prior!r})"

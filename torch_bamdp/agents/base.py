@@ -1,0 +1,26 @@
+"""The interface of every way to act."""
+
+from abc import ABC, abstractmethod
+
+from ..model.checks import Array
+from ..model.problem import Problem
+from ..model.tables import Hyperstates, tables_of
+from ..search.options import Options
+
+
+class Policy(ABC):
+    """Chooses actions for runs that advance in lockstep. The caller keeps their beliefs."""
+
+    def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
+        """`alone` is true for an `Agent`, which can afford more for each decision."""
+        self.problem, self.tables, self.options = problem, tables_of(problem), options
+        self.memory: dict[str, Array] = {}  # whatever a checkpoint must keep, one row a run
+
+    @abstractmethod
+    def act(self, runs: Array, nodes: Hyperstates) -> Array:
+        """An action for each of `runs`, which are in `nodes` and have the same steps left."""
+
+    def observe(  # noqa: B027
+        self, runs: Array, state: Array, action: Array, reward: Array, next_state: Array
+    ) -> None:
+        """Hear what happened in each of `runs`."""

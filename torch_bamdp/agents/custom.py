@@ -1,0 +1,45 @@
+"""A user's own agent, one copy for each run."""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.checks import Array, as_whole
+from ..model.problem import Problem
+from ..model.tables import Hyperstates
+from ..search.options import Options
+from .base import Policy
+
+
+def _is_agent(value: Any) -> bool:
+    return not isinstance(value, type) and hasattr(value, "act") and hasattr(value, "observe")
+
+
+class Custom(Policy):
+    def __init__(self, problem: Problem, options: Options, runs: int, source: Any) -> None:
+        super().__init__(problem, options, runs, False)
+        builds = callable(source) and not _is_agent(source)
+        self.agents = [source(problem) if builds else deepcopy(source) for _ in range(runs)]
+        if not _is_agent(self.agents[0]):
+            raise InputError(
+                f"agent is {source!r}. Give a name, an object with act(state) and observe(state, "
+                "action, reward, next_state), or a function that makes one from the problem."
+            )
+
+    def act(self, runs: Array, nodes: Hyperstates) -> Array:
+        actions = []
+        for run, state in zip(runs.tolist(), nodes.state.tolist(), strict=True):
+            chosen = self.agents[run].act(state)
+            actions.append(as_whole("The agent's action", chosen, 0, self.tables.actions - 1))
+            if not self.tables.allowed[state, actions[-1]]:
+                raise InputError(f"The agent chose action {chosen}, which state {state} forbids.")
+        return np.array(actions)
+
+    def observe(
+        self, runs: Array, state: Array, action: Array, reward: Array, next_state: Array
+    ) -> None:
+        columns = (column.tolist() for column in (runs, state, action, reward, next_state))
+        for run, *observation in zip(*columns, strict=True):
+            self.agents[run].observe(*observation)

@@ -1,0 +1,97 @@
+"""The planning agent: a small search for every decision, with all runs sharing each batch."""
+
+import numpy as np
+
+from ..bounds.arms import row_max
+from ..bounds.costs import sample_cost
+from ..bounds.devices import slices
+from ..bounds.kernels import choose_backend
+from ..model.checks import Array
+from ..model.problem import Problem
+from ..model.streams import best_of
+from ..model.tables import Hyperstates
+from ..search.backup import Backup, back_up
+from ..search.graph import Graph
+from ..search.leaves import VECTOR
+from ..search.loop import Search
+from ..search.options import Options
+from ..search.planner import ROUNDING, Planner
+from . import referee
+from .base import Policy
+
+_WORK_AN_EXPANSION = 1.5e5  # that the referee gets, as in `bounds.costs`
+_BATCH_BYTES = 2**26  # of the trees that are searched together
+
+
+class Planning(Policy):
+    """Of a search it keeps only what pays: for each outcome of the chosen action, the next action
+    if the search has already settled it. Any other outcome starts a new search."""
+
+    def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
+        super().__init__(problem, options, runs, alone)
+        tables = self.tables
+        self.backend = choose_backend(tables, options.backend, options.device)
+        self.whole_plans = options.has_goal or bool(options.seconds or options.confidence)
+        most = 16 if alone else 4 if tables.is_bandit else 8
+        self.budget = options.expansions or most
+        affordable = most * _WORK_AN_EXPANSION / (VECTOR * sample_cost(tables))
+        rows = options.expansions or int(np.clip(affordable, 1, most))
+        self.rows = max(1, min(rows, options.memory_limit // Graph.row_bytes(tables)))
+        self.memory = {
+            "asked": np.full((runs, 2), -1),  # the state and action of the last search
+            "sequel": np.full((runs, tables.outcomes), -1),  # the settled action after each outcome
+            "ready": np.full((runs, 2), -1),  # the state that came, and its settled action
+        }
+
+    def act(self, runs: Array, nodes: Hyperstates) -> Array:
+        if self.whole_plans:
+            planners = (
+                Planner(self.problem, self.backend, nodes[k : k + 1], self.options)
+                for k in range(len(nodes))
+            )
+            return np.array([planner.run().action for planner in planners])
+        state, action = self.memory["ready"][runs].T
+        waiting = np.flatnonzero((state != nodes.state) | (action < 0))
+        size = self.rows * Graph.row_bytes(self.tables) + 32 * len(self.tables.prior)
+        for part in slices(len(waiting), _BATCH_BYTES // size):
+            group = waiting[part]
+            action[group] = self._search(runs[group], nodes[group])
+        return action
+
+    def observe(
+        self, runs: Array, state: Array, action: Array, reward: Array, next_state: Array
+    ) -> None:
+        asked, sequel, ready = (self.memory[name] for name in ("asked", "sequel", "ready"))
+        outcome = self.tables.branch_of(state, action, reward, next_state) % self.tables.outcomes
+        foreseen = (asked[runs, 0] == state) & (asked[runs, 1] == action)
+        ready[runs, 0], ready[runs, 1] = next_state, np.where(foreseen, sequel[runs, outcome], -1)
+        asked[runs] = -1
+
+    def _search(self, runs: Array, nodes: Hyperstates) -> Array:
+        search = Search(self.backend, nodes, self.options, self.rows)
+        search.grow(self.rows)
+        backup, roots = back_up(search.graph), slice(len(nodes))
+        action = best_of(backup.lower[roots], nodes.key, ROUNDING * self.tables.ceiling)
+        if self.options.strategy != "gap" or self.tables.is_known:
+            return action
+        contenders = backup.upper >= row_max(backup.lower)[:, None]
+        is_open = contenders.sum(1) > 1
+        if len(doubtful := np.flatnonzero(is_open[roots])):
+            action[doubtful] = self._referee(backup, doubtful, contenders[doubtful], action[doubtful])
+        child = search.graph.target[roots].reshape(len(nodes), self.tables.actions, -1)
+        child = child[np.arange(len(nodes)), action]
+        settled = (child >= 0) & ~is_open[child]
+        self.memory["sequel"][runs] = np.where(settled, backup.lower[child].argmax(-1), -1)
+        self.memory["asked"][runs] = np.stack([nodes.state, action], 1)
+        return action
+
+    def _referee(self, backup: Backup, roots: Array, contenders: Array, action: Array) -> Array:
+        graph = backup.layers.graph
+        nodes = graph.roots[roots]
+        if self.tables.is_bandit and self.options.permits("look-ahead"):
+            return referee.by_look_ahead(self.backend, nodes, contenders)
+        if graph.root_mean is not None and self.options.permits("learner"):
+            greedy = best_of(graph.root_mean[roots], nodes.key, 1e-6 * self.tables.ceiling)
+            work = self.budget * _WORK_AN_EXPANSION
+            return referee.by_rollouts(self.backend, nodes, contenders, greedy, work)
+        return action

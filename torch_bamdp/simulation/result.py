@@ -1,0 +1,43 @@
+"""What `simulate` returns."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..errors import unknown
+
+MEASURES = ("total_reward", "discounted_return", "regret")
+
+
+def margin(deviation: Any, runs: int) -> Any:
+    """Half the width of Student's 95% interval, from the runs' plain standard deviation."""
+    from scipy.special import stdtrit
+
+    return deviation * (stdtrit(runs - 1, 0.975) / math.sqrt(runs - 1) if runs > 1 else math.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Regret is the sum over steps of V*(s) − Q*(s, a) in the run's true MDP."""
+
+    agent: str
+    runs: int
+    steps: int
+    seconds: float
+    total_reward: torch.Tensor = field(repr=False)  # [runs]
+    discounted_return: torch.Tensor = field(repr=False)
+    regret: torch.Tensor = field(repr=False)
+    reward_curve: torch.Tensor = field(repr=False)  # [steps] mean of the running total
+    reward_margin: torch.Tensor = field(repr=False)  # [steps] half its 95% interval
+    regret_curve: torch.Tensor = field(repr=False)
+    regret_margin: torch.Tensor = field(repr=False)
+
+    def interval(self, measure: str = "regret") -> tuple[float, float]:
+        """The mean over the runs, and half the width of its 95% interval (NaN for one run)."""
+        if measure not in MEASURES:
+            raise unknown("measure", measure, MEASURES)
+        values = getattr(self, measure).numpy()
+        return float(values.mean()), float(margin(np.std(values), self.runs))
