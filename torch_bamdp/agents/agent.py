@@ -73,7 +73,8 @@ class Agent:
         """Write a checkpoint. An old file at `path` stays whole until the new one is."""
         arrays = {"belief": self._belief, **self._policy.memory}
         write_checkpoint(
-            path, Checkpoint(self._prior, self._name, vars(self._options), self._observations, arrays)
+            path,
+            Checkpoint(self._prior, self._name, vars(self._options), self._observations, arrays),
         )
 
     @classmethod

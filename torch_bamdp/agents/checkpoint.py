@@ -31,7 +31,9 @@ class Checkpoint:
             saved = self.arrays.get(name, np.empty(()))
             if saved.shape != array.shape or saved.dtype.kind != array.dtype.kind:
                 raise InputError(f"Its {name!r} does not fit its problem. Restore it from a copy.")
-            most = max(self.problem.states, self.problem.actions) if array.dtype.kind == "i" else 1e31
+            most = (
+                max(self.problem.states, self.problem.actions) if array.dtype.kind == "i" else 1e31
+            )
             if not ((saved >= array) & (saved < most)).all():
                 raise InputError(f"Its {name!r} holds impossible values. Restore it from a copy.")
             array[...] = saved
@@ -62,8 +64,13 @@ def read_checkpoint(path: Any, device: Any, backend: str | None) -> Iterator[Che
         settings, options = header.get("problem"), header.get("options")
         if not isinstance(settings, dict) or not isinstance(options, dict):
             raise InputError("Its header is damaged. Restore it from a copy.")
-        problem = archive.put_together(settings | {x: arrays[x] for x in archive.ARRAYS if x in arrays})
-        place = {"device": device or options.get("device"), "backend": backend or options.get("backend")}
+        problem = archive.put_together(
+            settings | {x: arrays[x] for x in archive.ARRAYS if x in arrays}
+        )
+        place = {
+            "device": device or options.get("device"),
+            "backend": backend or options.get("backend"),
+        }
         try:
             choose_backend(tables_of(problem), place["backend"], place["device"])
         except InputError:

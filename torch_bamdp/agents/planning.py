@@ -77,7 +77,9 @@ class Planning(Policy):
         contenders = backup.upper >= row_max(backup.lower)[:, None]
         is_open = contenders.sum(1) > 1
         if len(doubtful := np.flatnonzero(is_open[roots])):
-            action[doubtful] = self._referee(backup, doubtful, contenders[doubtful], action[doubtful])
+            action[doubtful] = self._referee(
+                backup, doubtful, contenders[doubtful], action[doubtful]
+            )
         child = search.graph.target[roots].reshape(len(nodes), self.tables.actions, -1)
         child = child[np.arange(len(nodes)), action]
         settled = (child >= 0) & ~is_open[child]

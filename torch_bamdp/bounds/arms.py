@@ -19,7 +19,7 @@ def row_max(array: Array) -> Array:
     """The maximum over the last axis. NumPy's own is slow when that axis is short."""
     if array.shape[-1] > 16 or array.size < 256:
         return array.max(-1)
-    return reduce(np.maximum, np.moveaxis(array, -1, 0))
+    return reduce(np.maximum, (array[..., k] for k in range(array.shape[-1])))
 
 
 def means(arms: Array) -> Array:
@@ -27,25 +27,28 @@ def means(arms: Array) -> Array:
 
 
 def child_means(arms: Array) -> Array:
-    share = 1 / (arms[..., 0] + arms[..., 1] + 1)
-    failure = arms[..., 0] * share
-    return np.stack([failure + share, failure], -1)
+    share, after = 1 / (arms[..., 0] + arms[..., 1] + 1), np.empty(arms.shape)
+    np.multiply(arms[..., 0], share, out=after[..., 1])
+    np.add(after[..., 1], share, out=after[..., 0])
+    return after
 
 
 def best_other(scores: Array) -> Array:
     """[N, A] for each arm, the highest of the other arms' scores, which are at least 0."""
-    each, top = np.arange(len(scores)), scores.argmax(1)
-    others = scores.copy()
-    others[each, top] = 0
-    second = row_max(others)
-    others[:] = scores[each, top][:, None]
-    others[each, top] = second
-    return others
+    if scores.shape[1] == 2:
+        return scores[:, ::-1]
+    top = scores.argmax(1) + np.arange(0, scores.size, scores.shape[1])
+    others = scores.flatten()
+    best, others[top] = others[top], 0
+    second = row_max(others.reshape(scores.shape))
+    others = best.repeat(scores.shape[1])
+    others[top] = second
+    return others.reshape(scores.shape)
 
 
 def best_mean(arms: Array) -> Array:
     """The paper's lower bound: stay with the arm whose mean is highest."""
-    return np.maximum(child_means(arms), best_other(means(arms))[..., None])
+    return np.maximum(child_means(arms), best_other(means(arms)).repeat(2).reshape(arms.shape))
 
 
 def pull_first(backend: Backend, arms: Array, retirement: Array, steps: Array, depth: int) -> Array:
@@ -71,7 +74,9 @@ def look_ahead(backend: Backend, arms: Array, steps: Array, depth: int) -> Array
     mean, after = means(arms), child_means(arms)
     each, others = np.arange(len(arms)), best_other(mean)
     children = arms[:, :, None] + np.eye(2)
-    own = pull_first(backend, children, np.broadcast_to(others[..., None], after.shape), steps, depth)
+    own = pull_first(
+        backend, children, np.broadcast_to(others[..., None], after.shape), steps, depth
+    )
     if arms.shape[1] == 1:
         return own
     if arms.shape[1] == 2:
@@ -107,7 +112,9 @@ def moment_ceiling(arms: Array) -> Array:
     terms[top] = 0
     rest = best + terms.sum(1, keepdims=True) - terms
     ceiling = rest[..., None] + excess(after - best[..., None], spread + doubt[..., None])
-    moved = excess(mean[..., None] - after[top][:, None], variance[..., None] + spread[top][:, None])
+    moved = excess(
+        mean[..., None] - after[top][:, None], variance[..., None] + spread[top][:, None]
+    )
     moved[top] = 0
     ceiling[top] = after[top] + moved.sum(1)
     return np.minimum(ceiling, 1)

@@ -83,15 +83,19 @@ def rounding(slots: int, epsilon: float) -> float:
     return (slots + 4) * epsilon
 
 
+def sweeps_needed(discount: float, tolerance: float) -> int:
+    """Enough sweeps for any MDP with rewards in [0, 1]."""
+    if discount == 0:
+        return 3
+    return int(3 + math.log(min(tolerance, 0.5) * (1 - discount) / 2) / math.log(discount))
+
+
 def schedule(states: int, moves: int, discount: float, tolerance: float) -> tuple[int, int]:
     """Sweeps between steps of policy iteration, and the cap on sweeps."""
-    enough = 3.0
-    if discount > 0:
-        enough += math.log(min(tolerance, 0.5) * (1 - discount) / 2) / math.log(discount)
     period = 1 + states**3 // (9 * moves)
     if states > MAX_ELIMINATED and moves < states**2 // 8:
         period = MAX_SWEEPS + 1
-    return period, int(min(enough, MAX_SWEEPS, period * MAX_IMPROVEMENTS))
+    return period, min(sweeps_needed(discount, tolerance), MAX_SWEEPS, period * MAX_IMPROVEMENTS)
 
 
 def greedy(action_values: Tensor) -> Tensor:

@@ -56,7 +56,9 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from error
+        raise InputError(
+            f"Cannot read {path}: {error.strerror or error}. Check the path."
+        ) from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
@@ -110,7 +112,9 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
             with zipfile.ZipFile(file) as archive:
                 names = archive.namelist()
                 if len(names) > 32 or sum(x.file_size for x in archive.filelist) > 24 * MAX_ENTRIES:
-                    raise InputError("It unpacks to more than 32 arrays or 3 GiB, which is the limit.")
+                    raise InputError(
+                        "It unpacks to more than 32 arrays or 3 GiB, which is the limit."
+                    )
                 arrays = {name.removesuffix(".npy"): _member(archive, name) for name in names}
             text = arrays.pop("header", np.frombuffer(b"{}", np.uint8))
             header = json.loads(text.tobytes()[:_MAX_HEADER])
@@ -131,7 +135,9 @@ def _member(archive: zipfile.ZipFile, name: str) -> Array:
     formats = np.lib.format
     with archive.open(name) as member:
         old = formats.read_magic(member) == (1, 0)
-        shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(member)
+        shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(
+            member
+        )
         check_size(name, shape)
         if dtype.hasobject:
             raise InputError(f"{name} holds pickled objects. Save plain arrays of numbers or text.")

@@ -118,6 +118,8 @@ def as_names(name: str, value: Any, count: int) -> tuple[str, ...] | None:
     if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != count:
         raise InputError(f"{name} must be a list of {count} names.")
     names = tuple(map(str, value))
+    if any(0xD800 <= ord(letter) < 0xE000 for letter in "".join(names)):
+        raise InputError(f"{name} holds half of a Unicode character. Check the text's encoding.")
     repeated, times = Counter(names).most_common(1)[0]
     if times > 1:
         raise InputError(f"{name} has {repeated!r} {times} times. Give each its own name.")

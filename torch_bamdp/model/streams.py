@@ -15,6 +15,8 @@ from .checks import Array, as_whole
 STEP = 0x9E3779B97F4A7C15
 FIRST = 0xBF58476D1CE4E5B9
 SECOND = 0x94D049BB133111EB
+_STEP, _LAST_SHIFT = np.uint64(STEP), np.uint64(31)
+_ROUNDS = ((np.uint64(30), np.uint64(FIRST)), (np.uint64(27), np.uint64(SECOND)))
 
 
 def as_seed(seed: Any) -> int:
@@ -29,18 +31,20 @@ def root_key(seed: int) -> Array:
 
 def derive(key: Array, counter: Any) -> Array:
     """Word `counter` of the streams `key`, with broadcasting."""
-    z = key + (np.atleast_1d(counter).astype(np.uint64) + np.uint64(1)) * np.uint64(STEP)
-    z ^= z >> np.uint64(30)
-    z *= np.uint64(FIRST)
-    z ^= z >> np.uint64(27)
-    z *= np.uint64(SECOND)
-    z ^= z >> np.uint64(31)
+    if isinstance(counter, int):
+        z = key + np.uint64((counter + 1) * STEP % 2**64)
+    else:
+        z = key + (np.atleast_1d(counter).astype(np.uint64) * _STEP + _STEP)
+    for shift, factor in _ROUNDS:
+        z ^= z >> shift
+        z *= factor
+    z ^= z >> _LAST_SHIFT
     return z
 
 
 def uniform(key: Array, counter: Any) -> Array:
     """Uniform draws on [0, 1)."""
-    return (derive(key, counter) >> np.uint64(11)).astype(np.int64) * 2.0**-53
+    return (derive(key, counter) >> np.uint64(11)).view(np.int64) * 2.0**-53
 
 
 def pick(weights: Array, draws: Array) -> Array:

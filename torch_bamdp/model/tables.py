@@ -37,7 +37,9 @@ class Hyperstates:
         return len(self.state)
 
     def __getitem__(self, index: Any) -> "Hyperstates":
-        return Hyperstates(self.belief[index], self.state[index], self.steps[index], self.key[index])
+        return Hyperstates(
+            self.belief[index], self.state[index], self.steps[index], self.key[index]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ class Tables:
     def annuity(self, steps: Any) -> Any:
         """The value of a reward of 1 on each of `steps` steps."""
         if self.horizon is None:
-            return np.full(np.shape(steps), 1 / (1 - self.discount))
+            return steps * 0.0 + 1 / (1 - self.discount)
         steps = np.maximum(steps, 0.0)
         if self.discount in (0, 1):
             return steps if self.discount else np.minimum(steps, 1)
@@ -129,7 +131,9 @@ class Tables:
             entry = np.arange(self.move_entries).reshape(self.successor.shape)
             index[..., 0] = np.where(self.count[..., None] > 1, entry, -1)[..., None]
         if self.learns_rewards:
-            entry = self.move_entries + np.arange(2 * self.count.size).reshape(self.states, -1, 1, 2)
+            entry = self.move_entries + np.arange(2 * self.count.size).reshape(
+                self.states, -1, 1, 2
+            )
             index[..., 1] = np.where(self.bernoulli[..., None, None], entry, -1)
         return index.reshape(self.states, -1, 2)
 
@@ -177,7 +181,8 @@ class Tables:
         entries = self.updates.reshape(-1, 2).take(state * self.branches + branch, 0)
         for part, learns in enumerate((self.learns_moves, self.learns_rewards)):
             if learns:
-                belief.reshape(-1)[start + entries[:, part].clip(0)] += entries[:, part] >= 0
+                entry = entries[:, part]
+                belief.reshape(-1)[start + np.maximum(entry, 0)] += entry >= 0
 
     def step(self, nodes: Hyperstates, branch: Array) -> Hyperstates:
         """The hyper-states after one branch each. Takes over the beliefs of `nodes`."""

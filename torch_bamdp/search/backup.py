@@ -15,7 +15,9 @@ class Layers:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         tables, depth = graph.tables, graph.depth
-        self.order = np.argsort(depth.astype(np.uint16) if depth.max() < 2**16 else depth, kind="stable")
+        self.order = np.argsort(
+            depth.astype(np.uint16) if depth.max() < 2**16 else depth, kind="stable"
+        )
         self.position = np.empty_like(self.order)
         self.position[self.order] = np.arange(graph.rows)
         starts = np.append(0, np.bincount(depth).cumsum())
@@ -55,7 +57,9 @@ class Layers:
         cap = None if cap is None else cap[self.order]
         for (_, links), (rows, _) in zip(self.layers, self.layers[1:], strict=False):
             arriving = flow[links] * reach[parent[links]]
-            reach[rows] = np.bincount(self.child[links] - rows.start, arriving, rows.stop - rows.start)
+            reach[rows] = np.bincount(
+                self.child[links] - rows.start, arriving, rows.stop - rows.start
+            )
             if cap is not None:
                 np.minimum(reach[rows], cap[rows], out=reach[rows])
         return reach[self.position]

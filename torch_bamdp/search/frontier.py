@@ -79,7 +79,10 @@ class TopK:
 
     def push(self, rows: Array, priority: Array) -> None:
         place = self._graph.tree[rows] * self._row.shape[1] + self._graph.ordinal[rows]
-        self._priority.reshape(self._row.size, -1)[place] = priority
+        line = f"V{priority[0].nbytes}"  # NumPy scatters whole lines far faster as single items
+        self._priority.view(line).reshape(-1)[place] = np.ascontiguousarray(priority).view(line)[
+            :, 0
+        ]
         self._row.reshape(-1)[place] = rows
 
     def reset(self, priority: Array, keep: int) -> None:
@@ -87,19 +90,20 @@ class TopK:
 
     def pop(self, wanted: Array) -> tuple[Array, Array]:
         """The best `wanted[t]` edges of each tree t, sorted by tree, and their priorities."""
-        branches, most = self._graph.tables.branches, wanted.max()
-        table = self._priority.reshape(len(wanted), -1)[:, : self._graph.sizes.max() * branches]
-        tree = np.arange(len(wanted))
-        best, priority = np.empty((len(tree), most), int), np.empty((len(tree), most))
+        branches, most = self._graph.tables.branches, int(wanted.max())
+        table, flat = self._priority.reshape(len(wanted), -1), self._priority.reshape(-1)
+        start = np.arange(0, table.size, table.shape[1])
         if most > 32:
-            best = np.argsort(-table, axis=1, kind="stable")[:, :most]
-            priority = table[tree[:, None], best]
+            best = np.argsort(-table, axis=1, kind="stable")[:, :most] + start[:, None]
+            priority = flat[best]
         else:
+            best, priority = np.empty((len(table), most), int), np.empty((len(table), most))
             for rank in range(most):
-                best[:, rank] = place = table.argmax(1)
-                priority[:, rank] = table[tree, place]
-                table[tree, place] = np.where(rank < wanted, -np.inf, priority[:, rank])
+                best[:, rank] = place = table.argmax(1) + start
+                priority[:, rank] = flat[place]
+                flat[place[rank < wanted]] = -np.inf
         taken = (priority > -np.inf) & (np.arange(best.shape[1]) < wanted[:, None])
-        tree, best = np.nonzero(taken)[0], best[taken]
-        table[tree, best] = -np.inf
-        return self._row[tree, best // branches] * branches + best % branches, priority[taken]
+        best = best[taken]
+        flat[best] = -np.inf
+        row = best // branches
+        return (self._row.take(row) - row) * branches + best, priority[taken]

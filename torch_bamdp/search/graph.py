@@ -30,7 +30,7 @@ class Evaluation:
     gain: Array | None = None  # [n, A] stands for the reward in backups; None = the reward itself
     offset: Array | float = 0.0  # [n] add to a row's backed-up bounds to get values
     child_offset: Array | float = 0.0  # [n, B] the same for the children's bounds
-    samples: Array | int = 0  # [n] MDPs drawn
+    samples: Array | None = None  # [n] MDPs drawn
     regret_squared: Array | float = 0.0  # [n, A] mean over those MDPs
     mean: Array | None = None  # [n, A] the mean MDP's action values, if they were found
 
@@ -106,7 +106,12 @@ class Graph:
         added = np.bincount(tree, minlength=len(self.sizes))
         ordinal = np.arange(len(tree)) + (self.sizes + added - added.cumsum())[tree]
         self.sizes += added
-        columns |= {"tree": tree, "ordinal": ordinal, "depth": self.depth[parent] + 1, "edge": edges}
+        columns |= {
+            "tree": tree,
+            "ordinal": ordinal,
+            "depth": self.depth[parent] + 1,
+            "edge": edges,
+        }
         return self._add(nodes, columns), nodes, fresh
 
     def record(self, rows: Array, evaluation: Evaluation) -> None:
@@ -115,8 +120,8 @@ class Graph:
         reward = self.reward[rows[0] :]
         gain = evaluation.gain
         columns["gain"] = reward if gain is None else np.where(reward > -np.inf, gain, reward)
-        if np.any(evaluation.samples):
-            columns["samples"] = np.asarray(evaluation.samples)
+        if evaluation.samples is not None:
+            columns["samples"] = evaluation.samples
             columns["regret_squared"] = np.asarray(evaluation.regret_squared)
         self._write(rows[0], columns)
         if rows[0] == 0:
@@ -166,7 +171,9 @@ class Graph:
 
     def _child_hashes(self, edges: Array) -> Array:
         parent, branch = np.divmod(edges, self.tables.branches)
-        change = self.tables.hash_changes.take(self.state[parent] * self.tables.branches + branch, 0)
+        change = self.tables.hash_changes.take(
+            self.state[parent] * self.tables.branches + branch, 0
+        )
         return self.hash.take(parent, 0) + change
 
     def _link(self, edges: Array, target: Array) -> None:

@@ -35,7 +35,9 @@ class Leaves(ABC):
 
     def draw(self, nodes: Hyperstates, wanted: Array) -> Array:
         """[N, B] for each wanted child, the optimal value of one MDP drawn from its belief."""
-        return self._sample_children(nodes, wanted, Request(1, solver_tolerance(self.tables), False))[1]
+        return self._sample_children(
+            nodes, wanted, Request(1, solver_tolerance(self.tables), False)
+        )[1]
 
     def _sample_children(self, nodes: Hyperstates, wanted: Array, request: Request) -> Array:
         """[2, N, B] the mean lower and upper values of the wanted children, from their own draws."""
@@ -66,7 +68,9 @@ class BanditLeaves(Leaves):
 
     exact = True
 
-    def __init__(self, backend: Backend, depth: int, ceiling: Callable[[Array], Array] | None) -> None:
+    def __init__(
+        self, backend: Backend, depth: int, ceiling: Callable[[Array], Array] | None
+    ) -> None:
         super().__init__(backend)
         self.depth, self.ceiling = depth, ceiling
         self.cost = 2000 + 3000 * self.tables.actions
@@ -76,17 +80,25 @@ class BanditLeaves(Leaves):
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
         arms = offered_arms(self.tables, nodes.belief)
-        annuity = self.tables.annuity(nodes.steps - 1)[:, None, None]
+        annuity = self._annuity(nodes, 3)
         lower = bandits.best_mean(arms) * annuity
         if self.depth:
-            lower = np.maximum(lower, bandits.look_ahead(self.backend, arms, nodes.steps - 1, self.depth))
+            lower = np.maximum(
+                lower, bandits.look_ahead(self.backend, arms, nodes.steps - 1, self.depth)
+            )
         upper = (self.ceiling(arms) if self.ceiling else np.ones(arms.shape)) * annuity
         return Evaluation(self._by_branch(lower), self._by_branch(np.maximum(upper, lower)))
 
     def draw(self, nodes: Hyperstates, wanted: Array) -> Array:
         arms = offered_arms(self.tables, nodes.belief)
         best = self.backend.draw_best_arms(arms.reshape(len(arms), -1), nodes.key)
-        return self._by_branch(best * self.tables.annuity(nodes.steps - 1)[:, None])
+        return self._by_branch(best * self._annuity(nodes, 2))
+
+    def _annuity(self, nodes: Hyperstates, axes: int) -> Array | float:
+        """Of the children, ready to broadcast."""
+        if self.tables.horizon is None:
+            return self.tables.ceiling
+        return self.tables.annuity(nodes.steps - 1).reshape(-1, *[1] * (axes - 1))
 
     def _by_branch(self, values: Array) -> Array:
         if isinstance(self._offered, slice):
@@ -137,7 +149,14 @@ class SampledLeaves(Leaves):
         gap *= ~tables.terminal[tables.next_state][nodes.state] & (nodes.steps[:, None] > 1)
         upper = np.zeros_like(gap)
         return Evaluation(
-            -gap.clip(0), upper, -mean.regret, mean.upper, value, samples, mean.regret_squared, mean.mean
+            -gap.clip(0),
+            upper,
+            -mean.regret,
+            mean.upper,
+            value,
+            samples,
+            mean.regret_squared,
+            mean.mean,
         )
 
 
@@ -150,7 +169,9 @@ class EagerLeaves(SampledLeaves):
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
         tables, samples = self.tables, self.samples_for(ordinal)
-        possible = tables.predict(nodes.belief, nodes.state)[0] * tables.allowed[nodes.state, :, None]
+        possible = (
+            tables.predict(nodes.belief, nodes.state)[0] * tables.allowed[nodes.state, :, None]
+        )
         wanted = (possible.reshape(len(nodes), -1) > 0) & (nodes.steps[:, None] > 1)
         request = Request(int(samples[0]), solver_tolerance(tables))
         lower, upper = self._sample_children(nodes, wanted, request)

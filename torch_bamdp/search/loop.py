@@ -39,7 +39,9 @@ class Search:
         self._scored_at, self._stale = 0, True
         self._seconds_each = 0.0
         numbers = len(self.tables.prior) + 8 * self.tables.branches
-        self._largest_batch = max(1, int(min(_ROUND_WORK / self.leaves.cost, _ROUND_NUMBERS / numbers)))
+        self._largest_batch = max(
+            1, int(min(_ROUND_WORK / self.leaves.cost, _ROUND_NUMBERS / numbers))
+        )
         if self.strategy.draws:
             backend.prepare("draw_best_arms" if self.leaves.exact else "evaluate")
 
@@ -72,7 +74,7 @@ class Search:
         if deadline < math.inf:
             left = deadline - time.perf_counter()
             most = int(np.clip(left / (self._seconds_each + 1e-9), 0, most))
-        return np.minimum(np.minimum(batch, most), rows - sizes).clip(0)
+        return np.maximum(np.minimum(np.minimum(batch, most), rows - sizes), 0)
 
     def _refresh(self, most: int) -> bool:
         """Back up and score all leaves anew, once the graph has grown by a quarter.

@@ -97,9 +97,13 @@ def _as_bounds(value: Any) -> tuple[str, ...] | None:
 
 def _as_bytes(value: Any) -> int | None:
     if isinstance(value, str):
-        match = re.fullmatch(r"(\d+\.?\d*(?:e\d{1,2})?) *(?:([kmgt])(i?))?b?", value.strip().lower())
+        match = re.fullmatch(
+            r"(\d+\.?\d*(?:e\d{1,2})?) *(?:([kmgt])(i?))?b?", value.strip().lower()
+        )
         if not match:
-            raise InputError(f"memory is {value!r}. Use bytes, or a size such as '2GB' or '500MiB'.")
+            raise InputError(
+                f"memory is {value!r}. Use bytes, or a size such as '2GB' or '500MiB'."
+            )
         number, prefix, binary = match.groups()
         value = float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " ")
     return None if value is None else int(as_real("memory", value, 1))

@@ -64,18 +64,25 @@ def plan(
     check_problem("problem", problem)
     options, tables = as_options(given), tables_of(problem)
     state = problem.start if state is None else state
-    root = tables.at(index_of("state", state, problem.state_names, problem.states), streams.root_key(options.seed))
+    root = tables.at(
+        index_of("state", state, problem.state_names, problem.states),
+        streams.root_key(options.seed),
+    )
     engine = choose_backend(tables, options.backend, options.device)
     return Planner(problem, engine, root, options).run(progress)
 
 
 class Planner:
-    def __init__(self, problem: Problem, backend: Backend, root: Hyperstates, options: Options) -> None:
+    def __init__(
+        self, problem: Problem, backend: Backend, root: Hyperstates, options: Options
+    ) -> None:
         self.problem, self.backend, self.root, self.options = problem, backend, root, options
         self.tables = backend.tables
         self.search = Search(backend, root, options)
         certifies = options.confidence is not None and not self.search.leaves.exact
-        self.judge = Judge(backend, options, streams.derive(root.key, -2**40)) if certifies else None
+        self.judge = (
+            Judge(backend, options, streams.derive(root.key, -(2**40))) if certifies else None
+        )
         self.schedule = Schedule(self.search, certifies, backend.slowness)
         self.history: list[Look] = []
         self.sure = np.zeros(self.tables.actions), np.full(self.tables.actions, np.inf)
@@ -104,7 +111,11 @@ class Planner:
     def _solved(self) -> bool:
         """Whether the value is known as well as floating point can know it."""
         width = self.sure[1].max() - self.sure[0].max()
-        return self.search.exhausted or not self.tables.scale or width <= ROUNDING * self.tables.ceiling
+        return (
+            self.search.exhausted
+            or not self.tables.scale
+            or width <= ROUNDING * self.tables.ceiling
+        )
 
     def _look(self, stretch: Stretch) -> Plan:
         graph, exact = self.search.graph, self.search.leaves.exact
@@ -123,7 +134,9 @@ class Planner:
         if self.judge:
             seconds = max(stretch.look_until - time.perf_counter(), 0)
             deadline = self.schedule.deadline
-            self.judge.look(backup, self.schedule.look_work(stretch), seconds, stretch.last, deadline)
+            self.judge.look(
+                backup, self.schedule.look_work(stretch), seconds, stretch.last, deadline
+            )
             return self.judge.lower, self.judge.upper
         offset = graph.offset[0]
         if graph.by_regret and self.options.samples is None:
@@ -141,8 +154,12 @@ class Planner:
         slack = ROUNDING * tables.ceiling * (tables.scale + abs(tables.shift) / 100)
         # What the solver of a known MDP leaves open is rounding too.
         noise = 4 * slack + tables.is_known * tables.scale * (upper[action] - lower[action])
-        lower = np.where(offered, tables.to_user(np.where(offered, lower, 0), steps) - slack, -np.inf)
-        upper = np.where(offered, tables.to_user(np.where(offered, upper, 0), steps) + slack, -np.inf)
+        lower = np.where(
+            offered, tables.to_user(np.where(offered, lower, 0), steps) - slack, -np.inf
+        )
+        upper = np.where(
+            offered, tables.to_user(np.where(offered, upper, 0), steps) + slack, -np.inf
+        )
         loss = float(np.delete(upper, action).max(initial=-np.inf) - lower[action])
         loss = loss if loss > noise else 0.0
         look = Look(self.schedule.elapsed, graph.rows, float(lower.max()), float(upper.max()))

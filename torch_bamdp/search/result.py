@@ -77,7 +77,10 @@ def top_of(backup: Backup, depth: int = 3, width: int = 8) -> tuple[Branch, ...]
         for row, reach in layer.items():
             for branch in np.flatnonzero(graph.target[row] >= 0).tolist():
                 action, outcome = divmod(branch, tables.outcomes)
-                child, chance = int(graph.target[row, branch]), float(graph.probability[row, branch])
+                child, chance = (
+                    int(graph.target[row, branch]),
+                    float(graph.probability[row, branch]),
+                )
                 favoured = row == 0 or action == backup.lower[row].argmax()
                 reward = 1 - outcome % 2 if tables.learns_rewards else None
                 step = Branch(row, child, action, reward, int(graph.state[child]), chance)

@@ -35,7 +35,9 @@ class Schedule:
         if search.strategy.draws and not search.leaves.exact:
             self._work_each += 5 * 16 * tables.branches * sample_cost(tables)
         if options.expansions is None and options.seconds is None:
-            work = (GOAL_WORK if options.has_goal else DEFAULT_WORK) / (slowness if certifies else 1)
+            work = (GOAL_WORK if options.has_goal else DEFAULT_WORK) / (
+                slowness if certifies else 1
+            )
             self.rows = max(1, int(work / (self._work_each * (4 if certifies else 1))))
             if options.batch_size:  # a round has a fixed cost, and may back up the whole graph
                 self.rows = min(self.rows, int(math.sqrt(work / 5e3) * options.batch_size))
@@ -70,7 +72,9 @@ class Schedule:
             return Stretch(rows, math.inf, math.inf, rows == self.rows)
         now, elapsed = time.perf_counter(), self.elapsed
         if not self.certifies:  # leave time for a look at a graph that may have grown much
-            reserve = max(0.02 * options.seconds, min(growth * self._look_seconds, 0.15 * options.seconds))
+            reserve = max(
+                0.02 * options.seconds, min(growth * self._look_seconds, 0.15 * options.seconds)
+            )
             return Stretch(rows, self.deadline - reserve, self.deadline, rows == self.rows)
         end, ratio = options.seconds, 2 if options.has_goal else 3
         while end / ratio > max(1.6 * elapsed, 0.05):

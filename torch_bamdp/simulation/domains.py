@@ -95,6 +95,10 @@ def domain(name: str, *, concentration: float | None = None, known: bool = False
     if not isinstance(name, str) or name not in DOMAINS:
         raise unknown("domain", name, DOMAINS)
     transitions, rewards, action_names = DOMAINS[name].build()
-    each = 1 / len(rewards) if concentration is None else as_real("concentration", concentration, 1e-30)
+    each = (
+        1 / len(rewards)
+        if concentration is None
+        else as_real("concentration", concentration, 1e-30)
+    )
     prior = transitions if known else Dirichlet(np.full(transitions.shape, each))
     return Problem(prior, rewards, 0.95, action_names=action_names)

@@ -54,14 +54,22 @@ class Lockstep:
         self.runs = as_whole("runs", runs, 1)
         self.steps = as_whole("steps", problem.horizon or 2000 if steps is None else steps, 1)
         if self.steps > self.tables.steps:
-            raise InputError(f"steps is {steps}, beyond the horizon. Use at most {problem.horizon}.")
-        check_size("The runs' beliefs", (self.runs, len(self.tables.prior) + self.tables.count.size))
+            raise InputError(
+                f"steps is {steps}, beyond the horizon. Use at most {problem.horizon}."
+            )
+        check_size(
+            "The runs' beliefs", (self.runs, len(self.tables.prior) + self.tables.count.size)
+        )
         check_size("The curves", (self.steps, 4))
         nature, minds = streams.derive(streams.root_key(options.seed), np.arange(2))[:, None]
         self.key = streams.derive(minds, np.arange(self.runs))
         truth = problem if truth is None else truth
-        self.worlds = Worlds(problem, truth, streams.derive(nature, np.arange(self.runs)), self.steps)
-        self.name = agent if isinstance(agent, str) else getattr(agent, "__name__", type(agent).__name__)
+        self.worlds = Worlds(
+            problem, truth, streams.derive(nature, np.arange(self.runs)), self.steps
+        )
+        self.name = (
+            agent if isinstance(agent, str) else getattr(agent, "__name__", type(agent).__name__)
+        )
         self.policy: Policy = (
             policy_named(agent)(problem, options, self.runs, False)
             if isinstance(agent, str)
@@ -70,7 +78,10 @@ class Lockstep:
 
     def finish(self, progress: Callable[[int, int], None] | None = None) -> Simulation:
         tables, started = self.tables, time.perf_counter()
-        belief, states = np.tile(tables.prior, (self.runs, 1)), np.full(self.runs, self.problem.start)
+        belief, states = (
+            np.tile(tables.prior, (self.runs, 1)),
+            np.full(self.runs, self.problem.start),
+        )
         totals, discounted = np.zeros((2, self.runs)), np.zeros(self.runs)  # reward and regret
         curves, spreads = np.zeros((2, 2, self.steps))
         for step in range(self.steps):

@@ -33,8 +33,12 @@ class Worlds:
         else:
             check_size("The runs' true MDPs", (len(key), tables.successor.size))
             keys = placed.sample_keys(~key, slice(0, 1)).T
-            parts = [placed.draw(belief, keys[:, x]) for x in slices(len(key), 2**22 // len(belief))]
-            moves, reward = (torch.cat([vars(x)[name] for x in parts], -1) for name in ("moves", "reward"))
+            parts = [
+                placed.draw(belief, keys[:, x]) for x in slices(len(key), 2**22 // len(belief))
+            ]
+            moves, reward = (
+                torch.cat([vars(x)[name] for x in parts], -1) for name in ("moves", "reward")
+            )
             mdps = MDPs(moves, reward, placed.pattern, 0)
         self.mdps = MDPs(mdps.moves, mdps.reward, placed.pattern, problem.discount)
         self.moves, self.reward = mdps.moves.numpy(), mdps.reward.numpy()
@@ -42,14 +46,20 @@ class Worlds:
         self._ahead = self._next_values(steps)
         self._regrets = self._regrets_at(0)
 
-    def step(self, runs: Array, state: Array, action: Array, step: int) -> tuple[Array, Array, Array]:
+    def step(
+        self, runs: Array, state: Array, action: Array, step: int
+    ) -> tuple[Array, Array, Array]:
         """The reward, the next state and the regret of one action in each of `runs`."""
         tables, pair = self.tables, state * self.tables.actions + action
         world = runs % self.reward.shape[-1]
         word = streams.derive(self.key[runs], (self.visits[runs, pair] << 32) + pair)
         self.visits[runs, pair] += 1
         slot = streams.pick(self.moves[state, action, :, world], streams.uniform(word, 0))
-        paid = self.reward[state, action, world] if tables.learns_rewards else tables.payoff[state, action, slot]
+        paid = (
+            self.reward[state, action, world]
+            if tables.learns_rewards
+            else tables.payoff[state, action, slot]
+        )
         reward = tables.shift + tables.scale * paid
         if self.pays_by_lot:
             reward = (streams.uniform(word, 1) < reward).astype(float)
@@ -72,17 +82,19 @@ class Worlds:
     def _regrets_at(self, step: int) -> Array:
         """[S, A, n] V*(s) − Q*(s, a) in each true MDP."""
         values = self.mdps.action_values(self._ahead[step])
-        return (values.amax(1, keepdim=True) - values).nan_to_num(posinf=0).numpy() * self.tables.scale
+        return (values.amax(1, keepdim=True) - values).nan_to_num(
+            posinf=0
+        ).numpy() * self.tables.scale
 
 
 def _check_truth(problem: Problem, truth: Problem) -> None:
     check_problem("truth", truth)
-    if not (torch.equal(truth.allowed, problem.allowed) and torch.equal(truth.terminal, problem.terminal)):
+    used, offered = ((x.allowed & ~x.terminal[:, None]).numpy() for x in (problem, truth))
+    if not np.array_equal(used, offered):
         raise InputError(
             f"truth is {truth!r}. Give it the states, actions, allowed actions and terminal states "
             f"of the problem, {problem!r}."
         )
-    used = (problem.allowed & ~problem.terminal[:, None]).numpy()
     unforeseen = (transition_rows(truth) > 0) & (transition_rows(problem) == 0) & used[..., None]
     if unforeseen.any():
         state, action, following = np.argwhere(unforeseen)[0]

@@ -53,7 +53,9 @@ class Judge:
         self._spent_last = False
         backend.prepare(*(entry.bound.kernel for entry in self.entries))
 
-    def look(self, backup: Backup, work: float, seconds: float, last: bool, deadline: float) -> None:
+    def look(
+        self, backup: Backup, work: float, seconds: float, last: bool, deadline: float
+    ) -> None:
         """Spend the lesser of `work` and `seconds` on fresh samples.
 
         Look j risks 1/(j(j + 1)) of one half of the risk; the first look that is announced as the
@@ -94,7 +96,9 @@ class Judge:
         for entry in self.entries:
             rivals = [x for x in self.entries if x.bound.is_upper == entry.bound.is_upper]
             entry.behind = any(entry.value > x.value for x in rivals)
-            entry.beaten = any(entry.value - entry.slack / 3 > x.value + x.slack / 3 for x in rivals)
+            entry.beaten = any(
+                entry.value - entry.slack / 3 > x.value + x.slack / 3 for x in rivals
+            )
         slack = sum(x.slack for x in self.entries if x.work and not x.beaten)
         if self.looks > 1:  # three times the samples take 42% off the slack
             self.search_share = float(np.clip(gain / (gain + 0.42 * slack + 1e-300), 0.08, 0.22))
@@ -122,7 +126,9 @@ class Judge:
         need[np.isnan(need)] = 1 if np.isnan(need).all() else np.nanmean(need) / 2
         need += need.mean() / 2 + 1e-300
         need *= [0.1 if x.beaten else 0.3 if x.behind else 1 for x in chosen]
-        shares = np.maximum(need / need.sum(), [min(floor(x) * (1 if x.behind else 2), 0.6) for x in chosen])
+        shares = np.maximum(
+            need / need.sum(), [min(floor(x) * (1 if x.behind else 2), 0.6) for x in chosen]
+        )
         shares /= shares.sum()
         return [(x, max(whole(x) * share, 1)) for x, share in zip(chosen, shares, strict=True)]
 

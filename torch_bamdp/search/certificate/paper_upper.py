@@ -54,8 +54,13 @@ class PaperUpper(Bound):
         root, ceiling = trial.backup.layers.graph.roots, self.tables.ceiling
 
         def draw(part: slice) -> tuple[Array, Array]:
-            n, nodes = part.stop - part.start, replace(root, key=streams.derive(~trial.key, part.start))
-            sums = self.backend.evaluate(nodes, Request(n, solver_tolerance(self.tables), lower=False))
+            n, nodes = (
+                part.stop - part.start,
+                replace(root, key=streams.derive(~trial.key, part.start)),
+            )
+            sums = self.backend.evaluate(
+                nodes, Request(n, solver_tolerance(self.tables), lower=False)
+            )
             total, squares = sums.upper[0], sums.upper_squared[0]
             return n * ceiling - total, n * ceiling**2 - 2 * ceiling * total + squares
 
@@ -151,7 +156,10 @@ def _count_factor(graph: Graph, edges: Array) -> Array:
     parent, branch = np.divmod(edges, tables.branches)
     nodes, each = graph.hyperstates(parent), np.arange(len(edges))[:, None]
     entries, factor = tables.updates[nodes.state, branch], np.ones(len(edges))
-    for entry, start, width in ((entries[:, 0], 0, tables.slots), (entries[:, 1], tables.move_entries, 2)):
+    for entry, start, width in (
+        (entries[:, 0], 0, tables.slots),
+        (entries[:, 1], tables.move_entries, 2),
+    ):
         if (entry >= 0).any():
             index = entry.clip(start)
             row = (index - (index - start) % width)[:, None] + np.arange(width)

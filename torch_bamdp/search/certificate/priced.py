@@ -42,6 +42,8 @@ class Priced(Bound):
         """W is the mean optimal value of each state, over MDPs that serve nothing else."""
         placed, roots = exact_place(self.tables), trial.backup.layers.graph.roots
         count = int(np.clip(2**20 // self.tables.successor.size, 1, 1024))
-        mdps = placed.draw(placed.beliefs(roots.belief), placed.sample_keys(~trial.key, slice(0, count)))
+        mdps = placed.draw(
+            placed.beliefs(roots.belief), placed.sample_keys(~trial.key, slice(0, count))
+        )
         potential = bracket_values(mdps, None)[1].mean(1)
         return Relaxation(self.backend, roots.belief[0], int(roots.state[0]), potential)

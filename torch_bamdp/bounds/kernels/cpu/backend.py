@@ -127,10 +127,15 @@ class NumbaBackend(Backend):
 
     def draw_best_arms(self, arms: Array, key: Array) -> Array:
         (count, entries), shapes = arms.shape, arms.astype(np.float32, order="C")
-        out = np.empty((entries * _blocks(count), LANES), np.float32)
-        job = (shapes, np.ascontiguousarray(key), FLOOR[torch.float32], bool(shapes.min() < 1), out)
-        share(len(out), 80 * entries, lambda _, *part: bandit.draw_best_arms(*job, *part))
-        return out.reshape(entries, -1)[:, :count].T
+        job = (shapes, np.ascontiguousarray(key), FLOOR[torch.float32], bool(shapes.min() < 1))
+        out = np.empty(arms.shape)
+
+        def run(thread: int, begin: int, end: int) -> None:
+            work = np.empty((8 * entries, LANES), np.float32)
+            bandit.draw_best_arms(job, work, work[2 * entries :], out, begin, end)
+
+        share(_blocks(count), 80 * entries**2, run)
+        return out
 
     def price(self, tapes: Tapes) -> Array:
         out = np.empty(len(tapes.gain))

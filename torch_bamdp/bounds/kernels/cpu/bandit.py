@@ -4,8 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from .draws import derive, exp, gamma
-from .vectors import LANES, convert, gather, kernel, lanes, larger, load, smaller, store, where
+from .draws import attempt, constants, derive, exp
+from .vectors import (
+    LANES,
+    any_of,
+    convert,
+    gather,
+    kernel,
+    lanes,
+    larger,
+    load,
+    scatter,
+    smaller,
+    store,
+    where,
+)
 
 
 @kernel
@@ -32,25 +45,51 @@ def look_ahead(arms: Any, discount: Any, layer: Any, out: Any, begin: Any, end: 
 
 
 @kernel
-def draw_best_arms(
-    arms: Any, keys: Any, floor: Any, boosted: Any, out: Any, begin: Any, end: Any
-) -> None:
-    """See `Backend.draw_best_arms`. Row b·blocks + k of `out` is child b of the k-th block."""
+def draw_best_arms(job: Any, work: Any, shapes: Any, out: Any, begin: Any, end: Any) -> None:
+    """See `Backend.draw_best_arms`.
+
+    `shapes` has six rows an entry: the sampler's three constants, before and after one more count.
+    `work` has two: the size and the margin.
+    """
+    arms, keys, floor, boosted = job
     count, entries = arms.shape
-    blocks = len(out) // entries
-    for item in range(begin, end):
-        child = item // blocks
-        node = smaller(convert(lanes(), np.int64) + item % blocks * LANES, count - 1)
-        key = derive(gather(keys, node), child)
-        best = convert(0, np.float32)
-        for entry in range(0, entries, 2):
-            alpha = gather(arms, node * entries + entry) + (1 if child == entry else 0)
-            beta = gather(arms, node * entries + entry + 1) + (1 if child == entry + 1 else 0)
-            ones, one_boost = gamma(alpha, key, entry, entries)
-            zeros, zero_boost = gamma(beta, key, entry + 1, entries)
-            if boosted:
-                top = larger(one_boost, zero_boost)
-                ones *= exp(larger(one_boost - top, floor))
-                zeros *= exp(larger(zero_boost - top, floor))
-            best = larger(best, ones / (ones + zeros))
-        store(out, item, best)
+    for block in range(begin, end):
+        node = smaller(lanes() + block * LANES, count - 1)
+        for entry in range(entries):
+            shape = gather(arms, node * entries + entry)
+            for seen in range(2):
+                d, c, factor = constants(shape + seen)
+                store(shapes, 6 * entry + 3 * seen, d)
+                store(shapes, 6 * entry + 3 * seen + 1, c)
+                store(shapes, 6 * entry + 3 * seen + 2, factor)
+        for child in range(entries):
+            key = derive(gather(keys, node), child)
+            # First attempts have no loop, so that they overlap; second ones are often not needed.
+            for entry in range(entries):
+                row = 6 * entry + 3 * (entry == child)
+                size, margin = attempt(load(shapes, row), load(shapes, row + 1), derive(key, entry))
+                store(work, 2 * entry, size)
+                store(work, 2 * entry + 1, margin)
+            again, offset = True, 0
+            while again:
+                again, offset = False, offset + entries
+                for entry in range(entries):
+                    failed = load(work, 2 * entry + 1) <= 0
+                    if any_of(failed):
+                        row, word = 6 * entry + 3 * (entry == child), derive(key, entry + offset)
+                        size, margin = attempt(load(shapes, row), load(shapes, row + 1), word)
+                        store(work, 2 * entry, where(failed, size, load(work, 2 * entry)))
+                        store(work, 2 * entry + 1, where(failed, margin, load(work, 2 * entry + 1)))
+                        again = True
+            best = convert(0, np.float32)
+            for entry in range(0, entries, 2):
+                ones, zeros = load(work, 2 * entry), load(work, 2 * entry + 2)
+                if boosted:
+                    one = load(work, 2 * entry + 1) * load(shapes, 6 * entry + 2)
+                    zero = load(work, 2 * entry + 3) * load(shapes, 6 * entry + 8)
+                    one *= 0 if child == entry else 1  # one more count lifts a shape above 1
+                    zero *= 0 if child == entry + 1 else 1
+                    ones *= exp(larger(one - larger(one, zero), floor))
+                    zeros *= exp(larger(zero - larger(one, zero), floor))
+                best = larger(best, ones / (ones + zeros))
+            scatter(out, node * entries + child, convert(best, np.float64))

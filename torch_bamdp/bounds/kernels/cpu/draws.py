@@ -96,18 +96,6 @@ def constants(shape: Any) -> Any:
     return d, SPREAD / sqrt(d), where(shape < 1, -1 / shape, 0)
 
 
-@inline
-def gamma(shape: Any, key: Any, entry: Any, entries: Any) -> Any:
-    """The size and boost of one draw in each lane, each with its own shape."""
-    d, c, factor = constants(shape)
-    size, margin = attempt(d, c, derive(key, entry))
-    while any_of(margin <= 0):
-        entry += entries
-        sizes, margins = attempt(d, c, derive(key, entry))
-        size, margin = where(margin <= 0, sizes, size), where(margin <= 0, margins, margin)
-    return size, margin * factor
-
-
 @routine
 def draw_gammas(entry: Any, entries: Any, key: Any, work: Any) -> None:
     """Fill `work.size` and `work.margin`, whose row k stands for entry[k] of the belief.

@@ -157,7 +157,9 @@ def roll_out(model: Any, nodes: Any, job: Any, work: Any, out: Any, begin: Any, 
             if step == 0:
                 pair = state * model.actions + first[node]
             elif on_script:
-                pair = where(row >= 0, state * model.actions + gather(scripted, larger(row, 0)), pair)
+                pair = where(
+                    row >= 0, state * model.actions + gather(scripted, larger(row, 0)), pair
+                )
             visits = gather(work.visits, own(pair))
             scatter(work.visits, own(pair), visits + 1)
             word = derive(key, (convert(visits, np.int64) << 32) + convert(pair, np.int64))

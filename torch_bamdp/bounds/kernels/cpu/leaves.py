@@ -199,7 +199,9 @@ def evaluate(model: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any,
                     model, moves, reward, model.allowed, work.above, optimal_rule, work
                 )
                 if lower:
-                    below, _ = solve(model, moves, reward, work.policy, work.below, fixed_rule, work)
+                    below, _ = solve(
+                        model, moves, reward, work.policy, work.below, fixed_rule, work
+                    )
             shift(work.above, above)
             shift(work.below, below)
             wanted = min(LANES, samples - sample)

@@ -25,7 +25,11 @@ def price(tapes: Any, work: Any, out: Any, begin: Any, end: Any) -> None:
             slope[start] = 1.0
             bound = prices[start]
             for pair in range(len(origin)):
-                gains, there, weights = gain[sample, pair], following[sample, pair], weight[sample, pair]
+                gains, there, weights = (
+                    gain[sample, pair],
+                    following[sample, pair],
+                    weight[sample, pair],
+                )
                 here = prices[origin[pair]]
                 running, best, stop = 0.0, 0.0, 0
                 for k in range(len(gains)):

@@ -110,4 +110,6 @@ def solve(
         middle = (least + most) * 0.5
         size = where(going, most - middle, size)
         for state in range(model.states):
-            store(values, state, where(going, load(work.fresh, state) - middle, load(values, state)))
+            store(
+                values, state, where(going, load(work.fresh, state) - middle, load(values, state))
+            )

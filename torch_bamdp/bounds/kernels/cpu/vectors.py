@@ -121,7 +121,9 @@ def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
 
 def _row(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     row = context.cast(builder, values[1], kinds[1], types.intp)
-    first = builder.gep(_data(context, builder, kinds[0], values[0]), [builder.mul(row, row.type(LANES))])
+    first = builder.gep(
+        _data(context, builder, kinds[0], values[0]), [builder.mul(row, row.type(LANES))]
+    )
     return builder.bitcast(first, context.get_value_type(Vector(kinds[0].dtype)).as_pointer())
 
 

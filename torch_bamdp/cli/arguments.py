@@ -1,0 +1,118 @@
+"""The command's options. They carry the names of the Python arguments."""
+
+import argparse
+from typing import Any
+
+from .. import __version__
+
+
+class _Numbers(argparse.Action):
+    """Numbers separated by spaces or commas."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        try:
+            numbers = [float(x) for x in " ".join(values).replace(",", " ").split()]
+        except ValueError:
+            parser.error(f"{option} takes numbers, not {' '.join(values)!r}")
+        setattr(namespace, self.dest, numbers)
+
+
+def count(text: str) -> int | float:
+    """A whole number, which may be written 1e6."""
+    return int(text) if text.lstrip("+-").isdecimal() else float(text)
+
+
+def confidence(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="torch-bamdp", description="Bayes-adaptive planning with value intervals that hold."
+    )
+    parser.add_argument("--version", action="version", version=f"torch-bamdp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # An option that is left out is absent, so the Python default applies.
+        sub = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        sub.add_argument("--json", action="store_true", help="print one JSON object")
+        sub.add_argument("--plot", metavar="FILE", help="draw the result to a .png, .svg or .pdf")
+        return sub
+
+    plan = command("plan", "the best next action, with an interval around the optimal value")
+    _problem_options(plan)
+    plan.add_argument("--state", help="name or number of the state to plan from")
+    _search_options(plan)
+
+    simulate = command("simulate", "let an agent act and learn over many runs")
+    _problem_options(simulate)
+    add = simulate.add_argument
+    add("--agent", help="planner (default), greedy, thompson, beb, ucb1 or optimistic-greedy")
+    add("--runs", type=count, help="default: 1000")
+    add("--steps", type=count, help="default: the horizon, or 2000")
+    add(
+        "--truth",
+        metavar="SOURCE",
+        help="a file to draw the true MDPs from, or a domain's name for its true moves; default: the prior",
+    )
+    _search_options(simulate)
+
+    sweep = command("sweep", "a resumable grid of problems, agents and budgets")
+    sweep.add_argument("file", metavar="FILE.toml")
+    sweep.add_argument("--output", metavar="FOLDER", help="default: FILE-results, beside the file")
+    sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    return parser
+
+
+def _problem_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("problem").add_argument
+    add(
+        "source",
+        nargs="?",
+        default=None,
+        metavar="SOURCE",
+        help="a file, or chain, double-loop, grid5, grid10 or maze",
+    )
+    add("--alpha", nargs="+", action=_Numbers, help="a bandit instead: each arm's count of 1s")
+    add("--beta", nargs="+", action=_Numbers, help="and its count of 0s")
+    add("--discount", type=float, help="default: the file's, or 0.95; 0.9 with --alpha")
+    add("--horizon", type=count, help="decisions left")
+    add(
+        "--prior",
+        nargs="+",
+        action=_Numbers,
+        metavar="A B",
+        help="Beta prior of a table or log; default: 1 1",
+    )
+    add("--concentration", type=float, help="Dirichlet prior of a log or domain; default: 1/S")
+    add("--encoding", help="of a text file, such as cp1250")
+
+
+def _search_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("budget (the first that is met ends a search)").add_argument
+    add("--expansions", type=count, help="nodes to expand")
+    add("--seconds", type=float, help="time to spend")
+    add("--tolerance", type=float, help="stop when the interval is this narrow")
+    add("--max-loss", type=float, help="stop when the action can lose at most this")
+    add("--memory", help="limit for the search, such as 2GB")
+    add = parser.add_argument_group("search").add_argument
+    add("--strategy", help="gap (default), serial, random, lower-bound, thompson or upper-bound")
+    add("--bounds", help="auto (default), paper, or some of look-ahead,learner,priced")
+    add("--batch-size", type=count, help="leaves a round; 1 is the paper's algorithm")
+    add("--samples", type=count, help="MDPs for each leaf evaluation")
+    add(
+        "--merge",
+        action=argparse.BooleanOptionalAction,
+        help="one node for each hyper-state (default)",
+    )
+    add("--confidence", type=confidence, help="0.95 by default for plan; none gives raw estimates")
+    add("--seed", type=count)
+    add("--device", help="auto (default), cpu, cuda, cuda:N or mps")
+    add("--backend", help="auto (default), torch, numba or triton")

@@ -1,0 +1,89 @@
+"""What each subcommand does. `given` holds only the options that the user set."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..io.results import TABLE_VERSION, as_json, sweep_rows, write_sweep_table
+from ..io.sources import SOURCE_KEYS, problem_from, truth_from
+from ..io.sweep_file import read_sweep
+from ..model.problem import Problem
+from ..plots.figures import check_figure_path, plot, write_figure
+from ..search.planner import plan
+from ..search.result import Plan
+from ..simulation.lockstep import simulate
+from ..simulation.sweep import run_sweep
+from . import progress, reports
+
+
+def _start(given: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
+    """The problem, and the options that go to the Python call."""
+    if "plot" in given:
+        check_figure_path(given["plot"])
+    own = ("command", "json", "plot", *SOURCE_KEYS)
+    return problem_from(given), {name: value for name, value in given.items() if name not in own}
+
+
+def _finish(given: dict[str, Any], problem: Problem, result: Any, report: str) -> None:
+    if given.get("json"):
+        print(json.dumps(as_json(result) | {"notes": problem.notes}))
+    else:
+        print(f"{reports.problem_report(problem)}\n\n{report}")
+    if "plot" in given:
+        plot(result, given["plot"])
+
+
+def plan_command(given: dict[str, Any]) -> None:
+    problem, options = _start(given)
+    state = options.get("state", "")
+    if state.isdecimal() and not problem.state_names:
+        options["state"] = int(state)
+    answers: list[Plan] = []
+    with progress.closing() as show:
+
+        def keep(answer: Plan) -> None:
+            answers[:] = [answer]
+            show(answer)
+
+        try:
+            answer = plan(problem, progress=keep, **options)
+        except KeyboardInterrupt:
+            if not answers:
+                raise
+            answer = replace(answers[0], stopped_by="interrupt")
+    _finish(given, problem, answer, reports.plan_report(answer))
+
+
+def simulate_command(given: dict[str, Any]) -> None:
+    problem, options = _start(given)
+    options["truth"] = truth_from(options.get("truth"))
+    with progress.counting("steps") as show:
+        result = simulate(problem, progress=show, **options)
+    _finish(given, problem, result, reports.simulation_report(result))
+
+
+def sweep_command(given: dict[str, Any]) -> None:
+    from ..plots.sweeps import sweep_figure
+
+    path = Path(given["file"])
+    cells = read_sweep(path)
+    folder = Path(given.get("output", path.with_name(f"{path.stem}-results")))
+    picture, table = given.get("plot", folder / "results.png"), folder / "results.csv"
+    if "plot" in given:
+        check_figure_path(picture)
+    with progress.counting("cells") as show:
+        records = run_sweep(cells, folder, given.get("scheduler"), show)
+    write_sweep_table(records, table)
+    write_figure(sweep_figure(records, "regret"), picture)
+    rows = sweep_rows(records)
+    notes = list(dict.fromkeys(f"{x.name}: {note}" for x in cells for note in x.problem.notes))
+    if given.get("json"):
+        files = {"table": str(table), "plot": str(picture)}
+        print(json.dumps({"version": TABLE_VERSION, "cells": rows, "notes": notes, **files}))
+    else:
+        print(*map(reports.printable, notes), reports.sweep_report(rows), sep="\n")
+        print(f"\nWrote {table} and {picture}.")
+
+
+COMMANDS = {"plan": plan_command, "simulate": simulate_command, "sweep": sweep_command}

@@ -1,0 +1,35 @@
+"""The command's entry point. Nothing heavy is imported until the arguments have been read."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from ..errors import InputError
+from .arguments import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        from .commands import COMMANDS
+
+        COMMANDS[arguments.command](vars(arguments))
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"torch-bamdp: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("torch-bamdp: Out of memory. Lower --memory or --runs.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        resume = " Finished cells are stored; run it again to go on." * (
+            arguments.command == "sweep"
+        )
+        print(f"torch-bamdp: Interrupted.{resume}", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader has left, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

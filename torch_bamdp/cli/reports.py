@@ -1,0 +1,107 @@
+"""Results as text for people."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any
+
+from ..model.problem import Problem
+from ..search.result import Plan
+from ..simulation.result import MEASURES, Simulation
+
+_MOST_ACTIONS = 12
+_ENDINGS = {
+    "expansions": "its budget of expansions was spent",
+    "seconds": "its time was up",
+    "tolerance": "the interval was narrow enough",
+    "max_loss": "the loss bound was small enough",
+    "solved": "the problem was solved",
+    "memory": "it reached its memory limit; --memory raises that",
+    "limit": "the goal was not met within the default limit; --seconds sets another",
+    "interrupt": "it was interrupted",
+}
+
+
+def printable(text: object) -> str:
+    """A user's text with its control characters shown, not sent to the terminal."""
+    return "".join(x if x.isprintable() else ascii(x)[1:-1] for x in str(text))
+
+
+def table(rows: list[list[Any]], text_columns: int = 1) -> str:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if k < text_columns else cell.rjust(width)
+            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    )
+
+
+def problem_report(problem: Problem) -> str:
+    size = (
+        f"{problem.states} states, {problem.actions} actions"
+        if problem.states > 1
+        else f"{problem.actions} arms"
+    )
+    horizon = f", horizon {problem.horizon}" if problem.horizon else ""
+    return "\n".join(
+        [f"{size}, discount {problem.discount:g}{horizon}.", *map(printable, problem.notes)]
+    )
+
+
+def plan_report(plan: Plan) -> str:
+    size = max(abs(plan.lower), abs(plan.upper)) or 1
+    step = max(min((plan.upper - plan.lower) / 20, size / 1000), size * 1e-7)
+    unit = Decimal(1).scaleb(math.floor(math.log10(step)))
+
+    def outward(value: float, rounding: str) -> str:
+        """A printed bound is rounded away from the value, so that it still holds."""
+        rounded = Decimal(value).quantize(unit, rounding, Context(prec=999))
+        return f"{rounded + 0:{'f' if 1e-6 < size < 1e12 else 'g'}}"
+
+    lower, upper = plan.action_lower.tolist(), plan.action_upper.tolist()
+    offered = [action for action, bound in enumerate(lower) if bound > -math.inf]
+    offered.sort(key=lambda action: (action != plan.action, -lower[action]))
+    rows: list[list[Any]] = [["action", "lower", "upper", ""]]
+    for action in offered[:_MOST_ACTIONS]:
+        name = plan.action_names[action] if plan.action_names else action
+        bounds = outward(lower[action], ROUND_FLOOR), outward(upper[action], ROUND_CEILING)
+        rows.append([name, *bounds, "<- best" * (action == plan.action)])
+    hidden = len(offered) - _MOST_ACTIONS
+    more = f"\n… and {hidden} more; --json lists them all." * (hidden > 0)
+    state = printable(plan.state_names[plan.state] if plan.state_names else plan.state)
+    trust = "by estimates that carry no guarantee"
+    if plan.confidence is not None:
+        trust = f"with {100 * plan.confidence:.10g}% confidence"
+    loss = f"it loses at most {outward(plan.loss_bound, ROUND_CEILING)} against the best action"
+    return (
+        f"{table(rows)}{more}\n\n"
+        f"In state {state}, take action {printable(plan.action_name)}: {trust}, the Bayes-optimal value "
+        f"lies between {outward(plan.lower, ROUND_FLOOR)} and {outward(plan.upper, ROUND_CEILING)}, "
+        f"and {'no action is better' if plan.certified else loss}.\n"
+        f"The search made {plan.expansions:,} expansions in {plan.seconds:.1f} s and stopped "
+        f"because {_ENDINGS[plan.stopped_by]}."
+    )
+
+
+def simulation_report(result: Simulation) -> str:
+    rows = [["", "mean", "95% margin"]]
+    for measure in MEASURES:
+        mean, half = result.interval(measure)
+        rows.append(
+            [measure.replace("_", " "), f"{mean:.5g}", f"± {half:.3g}" if result.runs > 1 else ""]
+        )
+    return (
+        f"{table(rows)}\n\n{result.agent}: {result.runs:,} runs of {result.steps:,} steps "
+        f"in {result.seconds:.1f} s."
+    )
+
+
+def sweep_report(rows: list[dict[str, Any]]) -> str:
+    settings = list(rows[0])[: list(rows[0]).index("runs")]
+    lines = [[*settings, *MEASURES]]
+    for row in rows:
+        means = [f"{row[x]:.5g} ± {row[f'{x}_margin'] or 0:.2g}" for x in MEASURES]
+        lines.append(["" if row[name] is None else row[name] for name in settings] + means)
+    return table(lines, len(settings))

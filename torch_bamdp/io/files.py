@@ -1,0 +1,150 @@
+"""`load` and `save`: problems in files of every kind that we read."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..model import archive
+from ..model.checks import as_array, as_real
+from ..model.problem import Problem, check_problem
+from . import bbrl, problem_file
+from .arms import read_arms
+from .documents import Document
+from .logs import read_log
+from .table import read_table
+from .text import decode
+
+MAX_TEXT_BYTES = 2**28
+ARCHIVE_FORMAT, ARCHIVE_VERSION = "torch-bamdp problem", 1
+_SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
+
+
+def load(
+    path: Any,
+    discount: float | None = None,
+    *,
+    horizon: int | None = None,
+    prior: Any = None,
+    concentration: float | None = None,
+    encoding: str | None = None,
+) -> Problem:
+    """Read a table of arms, a log, a problem file, `.npz` arrays or a BBRL prior.
+
+    discount, horizon: override the file's. With neither, the discount is 0.95.
+    prior: (alpha, beta) that a table's or a log's rewards are added to; by default (1, 1).
+    concentration: of the Dirichlet prior that a log's moves are added to; by default 1/S.
+    encoding: of a text file that is neither UTF-8, UTF-16 nor Windows-1252.
+
+    The problem's `notes` say what was assumed or skipped.
+    """
+    path = archive.as_path(path)
+    if concentration is not None:
+        concentration = as_real("concentration", concentration, 1e-30, 1e30)
+    if prior is not None:
+        prior = as_array("prior", prior)
+        if prior.shape != (2,) or (prior <= 0).any():
+            raise InputError(f"prior is {prior.tolist()}. Give two positive numbers: alpha, beta.")
+    with archive.reading(path):
+        problem, notes = _read(path, prior, concentration, encoding)
+    if discount is None and horizon is None and not notes:
+        return problem
+    discount = problem.discount if discount is None else discount
+    horizon = problem.horizon if horizon is None else horizon
+    return replace(problem, discount=discount, horizon=horizon, notes=tuple(notes))
+
+
+def save(problem: Problem, path: Any) -> None:
+    """Write a problem or posterior as `.toml`, `.json` or `.npz`, so that it loads back equal."""
+    if not isinstance(problem, Problem) and isinstance(path, Problem):
+        raise InputError("The arguments are swapped. Call save(problem, path).")
+    check_problem("problem", problem)
+    suffix = archive.as_path(path).suffix.lower()
+    if suffix == ".npz":
+        settings, arrays = archive.take_apart(problem)
+        header = {"format": ARCHIVE_FORMAT, "version": ARCHIVE_VERSION, **settings}
+        return archive.write_archive(path, header, arrays)
+    if suffix not in (".toml", ".json"):
+        raise InputError(
+            f"Cannot tell a format from {str(path)!r}. End it in .toml, .json or .npz."
+        )
+    import tomli_w
+
+    content = problem_file.as_content(problem)
+    text = (
+        tomli_w.dumps(content)
+        if suffix == ".toml"
+        else json.dumps(content, indent=1, ensure_ascii=False)
+    )
+    data = text.encode()
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(
+            "As text this problem is over 256 MiB, too large to load. Save it as .npz."
+        )
+    with archive.atomically(path) as file:
+        file.write(data)
+
+
+def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
+    """A text file's contents, and notes on how it was decoded."""
+    data = bytearray()
+    with open(path, "rb") as file:
+        size = path.stat().st_size
+        while size <= MAX_TEXT_BYTES and (block := file.read(2**22)):
+            data += block
+            size = len(data)
+    if size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"It is larger than the limit for text, {MAX_TEXT_BYTES // 2**20} MiB. Count its "
+            "transitions yourself and pass them to Dirichlet, or save the arrays as .npz."
+        )
+    return decode(bytes(data), encoding)
+
+
+def _read(
+    path: Path, prior: Any, concentration: float | None, encoding: str | None
+) -> tuple[Problem, list[str]]:
+    suffix = path.suffix.lower()
+    if suffix in _SPREADSHEETS:
+        raise InputError("Spreadsheet files are not read. Save the sheet as CSV.")
+    notes: list[str] = []
+    if suffix == ".npz":
+        problem = _read_archive(path)
+    else:
+        text, notes = read_text(path, encoding)
+        head = text[:4096].lstrip()
+        if not head:
+            raise InputError("It is empty. Check that it was saved.")
+        if suffix == ".json" or (head[0] == "{" and suffix not in (".csv", ".tsv")):
+            problem = problem_file.read_problem(Document(text, "JSON"))
+        elif suffix == ".toml" or re.search(r"^version *= *\d", head, re.MULTILINE):
+            problem = problem_file.read_problem(Document(text, "TOML"))
+        elif head.startswith("Serializable") or bbrl.MARKER.search(head):
+            problem = bbrl.read_bbrl(text)
+        else:
+            table, beta = read_table(text), (1.0, 1.0) if prior is None else (prior[0], prior[1])
+            if table.kind == "arms" and concentration is not None:
+                raise InputError("A table of arms has no moves. Use `prior`, not `concentration`.")
+            problem, more = (
+                read_arms(table, beta)
+                if table.kind == "arms"
+                else read_log(table, beta, concentration)
+            )
+            return problem, notes + table.notes + more
+    if prior is not None or concentration is not None:
+        raise InputError(
+            "It holds its own prior. `prior` and `concentration` are for tables and logs."
+        )
+    return problem, notes
+
+
+def _read_archive(path: Path) -> Problem:
+    header, arrays = archive.read_archive(path)
+    if header.pop("format", ARCHIVE_FORMAT) != ARCHIVE_FORMAT:
+        raise InputError("It is no problem archive. For an agent's checkpoint, use Agent.load.")
+    # Arrays that a user saved with numpy.savez have no header, and hold their settings as arrays.
+    header |= {x: arrays.pop(x).tolist() for x in ("version", *archive.SETTINGS) if x in arrays}
+    archive.check_version(header.pop("version", 1), ARCHIVE_VERSION)
+    return archive.put_together(header | arrays)

@@ -1,0 +1,64 @@
+"""Numbers in a table, with a decimal point or a decimal comma."""
+
+import re
+
+import numpy as np
+
+from ..model.checks import MAX_MAGNITUDE, Array
+from .table import Column, Table
+
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}(?!\d))")
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def read_numbers(table: Table, names: list[str], counts: bool) -> list[Array]:
+    """The named columns. `counts` are whole and not negative.
+
+    A value such as 1,234 is read the way the other values show, and refused if nothing does.
+    """
+    columns = [table.columns[name] for name in names]
+    texts = [[_GROUP_SPACE.sub("", x).replace("\u2212", "-") for x in c.values] for c in columns]
+    shown = {marks[0] for values in texts for x in values if len(marks := _marks(x)) == 1}
+    return [
+        np.array(
+            [
+                _number(column, k, text, shown, table.separator, counts)
+                for k, text in enumerate(values)
+            ]
+        )[column.codes]
+        for column, values in zip(columns, texts, strict=True)
+    ]
+
+
+def _marks(text: str) -> list[str]:
+    """The decimal marks with which `text` is a number."""
+    return [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+
+
+def _number(
+    column: Column, index: int, text: str, shown: set[str], separator: str, count: bool
+) -> float:
+    marks = _marks(text)
+    if not marks:
+        raise column.fault(index, "Write a number.")
+    if _AMBIGUOUS.fullmatch(text):
+        usual = separator == "," and (count or "." in text)
+        if len(shown) == 1:
+            marks = list(shown)
+        elif not (usual or (separator != ";" and "." in text and not count)):
+            raise column.fault(
+                index,
+                "That may be a decimal or thousands. Drop the separator, or add a digit after it.",
+            )
+    value = float(text.replace("," if marks[0] == "." else ".", "").replace(",", "."))
+    if abs(value) > (1e18 if count else MAX_MAGNITUDE):
+        raise column.fault(index, "That is too large. Check the value.")
+    if count and (value < 0 or not value.is_integer()):
+        raise column.fault(index, "A count is a whole number of at least 0.")
+    return value

@@ -1,0 +1,70 @@
+"""The TOML file that describes a sweep. See `docs/simulation.md`."""
+
+import math
+from dataclasses import fields
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from ..agents.registry import agent_options, policy_named
+from ..errors import InputError
+from ..model import archive
+from ..model.checks import as_whole
+from ..search.options import Options
+from ..simulation.sweep import Cell
+from .documents import Document
+from .files import read_text
+from .sources import SOURCE_KEYS, problem_from, truth_from
+
+VERSION = 1
+MAX_CELLS = 100_000
+_SIZES = {"runs": 1000, "steps": None, "seed": 0}
+_OPTIONS = [field.name for field in fields(Options) if field.name != "seed"]
+
+
+def read_sweep(path: Path) -> list[Cell]:
+    """One cell for each problem and baseline, and one for each problem and budget of the planner."""
+    with archive.reading(path):
+        document = Document(read_text(path)[0], "TOML")
+        keys = ("version", "problems", "agents", "options", *_SIZES)
+        content = document.section("The file", document.content, keys)
+        archive.check_version(content.get("version"), VERSION)
+        problems = _listed("problems", content.get("problems", []))
+        agents = _listed("agents", content.get("agents", "planner"))
+        for agent in agents:
+            policy_named(agent)
+        options = document.section("options", content.get("options", {}), _OPTIONS)
+        axes = [_listed(name, values) for name, values in options.items()]
+        if len(problems) * (len(agents) + math.prod(map(len, axes))) > MAX_CELLS:
+            raise InputError(f"The grid has more than {MAX_CELLS:,} cells. Split it.")
+        budgets = [dict(zip(options, values, strict=True)) for values in product(*axes)]
+        for budget in budgets:
+            agent_options(budget)
+        cells: list[Cell] = []
+        for entry in problems:
+            entry = {"source": entry} if isinstance(entry, str) else entry
+            entry = document.section("A problem", entry, ("name", "truth", *SOURCE_KEYS, *_SIZES))
+            problem, truth = (
+                problem_from(entry, path.parent),
+                truth_from(entry.get("truth"), path.parent),
+            )
+            name = str(entry.get("name", entry.get("source", f"{problem.actions} arms")))
+            if any(cell.name == name for cell in cells):
+                raise InputError(f"Two problems are called {name!r}. Give each its own `name`.")
+            runs, steps, seed = (_size(x, entry.get(x, content.get(x, _SIZES[x]))) for x in _SIZES)
+            cells += [
+                Cell(name, problem, agent, runs, steps, seed, truth, budget)
+                for agent in agents
+                for budget in (budgets if agent == "planner" else [{}])
+            ]
+        return cells
+
+
+def _listed(name: str, value: Any) -> list[Any]:
+    if value == []:
+        raise InputError(f"`{name}` is missing or empty. List at least one.")
+    return value if isinstance(value, list) else [value]
+
+
+def _size(name: str, value: Any) -> Any:
+    return None if value is None else as_whole(name, value, int(name != "seed"))

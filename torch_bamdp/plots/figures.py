@@ -1,0 +1,56 @@
+"""`plot`: the picture of a result, and writing it to a file."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..model.archive import as_path, atomically
+from ..search.result import Plan
+from ..simulation.result import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = (".png", ".svg", ".pdf")
+
+
+def plot(result: Any, path: Any = None) -> "Figure":
+    """Draw a result, write it to `path` (.png, .svg or .pdf) if one is given, and return the figure.
+
+    A `Plan` shows the interval closing, each action's bounds, and the top of the belief graph.
+    A `Simulation`, a list of them, or a dict from labels to them, shows regret and reward curves.
+    """
+    from .curves import curves_figure
+    from .plans import plan_figure
+
+    if isinstance(result, Plan):
+        figure = plan_figure(result)
+    else:
+        many = (
+            list(result.values() if isinstance(result, Mapping) else result)
+            if isinstance(result, Mapping | list | tuple)
+            else [result]
+        )
+        if not many or not all(isinstance(x, Simulation) for x in many):
+            raise InputError("plot draws a Plan, a Simulation, or a list or dict of Simulations.")
+        labels = map(str, result) if isinstance(result, Mapping) else (x.agent for x in many)
+        figure = curves_figure(list(zip(labels, many, strict=True)))
+    if path is not None:
+        write_figure(figure, path)
+    return figure
+
+
+def check_figure_path(path: Any) -> str:
+    """The format that the file's name asks for."""
+    path = as_path(path)
+    if path.suffix.lower() not in FORMATS or not path.parent.is_dir():
+        raise InputError(
+            f"Cannot draw to {path}. Name a .png, .svg or .pdf in a folder that exists."
+        )
+    return path.suffix.lower()[1:]
+
+
+def write_figure(figure: "Figure", path: Any) -> None:
+    kind = check_figure_path(path)
+    with atomically(path) as file:
+        figure.savefig(file, format=kind, dpi=120)
