@@ -38,13 +38,15 @@ def stock_leaf_bounds(problem, samples, device="cpu"):
     def iterate(moves):
         rows, paid = moves.view(len(moves), -1, states), expected(moves)
         values = torch.zeros(len(moves), states, device=device)
-        while True:
+        # Near γ = 1 float32 may never meet the rule; exact arithmetic would have by this sweep.
+        for _ in range(int(np.log(1e-3 * (1 - discount) / float(rewards.max())) / np.log(discount))):
             future = torch.bmm(rows, values[..., None]).view(-1, states, actions)
             fresh, policy = (paid + discount * future).max(-1)
             low, high = (fresh - values).aminmax(dim=1)
             if (high - low).max() * discount / (1 - discount) <= 1e-3:
-                return fresh + high[:, None] * discount / (1 - discount), policy
+                break
             values = fresh
+        return fresh + high[:, None] * discount / (1 - discount), policy
 
     policy = iterate((concentration / concentration.sum(-1, keepdim=True))[None])[1][0]
     moves = torch.distributions.Dirichlet(concentration).sample((samples,))
@@ -57,3 +59,13 @@ def stock_leaf_bounds(problem, samples, device="cpu"):
         lower = torch.linalg.solve(system, paid)
     upper = iterate(moves)[0]
     return lower[:, problem.start].mean().item(), upper[:, problem.start].mean().item()
+
+
+def quantecon_loop(problem, samples):
+    """A job that only solves: its MDPs are drawn beforehand, and it evaluates no fixed policy."""
+    from quantecon.markov import DiscreteDP
+
+    rows = problem.transitions.concentration.numpy()
+    drawn = np.random.default_rng(0).dirichlet(rows[0, 0], (samples, *rows.shape[:2]))
+    rewards = problem.rewards.numpy()
+    return lambda: [DiscreteDP(rewards, x, problem.discount).solve("policy_iteration") for x in drawn]

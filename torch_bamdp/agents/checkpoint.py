@@ -67,7 +67,7 @@ def read_checkpoint(path: Any, device: Any, backend: str | None) -> Iterator[Che
         problem = archive.put_together(
             settings | {x: arrays[x] for x in archive.ARRAYS if x in arrays}
         )
-        place = {
+        place: dict[str, Any] = {
             "device": device or options.get("device"),
             "backend": backend or options.get("backend"),
         }

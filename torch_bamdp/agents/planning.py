@@ -19,7 +19,7 @@ from ..search.planner import ROUNDING, Planner
 from . import referee
 from .base import Policy
 
-_WORK_AN_EXPANSION = 1.5e5  # that the referee gets, as in `bounds.costs`
+_WORK_AN_EXPANSION = 1e5  # that the referee gets, as in `bounds.costs`
 _BATCH_BYTES = 2**26  # of the trees that are searched together
 
 

@@ -16,17 +16,16 @@ from ..model.streams import best_of, derive
 from ..model.tables import Hyperstates
 from ..search.certificate.learner import rollout_steps
 
-OPTIMISM = 0.25
-CAUTION = 1.0  # standard errors by which an action must beat the greedy one
+_OPTIMISM = 0.4
+_CAUTION = 1.0  # standard errors by which an action must beat the greedy one
 _TAIL = 0.1  # the discount at which the learner's own estimate stands for the rest
-DEPTH = 1.0
 
 
 def by_look_ahead(backend: Backend, nodes: Hyperstates, contenders: Array) -> Array:
     """The arm that is best to start on, with the option to retire to the best other mean."""
     tables, arms = backend.tables, nodes.belief.reshape(len(nodes), -1, 2)
     others = bandits.best_other(bandits.means(arms) * tables.allowed)
-    depth = min(max(12, round(DEPTH * math.sqrt(tables.ceiling))), 256, tables.steps)
+    depth = min(max(12, round(math.sqrt(tables.ceiling))), 256, tables.steps)
     value = bandits.pull_first(backend, arms, others, nodes.steps, depth)
     return best_of(np.where(contenders, value, -np.inf), nodes.key, 1e-13 * tables.ceiling)
 
@@ -43,8 +42,8 @@ def by_rollouts(
     tried = contenders | (np.arange(tables.actions) == greedy[:, None])
     run, action = np.nonzero(tried)
     starts = Hyperstates(nodes.belief, nodes.state, nodes.steps, derive(nodes.key, -3))[run]
-    returns = backend.roll_out(starts, action, Rollouts(samples, steps, OPTIMISM, steady=True))
+    returns = backend.roll_out(starts, action, Rollouts(samples, steps, _OPTIMISM, steady=True))
     lead = returns - returns[action == greedy[run]][run]
     score = np.full(tried.shape, -np.inf)
-    score[run, action] = lead.mean(1) - CAUTION * lead.std(1) / math.sqrt(samples)
+    score[run, action] = lead.mean(1) - _CAUTION * lead.std(1) / math.sqrt(samples)
     return np.where(score.max(1) > 1e-6 * tables.ceiling, score.argmax(1), greedy)

@@ -7,8 +7,8 @@ import torch
 
 from ..errors import InputError
 
-# Numbers in one working tensor: on a CPU what its cache holds, on a GPU enough to fill it.
-CPU_CHUNK, GPU_CHUNK = 2**18, 2**25
+# Numbers in one working tensor: enough to hide each operation's fixed cost.
+CPU_CHUNK, GPU_CHUNK = 2**21, 2**26
 
 
 def as_device(name: Any) -> torch.device:
@@ -47,4 +47,4 @@ def slices(count: int, size: int) -> Iterator[slice]:
 
 
 def chunks(count: int, numbers_each: int, device: torch.device) -> Iterator[slice]:
-    return slices(count, 4 * chunk_size(device) // numbers_each)
+    return slices(count, chunk_size(device) // numbers_each)

@@ -1,7 +1,7 @@
 """The priced information-relaxation bound (after Brown, Smith and Sun 2010).
 
 A sample reveals the next states x_1, x_2, … of every pair (s, a). For any W, a policy that cannot
-see them is worth W(s₀) + E Σ γ^t [m_k − W(s)], where m_k is the posterior mean of R + γW(s′) before
+see them is worth W(s₀) + E Σ γ^t [m_k − W(s)], where m_k is the posterior mean of R + γW(s') before
 visit k. Adding the telescoping sum of any prices δ changes no path's total, and visit k comes with a
 discount of at most w_k, found from shortest paths. Letting each pair choose its own number of visits
 then gives, for every sample,
@@ -115,9 +115,9 @@ class Relaxation:
         moves = np.broadcast_to(tables.chance[..., None], (*tables.chance.shape, n)).copy()
         for slot in range(tables.slots):
             there = (following == self.successor[:, slot, None]) * (self.counts[:, slot, None] > 0)
-            moves[(*self.pairs, slot)] = np.einsum("npv,npv->pn", share, there)
+            moves[:, :, slot][self.pairs] = np.einsum("npv,npv->pn", share, there)
         reward = np.where(tables.allowed, 0.0, -np.inf)[..., None].repeat(n, 2)
         reward[self.pairs] = np.einsum("npv,npv->pn", share, gain)
-        arrays = map(torch.from_numpy, (moves, reward, tables.successor))
-        best = optimal(MDPs(*arrays, tables.discount), 1e-2)
+        rows, paid, pattern = map(torch.from_numpy, (moves, reward, tables.successor))
+        best = optimal(MDPs(rows, paid, pattern, tables.discount), 1e-2)
         return np.ascontiguousarray((best.values + best.above).numpy().T)

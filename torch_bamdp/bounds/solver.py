@@ -19,6 +19,7 @@ MAX_ELIMINATED = 600  # states; beyond this a sparse MDP is solved by sweeps alo
 MAX_IMPROVEMENTS = 100
 MAX_SWEEPS = 200_000
 _ELEMENTWISE = 32  # states up to which elimination by tensor operations beats LAPACK
+_LEAD = 8  # sweeps before the first policy is chosen; a better start saves a step
 _BLOCK = 96  # batched LAPACK calls on larger matrices can fail once threads have been set
 
 
@@ -111,17 +112,19 @@ def optimal(mdps: MDPs, tolerance: float) -> Bracket:
     states, actions, slots, n = mdps.moves.shape
     discount = mdps.discount
     period, cap = schedule(states, states * actions * slots, discount, tolerance)
-    if states <= _ELEMENTWISE:
-        period = max(period, 3) if actions > 1 else 1
+    lead = 0 if actions == 1 else _LEAD
+    if states <= _ELEMENTWISE:  # here an operation's fixed cost matters more than its size
+        period = min(actions, 2)
     unit = rounding(slots, torch.finfo(mdps.moves.dtype).eps)
     values = mdps.reward.new_zeros(states, n)
     result = Bracket(torch.empty_like(values), values.new_empty(n), values.new_empty(n))
     active = torch.arange(n, device=values.device)
+    stepped = False
     for sweep in range(cap + 1):
         action_values = mdps.action_values(values)
         residual = action_values.amax(1).sub_(values)
-        # Looking costs a trip to the host, so it waits for a policy step or for eight sweeps.
-        if sweep == cap or (sweep and (sweep % period == 0 or sweep % 8 == 0)):
+        # Looking costs a trip to the host, so it waits for a policy step or for 16 sweeps.
+        if sweep == cap or stepped or sweep % 16 == 15:
             low, high = residual.amin(0), residual.amax(0)
             noise = (values.abs().amax(0) + 2) * unit
             result.values[:, active] = values
@@ -134,7 +137,8 @@ def optimal(mdps: MDPs, tolerance: float) -> Bracket:
                 mdps, active = mdps.take(left), active[left]
                 values, residual = values[:, left], residual[:, left]
                 action_values = action_values[..., left]
-        if (sweep + 1) % period == 0:
+        stepped = sweep >= lead and (sweep + 1 - lead) % period == 0
+        if stepped:
             chain = mdps.following(greedy(action_values))
             residual = _accumulate(chain, residual - residual[0])
         values = values + residual
@@ -155,7 +159,9 @@ def _accumulate(chain: MDPs, gain: Tensor) -> Tensor:
     system.diagonal().add_(1)
     system[:, -1] = gain
     if states > _ELEMENTWISE and gain.device.type != "mps":
-        return _solve_in_blocks(system.permute(2, 0, 1).double())[..., 0].T.to(gain.dtype)
+        # Blocks need matrix products, which only float64 keeps clear of TF32.
+        system = system.permute(2, 0, 1).to(torch.float64 if states > _BLOCK else gain.dtype)
+        return _solve_in_blocks(system)[..., 0].T.to(gain.dtype)
     for k in range(states):
         row = system[k, k + 1 :] / system[k, k]
         system[:, k + 1 :].addcmul_(system[:, k, None], row, value=-1)

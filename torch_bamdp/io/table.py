@@ -115,7 +115,7 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str], str]:
     closest: tuple[int, int, list[str]] = (0, 0, [])
     for number, line in enumerate(lines):
         for separator in _SEPARATORS:
-            cells = next(_reader([line[:100_000]], separator), [])
+            cells: list[str] = next(_reader([line[:100_000]], separator), [])
             found = {_COLUMNS.get(_key(cell)) for cell in cells} - {None}
             for kind, (needed, _) in KINDS.items():
                 if needed <= found and len(cells) > 1:
@@ -144,7 +144,8 @@ def _misspelt(header: list[str], wanted: Any = _SPELLINGS, cutoff: float = 0.7) 
 
 def _places(header: list[str], kind: str, line: int) -> dict[str, int]:
     """Where each column that this kind of table reads is."""
-    wanted, places = KINDS[kind][0] | KINDS[kind][1], {}
+    wanted = KINDS[kind][0] | KINDS[kind][1]
+    places: dict[str, int] = {}
     for column in sorted(wanted):
         for spelling in _SPELLINGS[column]:
             found = [k for k, cell in enumerate(header) if _key(cell) == spelling]

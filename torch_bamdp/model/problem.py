@@ -202,11 +202,12 @@ def learnable(
 
 
 def _indices(what: str, value: Any, names: tuple[str, ...] | None, count: int) -> Array:
+    if isinstance(value, np.ndarray) and value.dtype.kind in "UO":
+        value = value.tolist()
     if isinstance(value, str):
         value = index_of(what, value, names, count)
-    elif isinstance(value, list | tuple | np.ndarray) and np.ndim(value) == 1:
-        if len(value) and isinstance(value[0], str):
-            value = [index_of(what, name, names, count) for name in value]
+    elif isinstance(value, list | tuple) and value and isinstance(value[0], str):
+        value = [index_of(what, name, names, count) for name in value]
     return checks.as_indices(what, value, count)
 
 

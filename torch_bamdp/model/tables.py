@@ -128,7 +128,7 @@ class Tables:
         """[S, branches, 2] the move and reward entries that each branch adds 1 to; -1 for none."""
         index = np.full((*self.successor.shape, 1 + self.learns_rewards, 2), -1, np.int32)
         if self.learns_moves:
-            entry = np.arange(self.move_entries).reshape(self.successor.shape)
+            entry: Array = np.arange(self.move_entries).reshape(self.successor.shape)
             index[..., 0] = np.where(self.count[..., None] > 1, entry, -1)[..., None]
         if self.learns_rewards:
             entry = self.move_entries + np.arange(2 * self.count.size).reshape(

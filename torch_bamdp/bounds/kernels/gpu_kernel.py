@@ -92,7 +92,8 @@ def solve(
         noise = (size + 2) * unit
         below, above = (low - noise) / (1 - discount), (high + noise) / (1 - discount)
         sweeps += 1
-        moving = (high - low > tl.maximum(noise, tolerance * (1 - discount))) & (sweeps <= cap)
+        moving = high - low > tl.maximum(noise, tolerance * (1 - discount))
+        moving = tl.where(sweeps <= cap, moving.to(tl.int32), 0) > 0
         going = tl.max(moving.to(tl.int32))
         size = tl.where(moving, (most - least) / 2, size)
         tl.debug_barrier()

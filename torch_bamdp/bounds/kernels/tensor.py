@@ -36,7 +36,7 @@ class TensorBackend(Backend):
         super().__init__(tables, device)
         dtype = torch.float32 if self.single else torch.float64
         self.placed = Placed(tables, device if self.single else precise(device), dtype)
-        self.chunk = 2 * chunk_size(device)
+        self.chunk = chunk_size(device)
         if device.type == "cuda":
             self.slowness = 1.0
 
@@ -101,7 +101,7 @@ class TensorBackend(Backend):
         start = 0
         while start < count:
             # A large MDP outgrows any cache, but still wants a vector of samples on the last axis.
-            fit = max(self.chunk // numbers, min(16, 32 * self.chunk // numbers), 1)
+            fit = max(self.chunk // numbers, min(16, 4 * self.chunk // numbers), 1)
             stop = min(start + max(fit // samples, 1), count)
             try:
                 run(slice(start, stop), fit)
@@ -206,7 +206,7 @@ class TensorBackend(Backend):
         columns = [part.sum(-1) for part in (upper[None], upper[None] ** 2, lower[None])]
         columns += [regret.sum(-1), (regret**2).sum(-1), mean.to(wide).double() * n]
         if request.children:
-            weight = solved.moves[:, :, None]
+            weight = (solved.moves * solved.reward.isfinite()[:, None])[:, :, None]
             if self.tables.learns_rewards:
                 odds = solved.reward.clamp(min=0)
                 weight = weight * torch.stack([odds, 1 - odds], 1)[:, None]

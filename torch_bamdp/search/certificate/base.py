@@ -83,6 +83,8 @@ def lower_mean(
     `risk` and at every n, the empirical Bernstein bound
 
         E X  ≥  mean X − mean (X − c)² / (2s) − (c + s) log(1/risk) / n.
+
+    Two scales share the risk: one trusts the pilot, and one allows for a large value that it missed.
     """
 
     def moments(start: int, stop: int) -> tuple[Array, Array]:
@@ -96,12 +98,15 @@ def lower_mean(
         return mean, np.maximum(squares / (stop - start) - mean**2, 0)
 
     pilot = 16 * math.ceil(samples / 256) if samples >= 48 else 0
-    n, log = samples - pilot, math.log(1 / risk)
+    n, log = samples - pilot, math.log(2 / risk)
     centre, spread = moments(n, samples) if pilot else (np.array(span / 2), np.array(span**2 / 16))
     centre = np.maximum(centre, 0)
-    scale = np.sqrt(n * spread / (2 * log)) + centre / 4 + span / n
     mean, variance = moments(0, n)
-    return mean, (variance + (mean - centre) ** 2) / (2 * scale) + (centre + scale) * log / n
+    slacks = []
+    for unseen in (0, span**2 / max(4 * pilot, 16)):
+        scale = np.sqrt(n * (spread + unseen) / (2 * log)) + centre / 4 + span / n
+        slacks.append((variance + (mean - centre) ** 2) / (2 * scale) + (centre + scale) * log / n)
+    return mean, np.minimum(*slacks)
 
 
 def sums_of(values: Array) -> tuple[Array, Array]:

@@ -59,6 +59,7 @@ class Learner(NamedTuple):
 
     counts: Array  # M + 2·S·A
     share: Array  # pairs: 1 / the row's total
+    spread: Array  # pairs: 1 / (that total + 1), or 0 for a known row
     reward: Array  # pairs: the expected Bernoulli reward
     doubt: Array  # pairs: its posterior variance
     visits: Array  # pairs
@@ -131,6 +132,7 @@ def learner_for(model: Model) -> Learner:
     return Learner(
         counts=vectors(len(model.successor) + 2 * pairs, dtype),
         share=vectors(pairs, dtype),
+        spread=vectors(pairs, dtype),
         reward=vectors(pairs, dtype),
         doubt=vectors(pairs, dtype),
         visits=vectors(pairs, np.int32),

@@ -18,8 +18,8 @@ from .vectors import (
     routine,
     scatter,
     smaller,
-    sqrt,
     store,
+    view,
     where,
 )
 
@@ -28,6 +28,12 @@ from .vectors import (
 def own(row: Any) -> Any:
     """The flat index of each lane's own entry in its row."""
     return row * LANES + lanes()
+
+
+@inline
+def rough_root(x: Any) -> Any:
+    """√x to within 5%, by halving the exponent. It only shapes the policy, and any policy will do."""
+    return convert(view((view(convert(x, np.float32), np.int32) >> 1) + 0x1FBD1DF5, np.float32), x)
 
 
 @routine
@@ -40,6 +46,7 @@ def reset(model: Any, belief: Any, work: Any) -> None:
             store(work.counts, k, count)
             sum_ += count
         store(work.share, pair, 1 / sum_)
+        store(work.spread, pair, model.learns_moves / (sum_ + 1))
         store(work.visits, pair, 0)
         if model.learns_rewards:
             entry = model.entry[model.odds + 2 * pair]
@@ -71,10 +78,8 @@ def sweep(model: Any, discount: Any, optimism: Any, values: Any, fresh: Any, wor
             mean *= share
             value = base + mean + load(work.reward, pair)
             if optimism:
-                variance = load(work.doubt, pair)
-                if model.learns_moves:
-                    variance += larger(square * share - mean * mean, 0) * share / (share + 1)
-                value += sqrt(variance) * optimism
+                variance = larger(square * share - mean * mean, 0) * load(work.spread, pair)
+                value += rough_root(variance + load(work.doubt, pair)) * optimism
             choice = where(value > best, pair, choice)
             best = larger(best, value)
         store(fresh, state, best)
@@ -108,6 +113,7 @@ def move(model: Any, pair: Any, draw: Any, steady: Any, work: Any) -> Any:
             sum_ += where(k <= last, gather(work.counts, own(smaller(k, last))), 0)
             k += 1
         scatter(work.share, own(pair), 1 / sum_)
+        scatter(work.spread, own(pair), 1 / (sum_ + 1))
     return taken, reward, ahead
 
 

@@ -144,17 +144,25 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return types.void(array, row, value), emit
 
 
+def _places(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """A vector of pointers to the entries at a vector of flat indices."""
+    data = _data(context, builder, kind, array)
+    places = builder.gep(data, [_I32(0)])
+    # LLVM takes a vector of indices here, but llvmlite cannot work out the type of the result.
+    places.indices, places.type = [index], ir.VectorType(data.type, LANES)
+    return places
+
+
+_EVERY_LANE = ir.Constant(ir.VectorType(ir.IntType(1), LANES), [1] * LANES)
+
+
 @intrinsic
 def gather(typing: Any, array: Any, index: Any) -> Any:
-    """The entries of an array at a vector of flat indices."""
-
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = _data(context, builder, array, values[0])
-        result = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-        for lane in map(_I32, range(LANES)):
-            place = builder.gep(data, [builder.extract_element(values[1], lane)])
-            result = builder.insert_element(result, builder.load(place), lane)
-        return result
+        result = context.get_value_type(signature.return_type)
+        name = f"llvm.masked.gather.{_suffix(array.dtype)}.v{LANES}p0"
+        places = _places(context, builder, array, *values)
+        return _call(builder, name, result, places, _I32(4), _EVERY_LANE, ir.Constant(result, None))
 
     return Vector(array.dtype)(array, index), emit
 
@@ -162,10 +170,9 @@ def gather(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def scatter(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        data = _data(context, builder, array, values[0])
-        for lane in map(_I32, range(LANES)):
-            place = builder.gep(data, [builder.extract_element(values[1], lane)])
-            builder.store(builder.extract_element(values[2], lane), place)
+        name = f"llvm.masked.scatter.{_suffix(array.dtype)}.v{LANES}p0"
+        places = _places(context, builder, array, *values[:2])
+        _call(builder, name, ir.VoidType(), values[2], places, _I32(4), _EVERY_LANE)
 
     return types.void(array, index, value), emit
 

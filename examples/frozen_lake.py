@@ -1,0 +1,34 @@
+"""An agent learns FrozenLake's slippery moves inside Gymnasium's own loop."""
+
+import argparse
+
+import gymnasium
+
+import torch_bamdp as tb
+
+
+def successes(name, episodes, seed):
+    """Whether each episode reached the goal."""
+    env = gymnasium.make("FrozenLake-v1")
+    problem = tb.from_gymnasium(env, discount=0.95, concentration=0.05)
+    agent, reached = tb.Agent(problem, agent=name, seed=seed), []
+    for episode in range(episodes):
+        state, _ = env.reset(seed=None if episode else seed)
+        terminated = truncated = False
+        while not (terminated or truncated):
+            action = agent.act(state)
+            next_state, reward, terminated, truncated, _ = env.step(action)
+            agent.observe(state, action, reward, next_state)
+            state = next_state
+        reached.append(reward == 1)
+    return reached
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--episodes", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    for name in ("planner", "greedy"):
+        late = successes(name, arguments.episodes, arguments.seed)[arguments.episodes // 2 :]
+        print(f"{name}: reached the goal in {sum(late)} of the last {len(late)} episodes")

@@ -1,0 +1,90 @@
+"""How often do 95% intervals miss exact values? Exits with 1 if any setting misses more than 5%."""
+
+import json
+import sys
+from collections import Counter
+from functools import cache
+from pathlib import Path
+
+if __name__ == "coverage":  # Numba looks for the coverage.py package, and finds this folder first
+    raise ImportError("This is an experiment, not the coverage package.")
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+from common import parser_for, print_table
+from oracles import disguised_bandit, enumerate_values, holds, random_problem, two_arm_values
+from tqdm import tqdm
+
+import torch_bamdp as tb
+
+SETTINGS = [
+    {"samples": 4, "expansions": 1, "bounds": "paper"},
+    {"samples": 4, "expansions": 30, "bounds": "paper"},
+    {"samples": 4, "expansions": 30, "bounds": "learner"},
+    {"samples": 4, "expansions": 30, "bounds": "priced"},
+    {"samples": 4, "expansions": 8, "strategy": "upper-bound", "merge": False, "batch_size": 1},
+    {"samples": 16, "expansions": 60},
+    {"samples": 256, "expansions": 30},
+    {"samples": 16, "tolerance": 0.4},
+    {"samples": 16, "max_loss": 0, "expansions": 64},
+    {"seconds": 0.03},
+]
+
+
+@cache
+def cases():
+    """Problems with their exact action values. With one action no bound has any room to spare."""
+    twins, rivals = ([1, 1], [1, 1], 0.6), ([1, 4], [2, 1], 0.7)
+    horizons = {
+        "horizon 6": random_problem(11, discount=1, horizon=6),
+        "one action": random_problem(1, 2, 1, rewards=False, discount=0.95, horizon=14),
+    }
+    return {
+        "disguised twins": (disguised_bandit(*twins), two_arm_values(*twins)),
+        "disguised rivals": (disguised_bandit(*rivals), two_arm_values(*rivals)),
+    } | {name: (problem, enumerate_values(problem)) for name, problem in horizons.items()}
+
+
+def tally(problem, exact, options, seeds):
+    """A miss is a run in which any action's interval leaves out its exact value."""
+    counts = Counter(runs=0, missed=0, certified=0, wrong=0)
+    for seed in seeds:
+        plan = tb.plan(problem, seed=seed, **options)
+        counts.update(
+            runs=1,
+            missed=not holds(plan, exact, 1e-7),
+            certified=plan.certified,
+            wrong=bool(plan.certified and exact[plan.action] < exact.max() - 1e-7),
+            width=(plan.upper - plan.lower) / len(seeds),
+        )
+    return counts
+
+
+def passes(counts):
+    return max(counts["missed"], counts["wrong"]) <= 0.05 * counts["runs"]
+
+
+def main(argv=None):
+    parser = parser_for(__doc__, "coverage")
+    parser.add_argument("--seeds", type=int, default=500)
+    parser.add_argument("--backend", default="auto")
+    parser.add_argument("--device", default="auto")
+    arguments = parser.parse_args(argv)
+    seeds, rows = range(3 if arguments.quick else arguments.seeds), []
+    place = {"backend": arguments.backend, "device": arguments.device}
+    grid = [
+        (name, options)
+        for name, (problem, _) in cases().items()
+        for options in SETTINGS
+        if not (problem.horizon and options.get("bounds") == "priced")
+    ]
+    for name, options in tqdm(grid, disable=None):
+        counts = tally(*cases()[name], options | place, seeds)
+        rows.append({"problem": name, "setting": options, **counts})
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    (arguments.output / "coverage.json").write_text(json.dumps({"version": 1, "rows": rows}))
+    print_table(rows[0], [[f"{x:.3g}" if isinstance(x, float) else x for x in row.values()] for row in rows])
+    return 0 if all(map(passes, rows)) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

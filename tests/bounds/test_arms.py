@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import enumerate_values
+from scipy import optimize, stats
+
+import torch_bamdp as tb
+from torch_bamdp.bounds import arms as bandits
+from torch_bamdp.bounds.kernels import choose_backend
+from torch_bamdp.model.tables import ENDLESS, tables_of
+
+BETAS = st.lists(st.tuples(st.floats(0.2, 300), st.floats(0.2, 300)), min_size=1, max_size=4)
+
+
+@given(BETAS)
+def test_both_ceilings_lie_above_the_integral_and_the_quadrature_is_close(betas):
+    arms, x = np.array(betas)[None], np.linspace(0, 1, 20_001)[1::2]
+    quadrature, moments = bandits.BestArmIntegral(arms[0])(arms), bandits.moment_ceiling(arms)
+    for arm, outcome in np.ndindex(len(betas), 2):
+        child = arms[0].copy()
+        child[arm, outcome] += 1
+        exact = 1 - stats.beta.cdf(x, child[:, :1], child[:, 1:]).prod(0).mean()
+        assert exact - 2e-5 <= quadrature[0, arm, outcome] <= exact + 1.5e-3
+        assert exact - 2e-5 <= moments[0, arm, outcome]
+
+
+@pytest.mark.parametrize(
+    ("arm", "index"),
+    [((1, 1), 0.7029), ((2, 1), 0.8001), ((1, 2), 0.5001), ((2, 2), 0.6346), ((1, 3), 0.3796)],
+)
+def test_a_deep_look_ahead_breaks_even_at_the_published_gittins_index(fast, arm, index):
+    backend = choose_backend(tables_of(tb.bandit([1], [1], 0.9)), fast["backend"], fast["device"])
+
+    def gain(rest):
+        arms, steps = np.array([arm], float), np.array([ENDLESS])
+        return bandits.pull_first(backend, arms, np.array([rest]), steps, 100)[0] - 10 * rest
+
+    assert optimize.brentq(gain, 0, 1, xtol=1e-6) == pytest.approx(index, abs=1e-4)
+
+
+@given(BETAS, st.integers(1, 5), st.integers(1, 6))
+def test_look_ahead_never_exceeds_a_childs_value(betas, horizon, depth):
+    arms = np.array(betas)[None] / 50 + 0.2
+    backend = choose_backend(tables_of(tb.bandit(*arms[0].T, 1, 9)), "auto", "cpu")
+    lower = bandits.look_ahead(backend, arms, np.array([horizon]), depth)
+    for arm, outcome in np.ndindex(len(betas), 2):
+        child = arms[0].copy()
+        child[arm, outcome] += 1
+        assert lower[0, arm, outcome] <= enumerate_values(tb.bandit(*child.T, 1, horizon)).max() + 1e-12

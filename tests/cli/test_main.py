@@ -1,0 +1,96 @@
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from dataclasses import fields, replace
+
+import pytest
+
+import torch_bamdp as tb
+from torch_bamdp.cli.main import main
+
+BANDIT = ["--alpha", "1", "11", "--beta", "1,9"]
+
+
+def test_help_does_not_import_pytorch():
+    command = [sys.executable, "-X", "importtime", "-m", "torch_bamdp", "plan", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0 and "--max-loss" in done.stdout
+    assert not re.search(r"\| +(torch|numpy)$", done.stderr, re.MULTILINE)
+
+
+def test_the_report_names_the_action_and_rounds_outward(write, capsys):
+    path = write("name,successes,failures\nnew\x1b[2J,0,0\nold,10,8\n")
+    assert main(["plan", str(path), "--max-loss", "0"]) == 0
+    text, plan = capsys.readouterr().out, tb.plan(tb.load(path), max_loss=0)
+    assert "take action new\\x1b[2J: with 95% confidence" in text and "no action is better" in text
+    lower, upper = map(float, re.search(r"between (\S+) and (\S+),", text).groups())
+    assert plan.lower - 0.01 < lower <= plan.lower and plan.upper <= upper < plan.upper + 0.01
+
+
+def test_json_has_the_plans_attributes_and_null_for_a_forbidden_action(tmp_path, capsys):
+    problem = replace(tb.domain("chain"), allowed=[[1, 1], [0, 1], *[[1, 1]] * 3])
+    tb.save(problem, tmp_path / "chain.json")
+    options = ["--state", "1", "--expansions", "1e1", "--seed", "4", "--no-merge", "--confidence", "none"]
+    picture = tmp_path / "plan.png"
+    assert main(["plan", str(tmp_path / "chain.json"), *options, "--json", "--plot", str(picture)]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    plan = tb.plan(problem, 1, 10, seed=4, merge=False, confidence=None)
+    assert printed.keys() >= {field.name for field in fields(plan)}
+    assert printed["action_lower"] == [None, plan.lower] and picture.exists()
+
+
+def test_simulate_takes_a_domains_true_moves(capsys):
+    arguments = ["simulate", "chain", "--truth", "chain", "--agent", "beb", "--runs", "3", "--steps", "8"]
+    assert main([*arguments, "--json"]) == 0
+    expected = tb.simulate(tb.domain("chain"), "beb", 3, 8, tb.domain("chain", known=True))
+    assert json.loads(capsys.readouterr().out)["regret"] == expected.regret.tolist()
+    assert main(arguments) == 0 and "3 runs of 8 steps" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["plan"], "Give either a source"),
+        (["plan", "chain", *BANDIT], "Give either a source"),
+        (["plan", "chian"], "Did you mean 'chain'"),
+        (["plan", "absent.csv"], "Cannot read absent.csv"),
+        (["plan", "chain", "--prior", "1", "1"], "does not apply"),
+        (["plan", "--alpha", "1", "-1", "--beta", "1", "1"], "alpha[1] is -1"),
+        (["plan", *BANDIT, "--discount", "1.5"], "discount is 1.5"),
+        (["plan", *BANDIT, "--device", "cuda:99"], "not available"),
+        (["plan", *BANDIT, "--plot", "nowhere/x.png"], "folder that exists"),
+        (["simulate", "chain", "--runs", "0.5"], "runs is 0.5"),
+        (["sweep", "absent.toml"], "Cannot read"),
+    ],
+)
+def test_bad_input_prints_its_message_and_exits_2(capsys, arguments, message):
+    assert main(arguments) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err and not printed.out
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_terminal_sees_the_interval_close_and_ctrl_c_prints_the_answer():
+    import pty
+    import termios
+
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    command = [sys.executable, "-m", "torch_bamdp", "plan", *BANDIT, "--seconds", "90", "--json"]
+
+    def hear_ctrl_c():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, preexec_fn=hear_ctrl_c) as process:
+        os.close(terminal)
+        shown = b""
+        while not re.search(rb"\] after [\d,]{5,} expansions", shown):
+            shown += os.read(screen, 999)
+        process.send_signal(signal.SIGINT)
+        printed = json.loads(process.communicate(timeout=60)[0])
+    os.close(screen)
+    assert (process.returncode, printed["stopped_by"]) == (0, "interrupt")
+    assert printed["lower"] - 1e-4 <= 6.1182 <= printed["upper"] + 1e-4
