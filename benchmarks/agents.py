@@ -22,14 +22,20 @@ def main(argv=None):
     arguments = parse(__doc__, "agents", argv)
     scale, device = 25 if arguments.quick else 1, arguments.device
     bandit, chain = tb.bandit([1, 1], [1, 1], 0.999), tb.domain("chain")
-    details = {"peak_mib over one agent's 20,000 steps": lone_agent(bandit, 20_000 // scale**2, device)}
+    details = {
+        "peak_mib over one agent's 20,000 steps": lone_agent(bandit, 20_000 // scale**2, device)
+    }
     simulate = partial(tb.simulate, bandit, device=device)
-    jobs = {runs: partial(simulate, runs=runs, steps=50 // scale, expansions=8) for runs in (1, 1000)}
+    jobs = {
+        runs: partial(simulate, runs=runs, steps=50 // scale, expansions=8) for runs in (1, 1000)
+    }
     jobs["chain"] = partial(lone_agent, chain, 100 // scale, device)
     times = side_by_side(jobs)[0]
     details["ms a decision on chain"] = round(1000 * times["chain"] / (100 // scale), 1)
     details["decisions a second in lockstep"] = round(1000 * (50 // scale) / times[1000])
-    details["seconds for 600 runs of 1,000 steps"] = round(simulate(runs=600, steps=1000 // scale**2).seconds)
+    details["seconds for 600 runs of 1,000 steps"] = round(
+        simulate(runs=600, steps=1000 // scale**2).seconds
+    )
     report(arguments, details, [("1,000 runs over one", 1000 * times[1] / times[1000], "≥", 30)])
 
 

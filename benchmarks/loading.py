@@ -21,7 +21,9 @@ def main(argv=None):
     arguments = parse(__doc__, "loading", argv)
     with tempfile.TemporaryDirectory() as folder:
         sizes = (1000, 100) if arguments.quick else (1_000_000, 100_000)
-        times = side_by_side({n: partial(tb.load, write_log(Path(folder, f"{n}.csv"), n)) for n in sizes})[0]
+        times = side_by_side(
+            {n: partial(tb.load, write_log(Path(folder, f"{n}.csv"), n)) for n in sizes}
+        )[0]
     ratio = times[sizes[0]] / times[sizes[1]]
     report(arguments, {"seconds": times}, [("ten times the rows", ratio, "≤", 12)])
 

@@ -32,13 +32,15 @@ def side_by_side(jobs, repeats=3):
 
 def peak_mib(device):
     """The most memory that this process has held so far, on the host and on a CUDA device."""
-    host = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    host = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
     gpu = torch.cuda.max_memory_allocated(device) / 2**20 if device.startswith("cuda") else None
     return {"host": round(host), "device": gpu}
 
 
 def report(arguments, details, ratios):
-    """Print and write the figures, and draw the ratios, which are (name, value, relation, target)."""
+    """Print and write the figures, and draw the ratios: (name, value, relation, target)."""
     from matplotlib.figure import Figure
 
     rows = [
@@ -49,18 +51,28 @@ def report(arguments, details, ratios):
     machine = {"platform": platform.platform(), "torch": torch.__version__}
     machine |= {"device": arguments.device, "threads": torch.get_num_threads()}
     arguments.output.parent.mkdir(parents=True, exist_ok=True)
-    arguments.output.write_text(json.dumps({"version": 1, **machine, "ratios": rows, **details}, indent=1))
+    arguments.output.write_text(
+        json.dumps({"version": 1, **machine, "ratios": rows, **details}, indent=1)
+    )
     for name, value in details.items():
         print(f"{name}: {json.dumps(value)}")
     for row in rows:
-        verdict = f"  (target {row['target']}: {'met' if row['met'] else 'MISSED'})" * bool(row["target"])
+        verdict = f"  (target {row['target']}: {'met' if row['met'] else 'MISSED'})" * bool(
+            row["target"]
+        )
         print(f"{row['ratio']}: {row['value']:.3g}{verdict}")
     figure = Figure((8, 1.2 + 0.3 * len(rows)), layout="constrained")
     axes = figure.subplots()
-    axes.bar_label(axes.barh([x["ratio"] for x in rows], [x["value"] for x in rows], log=True), fmt="%.3g", padding=2)
+    axes.bar_label(
+        axes.barh([x["ratio"] for x in rows], [x["value"] for x in rows], log=True),
+        fmt="%.3g",
+        padding=2,
+    )
     for place, (*_, relation, target) in enumerate(ratios):
         if relation:
             axes.plot([target] * 2, [place - 0.4, place + 0.4], color="black")
-    axes.set(xlabel="ratio; a black line marks a target", xlim=(0.5, 2 * max(x["value"] for x in rows)))
+    axes.set(
+        xlabel="ratio; a black line marks a target", xlim=(0.5, 2 * max(x["value"] for x in rows))
+    )
     axes.invert_yaxis()
     figure.savefig(arguments.output.with_suffix(".png"), dpi=110)

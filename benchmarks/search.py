@@ -11,7 +11,9 @@ from stock import sparse_problem
 import torch_bamdp as tb
 
 PARTS = {  # the functions whose time, with all that they call, makes up each part
-    "leaf evaluation": {(x, y) for x in ("backend", "tensor") for y in ("evaluate", "roll_out", "price")},
+    "leaf evaluation": {
+        (x, y) for x in ("backend", "tensor") for y in ("evaluate", "roll_out", "price")
+    },
     "queue": {("frontier", x) for x in ("pop", "reset", "push")},
     "backup": {("backup", x) for x in ("__init__", "back_up", "reach", "expected")},
 }
@@ -24,7 +26,9 @@ def shares(job):
     for part, members in PARTS.items():
         for (path, _, name), (*_, callers) in stats.stats.items():
             if (Path(path).stem, name) in members:
-                outside = (x for by, x in callers.items() if (Path(by[0]).stem, by[2]) not in members)
+                outside = (
+                    x for by, x in callers.items() if (Path(by[0]).stem, by[2]) not in members
+                )
                 found[part] += sum(x[3] for x in outside) / stats.total_tt
     return {part: round(x, 2) for part, x in (found | {"other": 1 - sum(found.values())}).items()}
 
@@ -48,11 +52,21 @@ def main(argv=None):
 
     for name, expansions in (("chain", 10_000), ("grid5", 400)):
         job = partial(plan, tb.domain(name), expansions=expansions // scale)
-        compare(f"{name}: tensor backend over default", {x: partial(job, backend=x) for x in ("torch", "auto")}, "≥", 3)
+        compare(
+            f"{name}: tensor backend over default",
+            {x: partial(job, backend=x) for x in ("torch", "auto")},
+            "≥",
+            3,
+        )
         details[f"{name}, share of time"] = shares(job)
 
     raw = partial(plan, tb.domain("chain"), expansions=3000 // scale, confidence=None)
-    compare("chain: one leaf at a time over batches", {x: partial(raw, batch_size=x) for x in (1, None)}, "≥", 30)
+    compare(
+        "chain: one leaf at a time over batches",
+        {x: partial(raw, batch_size=x) for x in (1, None)},
+        "≥",
+        30,
+    )
 
     leaves = partial(tb.leaf_bounds, samples=4096 // scale, device=arguments.device)
     jobs = {states: partial(leaves, sparse_problem(states)) for states in (1000, 100)}

@@ -39,7 +39,9 @@ def stock_leaf_bounds(problem, samples, device="cpu"):
         rows, paid = moves.view(len(moves), -1, states), expected(moves)
         values = torch.zeros(len(moves), states, device=device)
         # Near γ = 1 float32 may never meet the rule; exact arithmetic would have by this sweep.
-        for _ in range(int(np.log(1e-3 * (1 - discount) / float(rewards.max())) / np.log(discount))):
+        for _ in range(
+            int(np.log(1e-3 * (1 - discount) / float(rewards.max())) / np.log(discount))
+        ):
             future = torch.bmm(rows, values[..., None]).view(-1, states, actions)
             fresh, policy = (paid + discount * future).max(-1)
             low, high = (fresh - values).aminmax(dim=1)
@@ -68,4 +70,6 @@ def quantecon_loop(problem, samples):
     rows = problem.transitions.concentration.numpy()
     drawn = np.random.default_rng(0).dirichlet(rows[0, 0], (samples, *rows.shape[:2]))
     rewards = problem.rewards.numpy()
-    return lambda: [DiscreteDP(rewards, x, problem.discount).solve("policy_iteration") for x in drawn]
+    return lambda: [
+        DiscreteDP(rewards, x, problem.discount).solve("policy_iteration") for x in drawn
+    ]

@@ -61,15 +61,25 @@ def main(argv=None):
         draws = int(problem.transitions.concentration.count_nonzero())
         details[name] = {
             "microseconds": {job: round(1e6 * seconds, 2) for job, seconds in each.items()},
-            "bounds": {job: [round(x, 4) for x in bounds[job]] for job in ("stock", "torch", "default")},
+            "bounds": {
+                job: [round(x, 4) for x in bounds[job]] for job in ("stock", "torch", "default")
+            },
             "sampler_share_of_peak": round(FLOPS_A_DRAW * draws / each["default"] / peak, 3),
         }
         relation = "≥" if targeted and device == "cpu" else None
         ratios.append((f"{name}: torch over stock", each["stock"] / each["torch"], relation, 4))
-        ratios.append((f"{name}: default over stock", each["stock"] / each["default"], relation, 25))
+        ratios.append(
+            (f"{name}: default over stock", each["stock"] / each["default"], relation, 25)
+        )
         for rival in sorted(each.keys() & {"quantecon", "one thread"}):
-            ratios.append((f"{name}: default over {rival}", each[rival] / each["default"], None, None))
-    report(arguments, details | {"peak_gflops": round(peak / 1e9), "peak_mib": peak_mib(device)}, ratios)
+            ratios.append(
+                (f"{name}: default over {rival}", each[rival] / each["default"], None, None)
+            )
+    report(
+        arguments,
+        details | {"peak_gflops": round(peak / 1e9), "peak_mib": peak_mib(device)},
+        ratios,
+    )
 
 
 if __name__ == "__main__":

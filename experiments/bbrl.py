@@ -1,4 +1,4 @@
-"""BBRL's protocol: true MDPs from the accurate prior, and agents that start from it or a flat one."""
+"""BBRL's protocol: MDPs from the accurate prior, for agents that start from it or a flat one."""
 
 from pathlib import Path
 
@@ -12,14 +12,19 @@ AGENTS = ("planner", "greedy", "thompson", "beb")
 
 
 def cells_of(arguments):
-    files = {x.name.removesuffix("-distrib.dat"): x for x in sorted(arguments.folder.glob("*-distrib.dat"))}
+    files = {
+        x.name.removesuffix("-distrib.dat"): x
+        for x in sorted(arguments.folder.glob("*-distrib.dat"))
+    }
     size, cells = (3, 3) if arguments.quick else (arguments.runs, arguments.steps), []
     for name in (x for x in files if not (x.startswith("U") and x[1:] in files)):
         truth = tb.load(files[name], 0.95)
         priors = {"accurate": name, "flat": f"U{name}"}
         for kind in (x for x in arguments.priors if priors[x] in files):
             prior = tb.load(files[priors[kind]], 0.95)
-            cells += [Cell(f"{name}, {kind}", prior, x, *size, arguments.seed, truth) for x in AGENTS]
+            cells += [
+                Cell(f"{name}, {kind}", prior, x, *size, arguments.seed, truth) for x in AGENTS
+            ]
     return cells
 
 
@@ -28,7 +33,9 @@ def main(argv=None):
     parser.add_argument("folder", type=Path, help="BBRL's data/distributions")
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--steps", type=int, default=250)
-    parser.add_argument("--priors", nargs="+", choices=["accurate", "flat"], default=["accurate", "flat"])
+    parser.add_argument(
+        "--priors", nargs="+", choices=["accurate", "flat"], default=["accurate", "flat"]
+    )
     arguments = parser.parse_args(argv)
     cells = cells_of(arguments)
     if not cells:

@@ -82,7 +82,9 @@ def main(argv=None):
         rows.append({"problem": name, "setting": options, **counts})
     arguments.output.mkdir(parents=True, exist_ok=True)
     (arguments.output / "coverage.json").write_text(json.dumps({"version": 1, "rows": rows}))
-    print_table(rows[0], [[f"{x:.3g}" if isinstance(x, float) else x for x in row.values()] for row in rows])
+    print_table(
+        rows[0], [[f"{x:.3g}" if isinstance(x, float) else x for x in row.values()] for row in rows]
+    )
     return 0 if all(map(passes, rows)) else 1
 
 

@@ -21,7 +21,9 @@ def cells_of(arguments):
 def main(argv=None):
     parser = sweep_parser(__doc__, "domains")
     parser.add_argument("--runs", type=int, default=40)
-    parser.add_argument("--domains", nargs="+", choices=DOMAINS, default=["chain", "double-loop", "grid5"])
+    parser.add_argument(
+        "--domains", nargs="+", choices=DOMAINS, default=["chain", "double-loop", "grid5"]
+    )
     arguments = parser.parse_args(argv)
     rows = {}
     for record in run_cells(cells_of(arguments), arguments):

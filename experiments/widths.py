@@ -26,11 +26,18 @@ def main(argv=None):
     }
     figure, rows = new_figure(13, 4), []
     with tqdm(total=sum(len(x[2]) for x in panels.values()), disable=None) as bar:
-        for axes, (title, (subject, option, values)) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+        for axes, (title, (subject, option, values)) in zip(
+            figure.subplots(1, 3), panels.items(), strict=True
+        ):
             lines = {}
             for value in values:
                 options = {"bounds": "paper", option: value}
-                plan = tb.plan(subject, seconds=0.05 if arguments.quick else arguments.seconds, seed=0, **options)
+                plan = tb.plan(
+                    subject,
+                    seconds=0.05 if arguments.quick else arguments.seconds,
+                    seed=0,
+                    **options,
+                )
                 widths = [(look.seconds, look.upper - look.lower) for look in plan.history]
                 (lines[value],) = axes.loglog(*zip(*widths, strict=True), "o-", markersize=3)
                 rows.append([title, value, round(plan.lower, 3), round(plan.upper, 3)])

@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -55,9 +56,14 @@ def test_its_belief_is_the_problems_posterior():
 
 
 def test_with_enough_search_it_acts_optimally_to_the_end_of_a_horizon(fast):
-    agent, state = tb.Agent(random_problem(5, discount=1, horizon=3), confidence=0.95, tolerance=1e-9, **fast), 0
+    agent, state = (
+        tb.Agent(random_problem(5, discount=1, horizon=3), confidence=0.95, tolerance=1e-9, **fast),
+        0,
+    )
     for step in range(3):
-        exact = enumerate_values(tb.Problem(agent.problem.transitions, agent.problem.rewards, 1, 3 - step, state))
+        exact = enumerate_values(
+            tb.Problem(agent.problem.transitions, agent.problem.rewards, 1, 3 - step, state)
+        )
         (action,), state = live(agent, 1, state, step)
         assert action == exact.argmax()
     with pytest.raises(tb.InputError, match="All 3 decisions"):
@@ -89,6 +95,7 @@ def test_memory_stays_flat():
     for steps in (30, 150):
         live(agent, steps)
         gc.collect()
+        sys._clear_type_cache()  # the interpreter keeps a bounded number of attribute names
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[1] - sizes[0] < 15_000
@@ -107,10 +114,18 @@ def test_a_newer_or_foreign_file_is_named(tmp_path):
     with np.load(FIXTURE, allow_pickle=False) as archive:
         arrays = dict(archive)
     header = json.loads(arrays["header"].tobytes()) | {"version": 2}
-    np.savez(tmp_path / "new.npz", **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+    np.savez(
+        tmp_path / "new.npz",
+        **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)},
+    )
     np.savez(tmp_path / "odd.npz", **arrays | {"belief": -arrays["belief"]})
     tb.save(tb.domain("chain"), tmp_path / "chain.npz")
-    faults = {"new": "Upgrade", "odd": "impossible values", "chain": "no agent", "absent": "Cannot read"}
+    faults = {
+        "new": "Upgrade",
+        "odd": "impossible values",
+        "chain": "no agent",
+        "absent": "Cannot read",
+    }
     for name, message in faults.items():
         with pytest.raises(tb.InputError, match=message):
             tb.Agent.load(tmp_path / f"{name}.npz")

@@ -47,4 +47,7 @@ def test_look_ahead_never_exceeds_a_childs_value(betas, horizon, depth):
     for arm, outcome in np.ndindex(len(betas), 2):
         child = arms[0].copy()
         child[arm, outcome] += 1
-        assert lower[0, arm, outcome] <= enumerate_values(tb.bandit(*child.T, 1, horizon)).max() + 1e-12
+        assert (
+            lower[0, arm, outcome]
+            <= enumerate_values(tb.bandit(*child.T, 1, horizon)).max() + 1e-12
+        )

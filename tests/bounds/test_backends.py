@@ -42,7 +42,10 @@ def check_against_quantecon(problem, options, samples):
     belief = placed.beliefs(nodes.belief)
     moves, paid = dense(tables, placed.mean(belief), 0)
     policy = (paid + discount * moves @ known_values(moves, paid, discount)).argmax(1)
-    drawn, each = placed.draw(belief, placed.sample_keys(nodes.key, slice(0, samples))), np.arange(len(paid))
+    drawn, each = (
+        placed.draw(belief, placed.sample_keys(nodes.key, slice(0, samples))),
+        np.arange(len(paid)),
+    )
     lower = upper = regret = ahead = 0
     for k in range(samples):
         moves, paid = dense(tables, drawn, k)
@@ -139,7 +142,9 @@ def test_the_fused_kernels_give_one_answer_for_any_thread_count(threads):
     for count in (1, 2, 5):
         threads(count)
         plan = tb.plan(tb.domain("chain"), expansions=300, seed=1, backend="numba")
-        answers.add((plan.lower, plan.upper, tb.leaf_bounds(tb.domain("grid5"), 999, backend="numba")))
+        answers.add(
+            (plan.lower, plan.upper, tb.leaf_bounds(tb.domain("grid5"), 999, backend="numba"))
+        )
     assert len(answers) == 1
 
 

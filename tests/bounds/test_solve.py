@@ -49,7 +49,9 @@ def test_the_bracket_holds_in_float32_wherever_the_iteration_stops(monkeypatch, 
     monkeypatch.setattr(solver, "MAX_SWEEPS", cap)
     transitions, rewards = mdps(30, 7, 2)
     rewards = np.abs(rewards) / np.abs(rewards).max()
-    moves, paid = (torch.from_numpy(x).float().movedim(0, -1).contiguous() for x in (transitions, rewards))
+    moves, paid = (
+        torch.from_numpy(x).float().movedim(0, -1).contiguous() for x in (transitions, rewards)
+    )
     bracket = solver.optimal(solver.MDPs(moves, paid, None, 0.98), 1e-9)
     exact = np.array([known_values(*x, 0.98) for x in zip(transitions, rewards, strict=True)]).T
     assert ((bracket.values + bracket.below).numpy() <= exact).all()
@@ -58,7 +60,7 @@ def test_the_bracket_holds_in_float32_wherever_the_iteration_stops(monkeypatch, 
 
 def test_bad_input_is_refused():
     transitions, rewards = mdps(2, 3, 2)
-    with pytest.raises(tb.InputError, match="sums to 0.5"):
+    with pytest.raises(tb.InputError, match=r"sums to 0\.5"):
         tb.solve(transitions / 2, rewards, 0.9)
     with pytest.raises(tb.InputError, match="rewards has shape"):
         tb.solve(transitions, rewards[:, 0], 0.9)

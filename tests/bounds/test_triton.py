@@ -16,19 +16,22 @@ import triton
 from triton.backends.compiler import GPUTarget
 from torch_bamdp.bounds.kernels.gpu_kernel import draw_and_solve as kernel
 
-kinds = dict.fromkeys(kernel.arg_names[:14], "*fp32") | dict.fromkeys(kernel.arg_names[14:24], "i32")
+kinds = dict.fromkeys(kernel.arg_names[:14], "*fp32")
+kinds |= dict.fromkeys(kernel.arg_names[14:24], "i32")
 kinds |= dict.fromkeys(["policy", "successor", "allowed"], "*i32") | {"keys": "*i64"}
 kinds |= dict.fromkeys(["discount", "tolerance", "unit"], "fp32")
 fixed = dict(LEARNS_MOVES=True, LEARNS_REWARDS=True, LOWER=True, A2=2, K2=8, LANES=16)
 source = triton.compiler.ASTSource(kernel, kinds | dict.fromkeys(fixed, "constexpr"), fixed)
-for target, binary in [(("cuda", 80, 32), "cubin"), (("cuda", 90, 32), "cubin"), (("hip", "gfx942", 64), "hsaco")]:
-    print(triton.compile(source, target=GPUTarget(*target)).asm[binary][1:4].decode())
+for target in [("cuda", 80, 32), ("cuda", 90, 32), ("hip", "gfx942", 64)]:
+    print(triton.compile(source, target=GPUTarget(*target)).kernel[1:4].decode())
 """
 
 
 def test_the_kernel_compiles_for_cuda_80_cuda_90_and_gfx942(tmp_path):
     environment = os.environ | {"TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}
-    done = subprocess.run([sys.executable, "-c", COMPILE], env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", COMPILE], env=environment, capture_output=True, text=True
+    )
     assert done.stdout.split() == ["ELF"] * 3, done.stderr
 
 

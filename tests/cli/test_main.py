@@ -33,9 +33,22 @@ def test_the_report_names_the_action_and_rounds_outward(write, capsys):
 def test_json_has_the_plans_attributes_and_null_for_a_forbidden_action(tmp_path, capsys):
     problem = replace(tb.domain("chain"), allowed=[[1, 1], [0, 1], *[[1, 1]] * 3])
     tb.save(problem, tmp_path / "chain.json")
-    options = ["--state", "1", "--expansions", "1e1", "--seed", "4", "--no-merge", "--confidence", "none"]
+    options = [
+        "--state",
+        "1",
+        "--expansions",
+        "1e1",
+        "--seed",
+        "4",
+        "--no-merge",
+        "--confidence",
+        "none",
+    ]
     picture = tmp_path / "plan.png"
-    assert main(["plan", str(tmp_path / "chain.json"), *options, "--json", "--plot", str(picture)]) == 0
+    assert (
+        main(["plan", str(tmp_path / "chain.json"), *options, "--json", "--plot", str(picture)])
+        == 0
+    )
     printed = json.loads(capsys.readouterr().out)
     plan = tb.plan(problem, 1, 10, seed=4, merge=False, confidence=None)
     assert printed.keys() >= {field.name for field in fields(plan)}
@@ -43,7 +56,18 @@ def test_json_has_the_plans_attributes_and_null_for_a_forbidden_action(tmp_path,
 
 
 def test_simulate_takes_a_domains_true_moves(capsys):
-    arguments = ["simulate", "chain", "--truth", "chain", "--agent", "beb", "--runs", "3", "--steps", "8"]
+    arguments = [
+        "simulate",
+        "chain",
+        "--truth",
+        "chain",
+        "--agent",
+        "beb",
+        "--runs",
+        "3",
+        "--steps",
+        "8",
+    ]
     assert main([*arguments, "--json"]) == 0
     expected = tb.simulate(tb.domain("chain"), "beb", 3, 8, tb.domain("chain", known=True))
     assert json.loads(capsys.readouterr().out)["regret"] == expected.regret.tolist()
@@ -84,7 +108,9 @@ def test_a_terminal_sees_the_interval_close_and_ctrl_c_prints_the_answer():
     def hear_ctrl_c():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, preexec_fn=hear_ctrl_c) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=terminal, preexec_fn=hear_ctrl_c
+    ) as process:
         os.close(terminal)
         shown = b""
         while not re.search(rb"\] after [\d,]{5,} expansions", shown):

@@ -5,7 +5,9 @@ import pytest
 import torch_bamdp as tb
 
 
-@pytest.mark.parametrize(("name", "value"), [("FrozenLake-v1", 0.068891), ("CliffWalking-v1", -7.458134)])
+@pytest.mark.parametrize(
+    ("name", "value"), [("FrozenLake-v1", 0.068891), ("CliffWalking-v1", -7.458134)]
+)
 def test_known_environments_have_their_reference_values(name, value):
     plan = tb.plan(tb.from_gymnasium(gymnasium.make(name, max_episode_steps=3), 0.9))
     assert (plan.lower, plan.upper) == pytest.approx((value, value), abs=1e-6)
@@ -47,7 +49,10 @@ def unlisted():
     [
         (lambda: "CartPole-v1", "observation_space is Box"),
         (lambda: "Nowhere-v0", "cannot make"),
-        (lambda: gymnasium.wrappers.TransformReward(gymnasium.make("FrozenLake-v1"), abs), "TransformReward"),
+        (
+            lambda: gymnasium.wrappers.TransformReward(gymnasium.make("FrozenLake-v1"), abs),
+            "TransformReward",
+        ),
         (sometimes_ending, "State 1 ends some episodes"),
         (unlisted, "no table P"),
     ],

@@ -13,7 +13,8 @@ from oracles import random_problem
 import torch_bamdp as tb
 
 ROOT = Path(__file__).parents[2]
-BBRL = "Serializable\n0\nToy\nDirMultiDistribution\n21\n2\n2\n1\n1 2\n3 0\n5 6\n7 8\n0\n0 1\n2 3\n4 5\n6 7\n0\n"
+BBRL = "Serializable\n0\nToy\nDirMultiDistribution\n21\n2\n2\n1\n"
+BBRL += "1 2\n3 0\n5 6\n7 8\n0\n0 1\n2 3\n4 5\n6 7\n0\n"
 TOML = """version = 1
 states = ["low", "high"]
 actions = ["wait", "work"]
@@ -79,10 +80,18 @@ NAMES = st.none() | st.lists(st.text(max_size=6), min_size=3, max_size=3, unique
 
 
 @pytest.mark.parametrize("suffix", [".toml", ".json", ".npz"])
-@given(st.integers(0, 999), st.tuples(*[st.booleans()] * 3), st.none() | st.integers(1, 99), NAMES, NAMES)
+@given(
+    st.integers(0, 999),
+    st.tuples(*[st.booleans()] * 3),
+    st.none() | st.integers(1, 99),
+    NAMES,
+    NAMES,
+)
 def test_problems_load_back_equal(tmp_path, suffix, seed, kind, horizon, states, actions):
     names = {"state_names": states, "action_names": actions}
-    problem = random_problem(seed, 3, 3, *kind, discount=seed / 1000, horizon=horizon, start=seed % 3, **names)
+    problem = random_problem(
+        seed, 3, 3, *kind, discount=seed / 1000, horizon=horizon, start=seed % 3, **names
+    )
     tb.save(problem, tmp_path / f"problem{suffix}")
     assert tb.load(tmp_path / f"problem{suffix}") == problem
 
@@ -107,11 +116,28 @@ def test_a_users_own_arrays_load_and_pickles_do_not(tmp_path):
         tb.load(path)
 
 
-SAMPLES = {path.name: path.read_bytes() for path in (ROOT / "tests" / "fixtures").glob("problem-v1.*")}
+SAMPLES = {
+    path.name: path.read_bytes() for path in (ROOT / "tests" / "fixtures").glob("problem-v1.*")
+}
 SAMPLES |= {path.name: path.read_bytes() for path in (ROOT / "examples").glob("*.csv")}
 SAMPLES |= {"toy.dat": BBRL.encode(), "written.toml": TOML.encode()}
-PIECES = [b"", b"nan", b"-1", b"1e999", b"9" * 400, b"[]", b"{}", b'"', b"true", b"null", b"\n", b","]
-EDITS = st.tuples(st.floats(0, 1), st.integers(0, 4), st.sampled_from(PIECES) | st.binary(max_size=3))
+PIECES = [
+    b"",
+    b"nan",
+    b"-1",
+    b"1e999",
+    b"9" * 400,
+    b"[]",
+    b"{}",
+    b'"',
+    b"true",
+    b"null",
+    b"\n",
+    b",",
+]
+EDITS = st.tuples(
+    st.floats(0, 1), st.integers(0, 4), st.sampled_from(PIECES) | st.binary(max_size=3)
+)
 
 
 @pytest.mark.parametrize("name", sorted(SAMPLES))
@@ -145,7 +171,10 @@ def test_over_limit_files_are_refused_within_64_mib(write, tmp_path):
 
     with open(tmp_path / "huge.csv", "wb") as file:
         file.truncate(2**31)
-    with zipfile.ZipFile(tmp_path / "claims.npz", "w") as archive, archive.open("rewards.npy", "w") as member:
+    with (
+        zipfile.ZipFile(tmp_path / "claims.npz", "w") as archive,
+        archive.open("rewards.npy", "w") as member,
+    ):
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**5, 10**5)}
         np.lib.format.write_array_header_1_0(member, header)
     write("state,action,reward,next_state\n" + "".join(f"{k},0,0,{k}\n" for k in range(20_000)))

@@ -32,7 +32,9 @@ FORMS = {
     "decimal commas": lambda text: text.replace(",", ";").replace("23", "23.0").replace(".", ","),
     "quoted": each_line(lambda line: ",".join(f'"{x}"' for x in line.split(","))),
     "upper case": in_header(str.upper),
-    "padded header": in_header(lambda line: f" {line.replace(',', ' , ').replace('_', ' ').title()} "),
+    "padded header": in_header(
+        lambda line: f" {line.replace(',', ' , ').replace('_', ' ').title()} "
+    ),
     "padded cells": lambda text: text.replace(",", " ,  "),
     "column order": each_line(lambda line: ",".join(line.split(",")[::-1])),
     "extra columns": each_line(lambda line: f"remark,{line},,"),
@@ -58,8 +60,8 @@ def test_arms_keep_their_names_and_add_to_the_prior(write):
 
 
 def test_another_code_page_can_be_named(write):
-    path = write("name,successes,failures\nПервый,1,2\n".encode("cp1251"))
-    assert tb.load(path, encoding="cp1251").action_names == ("Первый",)
+    path = write("name,successes,failures\nŁódź,1,2\n".encode("cp1250"))
+    assert tb.load(path, encoding="cp1250").action_names == ("Łódź",)
     assert "Windows-1252" in tb.load(path).notes[0]
 
 
@@ -71,7 +73,10 @@ def test_nothing_is_dropped_in_silence(write):
 
 def test_a_log_gives_counts_rewards_and_terminal_states(write):
     problem = tb.load(write(LOG), concentration=0.5)
-    assert (problem.state_names, problem.action_names) == (("café", "home", "park"), ("rest", "walk"))
+    assert (problem.state_names, problem.action_names) == (
+        ("café", "home", "park"),
+        ("rest", "walk"),
+    )
     counts = np.full((3, 2, 3), 0.5)
     counts[1, 1, 2], counts[2, 0, 2], counts[2, 1, 0] = 2.5, 1.5, 1.5
     assert problem.transitions.concentration.tolist() == counts.tolist()
@@ -84,7 +89,10 @@ def test_a_log_gives_counts_rewards_and_terminal_states(write):
 def test_rewards_of_0_and_1_are_learned_and_numbers_keep_their_order(write):
     problem = tb.load(write("state,action,reward,next_state\n10,0,1,2.0\n10,0,0,2\n2,0,1,10\n"))
     assert problem.state_names == ("2", "10")
-    assert (problem.rewards.alpha.tolist(), problem.rewards.beta.tolist()) == ([[2], [2]], [[1], [2]])
+    assert (problem.rewards.alpha.tolist(), problem.rewards.beta.tolist()) == (
+        [[2], [2]],
+        [[1], [2]],
+    )
 
 
 def test_done_in_a_state_that_goes_on_leads_to_an_added_end(write):

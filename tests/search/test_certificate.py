@@ -54,7 +54,10 @@ def test_the_mean_bound_keeps_its_risk_on_skewed_samples(samples, chance):
 @pytest.mark.parametrize(
     "problem",
     [disguised_bandit([1, 2], [1, 1], 0.8)]
-    + [random_problem(1, 2, 2, *unknown) for unknown in ((True, True), (False, True), (True, False))],
+    + [
+        random_problem(1, 2, 2, *unknown)
+        for unknown in ((True, True), (False, True), (True, False))
+    ],
 )
 def test_no_policy_reaches_a_node_more_often_than_its_limit(problem):
     tables = tables_of(problem)

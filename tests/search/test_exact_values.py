@@ -53,10 +53,18 @@ def test_every_strategy_ends_at_the_exact_value(fast, strategy, merge):
     problem = random_problem(3, 3, rough=True, discount=0.8, horizon=3)
     plan = tb.plan(problem, expansions=10**4, strategy=strategy, merge=merge, seed=0, **fast)
     assert plan.stopped_by == "solved"
-    assert (plan.lower, plan.upper) == pytest.approx([enumerate_values(problem).max()] * 2, abs=1e-9)
+    assert (plan.lower, plan.upper) == pytest.approx(
+        [enumerate_values(problem).max()] * 2, abs=1e-9
+    )
 
 
-@given(SEEDS, st.booleans(), st.booleans(), st.sampled_from(["auto", "paper", "learner"]), st.integers(1, 40))
+@given(
+    SEEDS,
+    st.booleans(),
+    st.booleans(),
+    st.sampled_from(["auto", "paper", "learner"]),
+    st.integers(1, 40),
+)
 def test_an_unfinished_search_holds_the_exact_values(seed, rewards, rough, bounds, expansions):
     problem = random_problem(seed, 2 + rough, 2, True, rewards, rough, discount=0.9, horizon=5)
     plan = tb.plan(problem, expansions=expansions, bounds=bounds, confidence=0.9999, seed=seed)
@@ -77,7 +85,9 @@ def test_renaming_shifting_and_scaling_move_the_answer_as_they_should(seed, scal
         rewards=problem.rewards.numpy()[order] * scale + shift,
         start=states.argmin(),
     )
-    first, second = (tb.plan(x, expansions=999, strategy="serial", seed=0) for x in (problem, other))
+    first, second = (
+        tb.plan(x, expansions=999, strategy="serial", seed=0) for x in (problem, other)
+    )
     moved = first.action_lower.numpy()[actions] * scale + 1.75 * shift
     np.testing.assert_allclose(second.action_lower, moved, rtol=1e-9, atol=1e-9 * scale)
 

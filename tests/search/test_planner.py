@@ -88,7 +88,10 @@ def test_every_entry_point_runs_with_meta_as_the_default_device(fast):
             tb.plan(TWINS, expansions=9, strategy="thompson", seed=0, **fast).upper,
             tb.plan(TWINS, expansions=9, **fast).lower,
             tb.leaf_bounds(finite, 8, **fast),
-            [tb.simulate(finite, x, 3, **fast).regret.tolist() for x in ("planner", "thompson", "beb")],
+            [
+                tb.simulate(finite, x, 3, **fast).regret.tolist()
+                for x in ("planner", "thompson", "beb")
+            ],
         )
 
     expected = results()
@@ -103,7 +106,9 @@ def test_constant_rewards_give_their_exact_value(reward):
     assert plan.certified
 
 
-@pytest.mark.parametrize(("scale", "shift"), [(2.0**100, 0), (2.0**-100, 0), (1, -1024), (1, 2**30)])
+@pytest.mark.parametrize(
+    ("scale", "shift"), [(2.0**100, 0), (2.0**-100, 0), (1, -1024), (1, 2**30)]
+)
 def test_huge_tiny_and_negative_rewards_lose_no_accuracy(fast, scale, shift):
     problem = replace(tb.domain("chain"), discount=0.75)
     moved = replace(problem, rewards=problem.rewards * scale + shift)
@@ -140,7 +145,9 @@ def test_a_forbidden_arm_is_never_chosen_and_lifts_no_bound(samples):
     assert plan.lower <= 6.0964 <= plan.upper < 6.7
 
 
-@pytest.mark.parametrize("problem", [tb.bandit([1] * 3, [1] * 3), tb.Problem([[[1]] * 3], [[1] * 3])])
+@pytest.mark.parametrize(
+    "problem", [tb.bandit([1] * 3, [1] * 3), tb.Problem([[[1]] * 3], [[1] * 3])]
+)
 def test_ties_are_broken_evenly(problem):
     actions = [tb.plan(problem, expansions=1, seed=seed).action for seed in range(150)]
     assert stats.chisquare(np.bincount(actions, minlength=3)).pvalue > 1e-3

@@ -22,7 +22,9 @@ ALPHA, BETA, DISCOUNT = [2, 3], [2, 2], 0.9
 
 def search(strategy, trees=1, problem=None, rows=0, engine=None, **options):
     tables = tables_of(problem or tb.bandit(ALPHA, BETA, DISCOUNT))
-    options = as_options({"strategy": strategy, "batch_size": 1, "merge": False} | options | (engine or {}))
+    options = as_options(
+        {"strategy": strategy, "batch_size": 1, "merge": False} | options | (engine or {})
+    )
     roots = tables.at(0, streams.derive(streams.root_key(0), np.arange(trees)))
     return Search(choose_backend(tables, options.backend, options.device), roots, options, rows)
 
@@ -83,7 +85,9 @@ def test_sampling_strategies_draw_once_a_round_and_forget_or_average(fast, strat
     def utility(leaf, size):
         if strategy == "thompson":
             return drawn[leaf][size]
-        return max(np.mean([x for when, x in drawn[leaf].items() if when <= size]), lower_bound(leaf))
+        return max(
+            np.mean([x for when, x in drawn[leaf].items() if when <= size]), lower_bound(leaf)
+        )
 
     run.leaves.draw = overheard
     run.grow(12)

@@ -36,7 +36,9 @@ def test_the_exploration_bonus_prefers_the_less_known_arm():
     assert tb.Agent(problem, agent="beb").act(0) == 0  # 1/2 + 1/3 against 11/20 + 1/21
 
 
-@pytest.mark.parametrize("problem", [tb.bandit([1] * 3, [1] * 3), random_problem(1, 3, rough=True, discount=0.5)])
+@pytest.mark.parametrize(
+    "problem", [tb.bandit([1] * 3, [1] * 3), random_problem(1, 3, rough=True, discount=0.5)]
+)
 @pytest.mark.parametrize("agent", ["planner", "thompson"])
 def test_one_run_never_affects_another(fast, problem, agent):
     few, many = (tb.simulate(problem, agent, runs, 5, seed=3, **fast) for runs in (1, 7))
@@ -57,7 +59,9 @@ def test_returns_average_to_the_policys_exact_value():
     result = tb.simulate(problem, Always, 4000)
     mean, margin = result.interval("discounted_return")
     assert abs(mean - exact) < 2 * margin < 0.1
-    assert (result.reward_curve[-1], result.reward_margin[-1]) == pytest.approx(result.interval("total_reward"))
+    assert (result.reward_curve[-1], result.reward_margin[-1]) == pytest.approx(
+        result.interval("total_reward")
+    )
 
 
 def test_regret_is_what_each_action_gives_up_in_the_true_mdp():
@@ -65,7 +69,9 @@ def test_regret_is_what_each_action_gives_up_in_the_true_mdp():
     moves, rewards = truth.transitions.numpy(), truth.rewards.numpy()
     values = known_values(moves, rewards, 0.95)
     given_up = values[0] - 0.95 * values[1]  # only the choice of loop matters
-    assert tb.simulate(tb.domain("double-loop"), Always, 2, 10, truth).regret.tolist() == pytest.approx([2 * given_up] * 2)
+    assert tb.simulate(
+        tb.domain("double-loop"), Always, 2, 10, truth
+    ).regret.tolist() == pytest.approx([2 * given_up] * 2)
     finite = replace(truth, discount=1, horizon=12)
     assert tb.simulate(finite, Always, 1).regret.item() == pytest.approx(2)
     assert tb.simulate(finite, "planner", 1).total_reward.item() == 4
@@ -73,7 +79,9 @@ def test_regret_is_what_each_action_gives_up_in_the_true_mdp():
 
 def test_the_planner_beats_thompson_sampling_and_greedy_on_a_bandit():
     problem = tb.bandit([1] * 3, [1] * 3, 0.99)
-    planner, *others = (tb.simulate(problem, x, 300, 100).regret for x in ("planner", "thompson", "greedy"))
+    planner, *others = (
+        tb.simulate(problem, x, 300, 100).regret for x in ("planner", "thompson", "greedy")
+    )
     assert all(planner.mean() < 0.85 * other.mean() for other in others)
 
 
@@ -97,7 +105,13 @@ def test_bad_input_is_refused(options, message):
 
 
 def test_the_domains_have_their_published_shapes_and_rates():
-    shapes = {"chain": (5, 2), "double-loop": (9, 2), "grid5": (25, 4), "grid10": (100, 4), "maze": (264, 4)}
+    shapes = {
+        "chain": (5, 2),
+        "double-loop": (9, 2),
+        "grid5": (25, 4),
+        "grid10": (100, 4),
+        "maze": (264, 4),
+    }
     assert {name: tuple(tb.domain(name).allowed.shape) for name in shapes} == shapes
     chain = tb.simulate(tb.domain("chain", known=True), Always, 100, 1000).interval("total_reward")
     assert chain[0] == pytest.approx(3677, abs=2 * chain[1] + 15)  # Strens's optimal total

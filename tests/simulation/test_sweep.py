@@ -19,7 +19,10 @@ version = 1
 runs = 5
 steps = 6
 agents = ["planner", "greedy"]
-problems = [{ name = "=1+1", alpha = [1, 1], beta = [1, 1] }, { name = "$x^$", source = "chain", truth = "chain" }]
+problems = [
+    { name = "=1+1", alpha = [1, 1], beta = [1, 1] },
+    { name = "$x^$", source = "chain", truth = "chain" },
+]
 
 [options]
 expansions = [1, 3]
@@ -78,7 +81,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(write, tmp_path):
         def start(program, *options):
             command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *local, *options]
             environment = os.environ | {"OMP_NUM_THREADS": "1"}
-            process = subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=subprocess.DEVNULL)
+            process = subprocess.Popen(
+                command, cwd=tmp_path, env=environment, stderr=subprocess.DEVNULL
+            )
             stack.callback(lambda: (process.kill(), process.wait()))
             return process
 
@@ -101,7 +106,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(write, tmp_path):
     ("old", "new", "message"),
     [
         ("steps", "step", "Line 4: Unknown key 'step'. Did you mean 'steps'"),
-        ("expansions", "expansion", "Line 9"),
+        ("expansions", "expansion", "Line 12"),
         ("[1, 3]", "[1, 0]", "expansions is 0"),
         ('"greedy"', '"ucb1"', "ucb1 is for bandits"),
         ("version = 1", "", "Set `version` to 1"),

@@ -79,7 +79,7 @@ class Agent:
 
     @classmethod
     def load(cls, path: Any, *, device: Any = None, backend: str | None = None) -> "Agent":
-        """The agent that was saved. Its device and backend give way to "auto" if they are absent."""
+        """The agent that was saved. A device or backend that is absent here becomes "auto"."""
         with read_checkpoint(path, device, backend) as saved:
             agent = cls(saved.problem, agent=saved.agent, **saved.options)
             saved.restore({"belief": agent._belief, **agent._policy.memory})

@@ -33,7 +33,7 @@ class Greedy(Policy):
 
 
 class OptimisticGreedy(Greedy):
-    """The paper's baseline: greedy, with every unknown reward starting from one imagined success."""
+    """The paper's baseline: greedy, with each unknown reward at one imagined success."""
 
     def imagine(self, nodes: Hyperstates) -> MDPs:
         belief, start = nodes.belief.copy(), self.tables.move_entries

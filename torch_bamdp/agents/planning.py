@@ -1,5 +1,7 @@
 """The planning agent: a small search for every decision, with all runs sharing each batch."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..bounds.arms import row_max
@@ -32,11 +34,13 @@ class Planning(Policy):
         tables = self.tables
         self.backend = choose_backend(tables, options.backend, options.device)
         self.whole_plans = options.has_goal or bool(options.seconds or options.confidence)
-        most = 16 if alone else 4 if tables.is_bandit else 8
+        most = 16 if alone else 2 if tables.is_bandit else 8
         self.budget = options.expansions or most
         affordable = most * _WORK_AN_EXPANSION / (VECTOR * sample_cost(tables))
         rows = options.expansions or int(np.clip(affordable, 1, most))
         self.rows = max(1, min(rows, options.memory_limit // Graph.row_bytes(tables)))
+        if not (options.has_goal or options.seconds):
+            self.options = replace(options, expansions=self.rows)
         self.memory = {
             "asked": np.full((runs, 2), -1),  # the state and action of the last search
             "sequel": np.full((runs, tables.outcomes), -1),  # the settled action after each outcome

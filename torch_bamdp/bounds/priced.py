@@ -2,11 +2,11 @@
 
 A sample reveals the next states x_1, x_2, … of every pair (s, a). For any W, a policy that cannot
 see them is worth W(s₀) + E Σ γ^t [m_k − W(s)], where m_k is the posterior mean of R + γW(s') before
-visit k. Adding the telescoping sum of any prices δ changes no path's total, and visit k comes with a
-discount of at most w_k, found from shortest paths. Letting each pair choose its own number of visits
-then gives, for every sample,
+visit k. Adding the telescoping sum of any prices δ changes no path's total, and visit k comes with
+a discount of at most w_k, found from shortest paths. Letting each pair choose its own number of
+visits then gives, for every sample,
 
-    W(s₀) + δ(s₀) + Σ over (s, a) of  max over n ≥ 0 of  Σ_{k ≤ n} w_k [m_k − W(s) + γδ(x_k) − δ(s)].
+    W(s₀) + δ(s₀) + Σ_(s, a)  max_(n ≥ 0)  Σ_(k ≤ n)  w_k [m_k − W(s) + γδ(x_k) − δ(s)].
 
 Its mean is an upper bound on V*. The backends search for a good δ, sample by sample. Visits after
 the tape's end are each given the largest term there can be.

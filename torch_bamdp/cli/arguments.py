@@ -60,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--truth",
         metavar="SOURCE",
-        help="a file to draw the true MDPs from, or a domain's name for its true moves; default: the prior",
+        help="a file to draw the true MDPs from, or a domain's true moves; default: the prior",
     )
     _search_options(simulate)
 

@@ -75,10 +75,11 @@ def plan_report(plan: Plan) -> str:
     if plan.confidence is not None:
         trust = f"with {100 * plan.confidence:.10g}% confidence"
     loss = f"it loses at most {outward(plan.loss_bound, ROUND_CEILING)} against the best action"
+    least, most = outward(plan.lower, ROUND_FLOOR), outward(plan.upper, ROUND_CEILING)
     return (
         f"{table(rows)}{more}\n\n"
-        f"In state {state}, take action {printable(plan.action_name)}: {trust}, the Bayes-optimal value "
-        f"lies between {outward(plan.lower, ROUND_FLOOR)} and {outward(plan.upper, ROUND_CEILING)}, "
+        f"In state {state}, take action {printable(plan.action_name)}: {trust}, "
+        f"the Bayes-optimal value lies between {least} and {most}, "
         f"and {'no action is better' if plan.certified else loss}.\n"
         f"The search made {plan.expansions:,} expansions in {plan.seconds:.1f} s and stopped "
         f"because {_ENDINGS[plan.stopped_by]}."

@@ -14,7 +14,9 @@ _TOTALS = ("total", "totals", "sum", "grand total", "all")
 def read_arms(table: Table, prior: tuple[float, float]) -> tuple[Problem, list[str]]:
     column = table.columns["name"]
     names = np.array(column.names(), object)[column.codes].tolist()
-    present: list[str] = [name for name in ("successes", "failures", "trials") if name in table.columns]
+    present: list[str] = [
+        name for name in ("successes", "failures", "trials") if name in table.columns
+    ]
     counts = dict(zip(present, read_numbers(table, present, counts=True), strict=True))
     successes = counts["successes"]
     failures = counts["failures"] if "failures" in counts else counts["trials"] - successes

@@ -92,7 +92,7 @@ def _listed_moves(env: Any, states: int, actions: int) -> tuple[Array, ...]:
 
 
 def _terminal_states(state: Array, following: Array, done: Array, reached: Array) -> Array:
-    """The states that a done flag leads to. Moves that no episode can make do not count against it."""
+    """The states that a done flag leads to. Only moves that an episode can make may conflict."""
     while True:
         onward = following[reached[state] & ~done]
         if reached[onward].all():

@@ -52,7 +52,8 @@ def read_log(
         ones = np.bincount(state * actions + action, reward, states * actions).reshape(shape[:2])
         rewards: Beta | Array = Beta(prior[0] + ones, prior[1] + counts.sum(2) - ones)
         notes.append(
-            f"Rewards are 0 or 1, so each state and action has a Beta({prior[0]:g}, {prior[1]:g}) prior on its chance of 1."
+            f"Rewards are 0 or 1, so each state and action has a "
+            f"Beta({prior[0]:g}, {prior[1]:g}) prior on its chance of 1."
         )
     else:
         if conflict := first_conflict(move, reward, counts.size):
@@ -77,7 +78,7 @@ def read_log(
 
 
 def _labels(*columns: Column) -> tuple[list[str], list[Array]]:
-    """The names in some columns, sorted, and each column as indices. Whole numbers sort by value."""
+    """The names in some columns, sorted (whole numbers by value), and the columns as indices."""
     values = [column.names() for column in columns]
     is_numeric = all(_WHOLE.fullmatch(name) for names in values for name in names)
     if is_numeric:

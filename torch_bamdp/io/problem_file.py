@@ -66,7 +66,9 @@ def read_problem(document: Document) -> Problem:
             lines = document.lines_of("action")
             where = f"Line {lines[number]}" if len(lines) == len(rows) else f"Row {number + 1}"
             raise InputError(f"{where}: {error}") from None
-    settings: dict[str, Any] = {name: content[name] for name in ("discount", "horizon") if name in content}
+    settings: dict[str, Any] = {
+        name: content[name] for name in ("discount", "horizon") if name in content
+    }
     settings |= {"state_names": states.names, "action_names": actions.names}
     settings["start"] = states[content["start"]] if "start" in content else 0
     return archive.put_together(settings | arrays)

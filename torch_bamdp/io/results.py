@@ -18,7 +18,7 @@ JSON_VERSION = TABLE_VERSION = 1
 
 
 def as_json(result: Any) -> dict[str, Any]:
-    """A `Plan` or `Simulation` as plain values under its attributes' names; −inf and NaN are null."""
+    """A `Plan` or `Simulation` as plain values, by attribute; −inf and NaN are null."""
     return {"version": JSON_VERSION} | {
         x.name: _plain(getattr(result, x.name)) for x in fields(result)
     }

@@ -1,4 +1,4 @@
-"""A table of known rewards from the moves that have been seen, filled in for those that have not."""
+"""A table of known rewards from the moves that have been seen, filled in for the rest."""
 
 import numpy as np
 

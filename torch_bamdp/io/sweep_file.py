@@ -23,7 +23,7 @@ _OPTIONS = [field.name for field in fields(Options) if field.name != "seed"]
 
 
 def read_sweep(path: Path) -> list[Cell]:
-    """One cell for each problem and baseline, and one for each problem and budget of the planner."""
+    """For each problem: a cell for each baseline, and one for each budget of the planner."""
     with archive.reading(path):
         document = Document(read_text(path)[0], "TOML")
         keys = ("version", "problems", "agents", "options", *_SIZES)

@@ -38,7 +38,7 @@ KINDS = {  # the columns that mark a kind of table, and all that it reads
 
 @dataclass
 class Column:
-    """Cell k holds `values[codes[k]]`, so that work on text is done once for each distinct value."""
+    """Cell k holds `values[codes[k]]`, so text is worked on once for each distinct value."""
 
     name: str
     values: list[str]
@@ -165,7 +165,8 @@ def _places(header: list[str], kind: str, line: int) -> dict[str, int]:
         others = [k for k in others if header[k].strip()] or others[:1]
         if len(others) != 1:
             raise InputError(
-                f"Line {line}: call the column with the arms' names 'name'.{_misspelt(header, missing)}"
+                f"Line {line}: call the column with the arms' names 'name'."
+                f"{_misspelt(header, missing)}"
             )
         places["name"] = others[0]
     return places

@@ -22,7 +22,7 @@ def _as_concentration(name: str, value: Any) -> torch.Tensor:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Dirichlet:
-    """Unknown transitions: `concentration[s, a]` is a Dirichlet over next states; 0 = impossible."""
+    """Unknown moves: `concentration[s, a]` is a Dirichlet over next states; 0 = impossible."""
 
     concentration: torch.Tensor  # [S, A, S]
 
@@ -37,7 +37,7 @@ class Dirichlet:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Beta:
-    """Unknown Bernoulli rewards: `alpha[s, a]` counts rewards of 1 and `beta[s, a]` rewards of 0."""
+    """Unknown Bernoulli rewards: `alpha[s, a]` counts rewards of 1, `beta[s, a]` those of 0."""
 
     alpha: torch.Tensor  # [S, A]
     beta: torch.Tensor  # [S, A]

@@ -11,7 +11,7 @@ from . import checks
 from .beliefs import Beta, Dirichlet
 from .checks import Array
 
-MAX_HORIZON = 10**9
+MAX_HORIZON = 10**6
 
 
 @dataclass(frozen=True, eq=False, init=False)

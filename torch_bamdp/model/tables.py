@@ -5,8 +5,8 @@ and terminal rows become self-loops, so nothing written on them can move a bound
 onto [0, 1], so float32 kernels see the same numbers whatever the user's units.
 
 A belief is a flat vector: the S·A·K concentrations if the moves are unknown, then S·A pairs
-(alpha, beta) if the rewards are. An outcome is a slot, paired with a reward of 1 or 0 if rewards are
-unknown. A branch is an action with one of its outcomes.
+(alpha, beta) if the rewards are. An outcome is a slot, paired with a reward of 1 or 0 if rewards
+are unknown. A branch is an action with one of its outcomes.
 """
 
 import math

@@ -15,7 +15,7 @@ FORMATS = (".png", ".svg", ".pdf")
 
 
 def plot(result: Any, path: Any = None) -> "Figure":
-    """Draw a result, write it to `path` (.png, .svg or .pdf) if one is given, and return the figure.
+    """The figure of a result, also written to `path` (.png, .svg or .pdf) if one is given.
 
     A `Plan` shows the interval closing, each action's bounds, and the top of the belief graph.
     A `Simulation`, a list of them, or a dict from labels to them, shows regret and reward curves.

@@ -70,7 +70,8 @@ def _graph(axes: Axes, plan: Plan) -> None:
             branch = first[node]
             seen = [] if one_state else [_name(plan.state_names, branch.state, 14)]
             seen += [] if branch.reward is None else [f"reward {branch.reward}"]
-            text = f"{_name(plan.action_names, branch.action, 16)} → {', '.join(seen)}  {branch.probability:.0%}"
+            action = _name(plan.action_names, branch.action, 16)
+            text = f"{action} → {', '.join(seen)}  {branch.probability:.0%}"
         box = {"boxstyle": "round", "facecolor": "white", "edgecolor": MAIN}
         axes.text(x, y, text, ha="center", va="center", fontsize=8, bbox=box, **LITERAL)
     axes.set(xlim=(-0.3, max(len(columns), 2) - 0.5), ylim=(0, 1))

@@ -36,7 +36,7 @@ class Layers:
         ]
 
     def back_up(self, direct: Array) -> Array:
-        """Action values [rows, A], given what each action earns apart from its expanded children."""
+        """Action values [rows, A], given what each earns apart from its expanded children."""
         actions = direct.shape[1]
         values, best = direct.take(self.order, 0), np.empty(len(direct))
         for rows, links in reversed(self.layers):

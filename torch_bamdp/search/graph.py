@@ -1,9 +1,9 @@
 """The node table: a forest of belief graphs in flat arrays.
 
 A row is an expanded hyper-state. Its children are entries of the row, one for each branch, and get
-rows of their own only when they are expanded; edge e is branch e % B of row e // B. A row stores its
-belief as the change from its root: one observation and a parent, and the summed counts if beliefs
-are short.
+rows of their own only when they are expanded; edge e is branch e % B of row e // B. A row stores
+its belief as the change from its root: one observation and a parent, and the summed counts if
+beliefs are short.
 
 Counts forget their order, so equal hyper-states merge. They are found by a 128-bit additive hash of
 the tree, depth, state and counts.

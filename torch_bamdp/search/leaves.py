@@ -40,7 +40,7 @@ class Leaves(ABC):
         )[1]
 
     def _sample_children(self, nodes: Hyperstates, wanted: Array, request: Request) -> Array:
-        """[2, N, B] the mean lower and upper values of the wanted children, from their own draws."""
+        """[2, N, B] mean lower and upper values of the wanted children, from their own draws."""
         values, (parent, branch) = np.zeros((2, *wanted.shape)), np.nonzero(wanted)
         for part in slices(len(parent), 2**22 // (1 + len(self.tables.prior))):
             children = self.tables.step(nodes[parent[part]], branch[part])

@@ -46,7 +46,7 @@ class Search:
             backend.prepare("draw_best_arms" if self.leaves.exact else "evaluate")
 
     def grow(self, rows: int, deadline: float = math.inf) -> None:
-        """Expand until every tree has `rows` rows, the clock passes `deadline`, or nothing is left."""
+        """Expand until every tree has `rows` rows, `deadline` passes, or nothing is left."""
         graph = self.graph
         if not graph.rows:
             self._evaluate(*graph.plant(), np.zeros(len(graph.roots)))

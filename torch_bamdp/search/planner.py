@@ -23,7 +23,7 @@ from .options import Options, as_options
 from .result import Look, Plan, choose, top_of
 from .schedule import Schedule, Stretch
 
-ROUNDING = 1e-13  # of the largest value; float64 backups stay well inside it
+ROUNDING = 1e-13  # of the largest value: covers a hundred float64 backups
 
 
 def plan(
@@ -151,7 +151,7 @@ class Planner:
         offered = tables.allowed[self.root.state[0]]
         key, rounding = streams.derive(self.root.key, -(2**41)), ROUNDING * tables.ceiling
         action, lower = choose(np.where(offered, lower, -np.inf), backup.lower[0], key, rounding)
-        slack = ROUNDING * tables.ceiling * (tables.scale + abs(tables.shift) / 100)
+        slack = rounding * ((1 + tables.ceiling / 100) * tables.scale + abs(tables.shift) / 100)
         # What the solver of a known MDP leaves open is rounding too.
         noise = 4 * slack + tables.is_known * tables.scale * (upper[action] - lower[action])
         lower = np.where(

@@ -120,7 +120,7 @@ def _on_cluster(cells: dict[int, Cell], scheduler: str) -> Iterator[tuple[int, R
         client = distributed.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {scheduler!r} ({error}). Start one with `dask scheduler`."
+            f"No Dask scheduler answers at {scheduler!r} ({error}). Run `dask scheduler`."
         ) from error
     with client:
         futures = {client.submit(run_cell, cell, pure=False): k for k, cell in cells.items()}

@@ -1,6 +1,6 @@
 """The Triton backend for CUDA and ROCm: the tensor backend with its drawing and solving fused.
 
-The kernel covers endless problems in float32. Horizons, discounts near 1 and very wide rows, and the
+The kernel covers endless problems in float32. Horizons, discounts near 1 and very wide rows, the
 rollouts and the priced bound, stay tensor operations on the same device.
 """
 

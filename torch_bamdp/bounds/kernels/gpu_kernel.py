@@ -2,8 +2,8 @@
 
 A program works through the states of its LANES samples, one [actions, slots, lanes] tile at a time,
 and keeps the draws in its own part of a scratch buffer with the lanes on the last axis. Every array
-of the model is padded to the tile, A2 × K2. The draws are those of `model.sampling`, and the bracket
-is that of `bounds.solver`, found by sweeps alone.
+of the model is padded to the tile, A2 × K2. The draws are those of `model.sampling`, and the
+bracket is that of `bounds.solver`, found by sweeps alone.
 """
 
 import triton

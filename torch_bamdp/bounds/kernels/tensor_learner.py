@@ -9,7 +9,7 @@ from ...model import sampling
 from ...model.checks import Array
 from ...model.tables import Hyperstates
 from ..placed import Placed
-from ..solver import MDPs, greedy, rounding
+from ..solver import MDPs, greedy
 from .base import Rollouts, learner_discount, learner_warm_up
 
 
@@ -58,8 +58,7 @@ def roll_out(
         if script:
             row = following[row, branch].where(row >= 0, row)
         state = successors[run, slot]
-    noise = rounding(tables.slots + rollouts.steps, torch.finfo(total.dtype).eps) * tables.ceiling
-    return (total - noise).view(len(nodes), n).cpu().numpy()
+    return total.view(len(nodes), n).cpu().numpy()
 
 
 def _sweep(

@@ -38,7 +38,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Verdict:
-    """For each root action, a bound of estimate − slack from below or estimate + slack from above."""
+    """For each root action, the bound estimate − slack from below, or + slack from above."""
 
     estimate: Array  # [A]
     slack: Array  # [A]
@@ -84,7 +84,7 @@ def lower_mean(
 
         E X  ≥  mean X − mean (X − c)² / (2s) − (c + s) log(1/risk) / n.
 
-    Two scales share the risk: one trusts the pilot, and one allows for a large value that it missed.
+    Two scales share the risk: one trusts the pilot, one allows for a large value that it missed.
     """
 
     def moments(start: int, stop: int) -> tuple[Array, Array]:

@@ -55,6 +55,8 @@ class Learner(Bound):
         verdict.estimate[actions], verdict.slack[actions] = lower_mean(
             trial, samples, work_each, draw, tables.ceiling, trial.risk / len(actions)
         )
+        # Draws have 23 bits and counts may be float32, so each step's odds can be a little off.
+        verdict.slack[actions] += (tables.slots + 8) * 2.0**-22 * tables.ceiling**2
         return verdict
 
     def _audition(self, trial: Trial) -> Rollouts:

@@ -1,4 +1,4 @@
-"""The paper's lower bound: follow the graph's best lower bounds, then the leaf's mean-MDP policy."""
+"""The paper's lower bound: follow the best lower bounds, then the leaf's mean-MDP policy."""
 
 from dataclasses import replace
 
@@ -15,7 +15,8 @@ from .base import Bound, Trial, Verdict, lower_mean, sums_of
 
 class PaperLower(Bound):
     """The part of that policy's value inside the graph is exact. For the rest, one sample is a leaf
-    drawn in proportion to its discounted reach, and the policy's mean value on a few of its MDPs."""
+    drawn in proportion to its discounted reach, and the policy's mean value on a few of its MDPs.
+    """
 
     is_upper, follows_graph, kernel = False, True, "evaluate"
 

@@ -112,8 +112,7 @@ class NumbaBackend(Backend):
             learner.roll_out(self.model, arrays, job, self._learners[thread], out, begin, end)
 
         share(len(out), LANES * rollout_cost(tables, rollouts.steps), run)
-        returns = out.reshape(len(nodes), blocks * LANES)[:, : rollouts.samples]
-        return returns - self.unit * tables.ceiling
+        return out.reshape(len(nodes), blocks * LANES)[:, : rollouts.samples]
 
     def look_ahead(self, arms: Array, depth: int) -> Array:
         arms, out = np.ascontiguousarray(arms), np.empty((_blocks(arms.shape[1]), LANES))

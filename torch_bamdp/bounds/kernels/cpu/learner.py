@@ -32,7 +32,7 @@ def own(row: Any) -> Any:
 
 @inline
 def rough_root(x: Any) -> Any:
-    """√x to within 5%, by halving the exponent. It only shapes the policy, and any policy will do."""
+    """√x to within 5%, by halving the exponent. It only shapes the policy."""
     return convert(view((view(convert(x, np.float32), np.int32) >> 1) + 0x1FBD1DF5, np.float32), x)
 
 

@@ -171,7 +171,7 @@ def summarise(
 
 @kernel
 def evaluate(model: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any, end: Any) -> None:
-    """Fill rows `begin` to `end` of `sums`. Each node has a row for every `piece` of its samples."""
+    """Fill rows `begin` to `end` of `sums`. A node has a row for each `piece` of its samples."""
     belief, state, steps, keys = nodes
     samples, piece, lower, floor, noise, optimal_rule, fixed_rule = job
     pieces, ready = (samples + piece - 1) // piece, -1
