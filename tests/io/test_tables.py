@@ -71,6 +71,10 @@ def test_nothing_is_dropped_in_silence(write):
     assert all(x in " ".join(problem.notes) for x in ("above it", "owner", "Line 5", "Beta(1, 1)"))
 
 
+def test_names_that_may_be_one_are_pointed_out(write):
+    assert "'WALK' and 'walk'" in tb.load(write(LOG + "home,WALK,-0.5,park,false\n")).notes[0]
+
+
 def test_a_log_gives_counts_rewards_and_terminal_states(write):
     problem = tb.load(write(LOG), concentration=0.5)
     assert (problem.state_names, problem.action_names) == (
@@ -119,6 +123,8 @@ def test_done_in_a_state_that_goes_on_leads_to_an_added_end(write):
         (ARMS.replace("NA", '"NA'), "Line 2: a quote"),
         ("name,successes,failures\n", "no rows"),
         ("", "empty"),
+        (ARMS.encode() + b"b\xe9,1,2\n", "Line 5 is not UTF-8"),
+        (LOG.replace("reward", "points"), "lacks reward"),
         (LOG + "home,walk,3,park,false\n", "Line 6: the reward is 3, .* -0.5 on line 2"),
         (LOG + "home,walk,nan,park,false\n", "Line 6: reward is 'nan'"),
         (LOG + "home,walk,1,home,maybe\n", "Line 6: done"),

@@ -1,6 +1,7 @@
 """A log of transitions: state, action, reward, next_state, and perhaps done."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def read_log(
     action_names, (action,) = _labels(table.columns["action"])
     (reward,) = read_numbers(table, ["reward"], counts=False)
     done = _flags(table.columns["done"]) if "done" in table.columns else np.zeros(len(state), bool)
-    notes = []
+    notes = _lookalikes(state_names) + _lookalikes(action_names)
     terminal = np.zeros(len(state_names), bool)
     terminal[following[done]] = True
     terminal[state] = terminal[following[~done]] = False
@@ -89,6 +90,16 @@ def _labels(*columns: Column) -> tuple[list[str], list[Array]]:
         np.array([index[name] for name in names])[column.codes]
         for names, column in zip(values, columns, strict=True)
     ]
+
+
+def _lookalikes(names: list[str]) -> list[str]:
+    """A note on the first two names that differ only in case, width or a final point."""
+    seen: dict[str, str] = {}
+    for name in names:
+        twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if twin != name:
+            return [f"{twin!r} and {name!r} were kept apart; if they are one, spell them alike."]
+    return []
 
 
 def _flags(column: Column) -> Array:

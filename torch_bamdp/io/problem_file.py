@@ -70,7 +70,10 @@ def read_problem(document: Document) -> Problem:
         name: content[name] for name in ("discount", "horizon") if name in content
     }
     settings |= {"state_names": states.names, "action_names": actions.names}
-    settings["start"] = states[content["start"]] if "start" in content else 0
+    try:
+        settings["start"] = states[content["start"]] if "start" in content else 0
+    except InputError as error:
+        raise document.at("start", error) from None
     return archive.put_together(settings | arrays)
 
 

@@ -112,24 +112,19 @@ def _reader(lines: Any, separator: str) -> Any:
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, list[str], str]:
-    closest: tuple[int, int, list[str]] = (0, 0, [])
+    most, fault = 0, "No header was found."
     for number, line in enumerate(lines):
         for separator in _SEPARATORS:
             cells: list[str] = next(_reader([line[:100_000]], separator), [])
-            found = {_COLUMNS.get(_key(cell)) for cell in cells} - {None}
-            for kind, (needed, _) in KINDS.items():
+            found = {_COLUMNS.get(_key(cell)) for cell in cells}
+            for kind, (needed, optional) in KINDS.items():
                 if needed <= found and len(cells) > 1:
                     return number, separator, cells, kind
-            if len(found) > closest[0]:
-                closest = (len(found), number, cells)
-    score, number, cells = closest
-    where = (
-        f"Line {number + 1} is not a whole header.{_misspelt(cells)}"
-        if score
-        else "No header was found."
-    )
+                if (score := len(found & (needed | optional))) > most:
+                    lacking = " and ".join(sorted(needed - found)) or "other columns"
+                    most, fault = score, f"Line {number + 1} lacks {lacking}.{_misspelt(cells)}"
     raise InputError(
-        f"{where} A table of arms needs the columns name, successes, and failures or trials. "
+        f"{fault} A table of arms needs the columns name, successes, and failures or trials. "
         "A log needs state, action, reward and next_state."
     )
 

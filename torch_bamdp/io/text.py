@@ -23,6 +23,13 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     except UnicodeError as error:
         if encoding:
             raise InputError(f"It is not valid {encoding} ({error}). Save it as UTF-8.") from None
+        readable = data.decode("utf-8", "ignore")
+        lost = len(data) - len(readable.encode())
+        if len(readable.encode()) - len(readable) > lost:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"Line {line} is not UTF-8, though other text is. Retype it, or set `encoding`."
+            ) from None
         # Code pages agree on digits and separators, so a wrong guess can only misspell a name.
         windows = "".join(bytes([x]).decode("cp1252", "ignore") or chr(x) for x in range(256))
         text = data.decode("latin-1").translate(windows)

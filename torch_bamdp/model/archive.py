@@ -64,7 +64,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def check_version(found: Any, supported: int) -> None:
-    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+    if isinstance(found, bool) or not isinstance(found, int | float) or found % 1 or found < 1:
         raise InputError(f"The format version is {found!r}. Set `version` to {supported}.")
     if found > supported:
         raise InputError(

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from ..bounds.known import known_values
 from ..model.checks import Array
 from ..model.tables import Hyperstates, Tables
 from .graph import Evaluation
-from .options import Options
+
+if TYPE_CHECKING:
+    from .options import Options
 
 VECTOR = 16  # samples come in multiples of this, which fill a CPU's vector registers
 
@@ -193,7 +196,7 @@ def mean_sums(
     return Sums(table, tables.actions)
 
 
-def choose_leaves(backend: Backend, roots: Hyperstates, options: Options, quick: bool) -> Leaves:
+def choose_leaves(backend: Backend, roots: Hyperstates, options: "Options", quick: bool) -> Leaves:
     """The leaf bounds for a search. A `quick` search only picks an action and reports no bounds."""
     tables, by_gap = backend.tables, options.strategy == "gap"
     if tables.is_known:

@@ -9,9 +9,10 @@ from ..bounds.kernels import check_backend
 from ..errors import InputError, unknown
 from ..model.checks import as_real, as_whole
 from ..model.streams import as_seed
+from .certificate.judge import BOUNDS
 from .strategies import STRATEGIES
 
-EXTRA_BOUNDS = ("look-ahead", "learner", "priced")
+EXTRA_BOUNDS = ("look-ahead", *(name for name in BOUNDS if not name.startswith("paper")))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from ...errors import InputError
 from ...model import streams
 from ...model.checks import Array
 from ..backup import Backup
-from ..options import Options
 from .base import Bound, OutOfTime, Trial, Verdict
 from .learner import Learner
 from .paper_lower import PaperLower
 from .paper_upper import PaperUpper
 from .priced import Priced
+
+if TYPE_CHECKING:
+    from ..options import Options
 
 # In the order in which they run. The last gains from samples even when the deadline cuts it short.
 BOUNDS: dict[str, type[Bound]] = {
@@ -43,7 +46,7 @@ class Entry:
 class Judge:
     """Keeps the tightest bounds that any look has given. All hold together at the confidence."""
 
-    def __init__(self, backend: Backend, options: Options, key: Array) -> None:
+    def __init__(self, backend: Backend, options: "Options", key: Array) -> None:
         assert options.confidence is not None
         self.risk, self.key, self.looks = 1 - options.confidence, key, 0
         self.lower = np.full(backend.tables.actions, -np.inf)
@@ -133,7 +136,7 @@ class Judge:
         return [(x, max(whole(x) * share, 1)) for x, share in zip(chosen, shares, strict=True)]
 
 
-def _bounds(backend: Backend, options: Options) -> list[Bound]:
+def _bounds(backend: Backend, options: "Options") -> list[Bound]:
     """The bounds that may be used. One that is asked for by name replaces the paper's."""
     extra = [name for name in BOUNDS if options.permits(name) and not name.startswith("paper")]
     for name in extra:

@@ -1,0 +1,114 @@
+"""The manual's examples, the scripts, the layout and the wheel."""
+
+import ast
+import json
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import torch_bamdp as tb
+from torch_bamdp.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = ["errors", "model", "bounds", "search", "agents", "simulation", "io", "plots", "cli"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            Path("example.toml").write_text(code)
+            assert tb.load("example.toml").state_names
+        elif language == "sh":
+            for command in re.findall(r"^torch-bamdp (.*)", code, re.MULTILINE):
+                assert main(shlex.split(command, comments=True)) == 0
+    for target, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower()
+
+
+def test_every_public_name_loads_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert all(getattr(tb, name).__name__ in manual for name in tb.__all__)
+
+
+def test_imports_point_up_the_layers_only():
+    for path in (ROOT / "torch_bamdp").glob("*/**/*.py"):
+        parts = path.relative_to(ROOT / "torch_bamdp").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
+                assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(parts[0]), path
+
+
+def run_script(path, monkeypatch, *arguments):
+    monkeypatch.syspath_prepend(path.parent)
+    return runpy.run_path(str(path))["main"](["--quick", *map(str, arguments)])
+
+
+@pytest.mark.parametrize("name", ["paper", "bbrl", "domains", "widths", "coverage"])
+def test_each_experiment_runs_and_prints_its_table(name, tmp_path, monkeypatch, capsys):
+    arguments = ["--output", tmp_path]
+    if name == "bbrl":
+        for prefix, counts in (("", "1 2 1 0"), ("U", "1 1 1 1")):
+            text = f"DirMultiDistribution\n13 2 1 0 {counts} 0 0 1 0 1 0"
+            (tmp_path / f"{prefix}Toy-distrib.dat").write_text(text)
+        arguments.append(tmp_path)
+    assert not run_script(ROOT / "experiments" / f"{name}.py", monkeypatch, *arguments)
+    assert capsys.readouterr().out.count("\n|") >= 3
+
+
+@pytest.mark.parametrize("name", ["throughput", "search", "agents", "loading"])
+def test_each_benchmark_runs_and_writes_its_figures(name, tmp_path, monkeypatch):
+    run_script(ROOT / "benchmarks" / f"{name}.py", monkeypatch, "--output", tmp_path / "out.json")
+    assert all(row["value"] > 0 for row in json.loads((tmp_path / "out.json").read_text())["ratios"])
+    assert (tmp_path / "out.png").exists()
+
+
+def test_the_gymnasium_example_plays_whole_episodes():
+    successes = runpy.run_path(str(ROOT / "examples" / "frozen_lake.py"))["successes"]
+    assert len(successes("planner", 3, 0)) == 3
+
+
+WITHOUT_EXTRAS = """
+import sys
+sys.modules.update(dict.fromkeys(["numba", "triton", "gymnasium", "distributed"]))
+sys.path.insert(0, sys.argv[1])
+import torch_bamdp as tb
+from torch_bamdp.cli.main import main
+assert tb.__file__.startswith(sys.argv[1])
+assert main(["plan", "chain", "--expansions", "5"]) == 0
+assert main(["plan", "chain", "--backend", "triton"]) == 2
+assert main(["sweep", sys.argv[2], "--output", ".", "--scheduler", "127.0.0.1:1"]) == 2
+tb.from_gymnasium("FrozenLake-v1")
+"""
+
+
+def test_the_wheel_is_typed_works_without_extras_and_names_them(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT / "torch_bamdp", source / "torch_bamdp", ignore=lambda *_: ["__pycache__"])
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source]
+    subprocess.run(build, check=True, capture_output=True)
+    (wheel,) = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        assert "torch_bamdp/py.typed" in archive.namelist()
+    command = [sys.executable, "-c", WITHOUT_EXTRAS, wheel, ROOT / "examples" / "sweep.toml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "Bayes-optimal value" in done.stdout
+    assert re.findall(r'pip install "\.\[(\w+)\]"', done.stderr) == ["gpu", "cluster", "gym"]
