@@ -25,7 +25,7 @@ def test_the_report_names_the_action_and_rounds_outward(write, capsys):
     path = write("name,successes,failures\nnew\x1b[2J,0,0\nold,10,8\n")
     assert main(["plan", str(path), "--max-loss", "0"]) == 0
     text, plan = capsys.readouterr().out, tb.plan(tb.load(path), max_loss=0)
-    assert "take action new\\x1b[2J: with 95% confidence" in text and "no action is better" in text
+    assert "Take action new\\x1b[2J: with 95% confidence" in text and "no action is better" in text
     lower, upper = map(float, re.search(r"between (\S+) and (\S+),", text).groups())
     assert plan.lower - 0.01 < lower <= plan.lower and plan.upper <= upper < plan.upper + 0.01
 

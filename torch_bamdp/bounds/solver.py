@@ -20,6 +20,7 @@ MAX_IMPROVEMENTS = 100
 MAX_SWEEPS = 200_000
 _ELEMENTWISE = 32  # states up to which elimination by tensor operations beats LAPACK
 _LEAD = 8  # sweeps before the first policy is chosen; a better start saves a step
+_WORTH_A_LOOP = 2**14  # rows × MDPs; a loop over slots reads the moves once and writes no copy
 _BLOCK = 96  # batched LAPACK calls on larger matrices can fail once threads have been set
 
 
@@ -41,8 +42,13 @@ class MDPs:
         return values.gather(0, self.successor.flatten(0, 2)).view(self.moves.shape)
 
     def action_values(self, values: Tensor) -> Tensor:
-        future = (self.moves * self.next_values(values)).sum(2)
-        return torch.add(self.reward, future, alpha=self.discount)
+        ahead = self.next_values(values * self.discount)
+        if not values.is_cpu or self.reward.numel() < _WORTH_A_LOOP:
+            return (self.moves * ahead).sum(2).add_(self.reward)
+        total = self.reward.clone(memory_format=torch.contiguous_format)
+        for moves, worth in zip(self.moves.unbind(2), ahead.unbind(-2), strict=True):
+            total.addcmul_(moves, worth)
+        return total
 
     def following(self, policy: Tensor) -> "MDPs":
         """The one-action MDPs of the policies [S, n]."""

@@ -50,7 +50,7 @@ def problem_report(problem: Problem) -> str:
     )
 
 
-def plan_report(plan: Plan) -> str:
+def plan_report(plan: Plan, states: int) -> str:
     size = max(abs(plan.lower), abs(plan.upper)) or 1
     step = max(min((plan.upper - plan.lower) / 20, size / 1000), size * 1e-7)
     unit = Decimal(1).scaleb(math.floor(math.log10(step)))
@@ -71,6 +71,7 @@ def plan_report(plan: Plan) -> str:
     hidden = len(offered) - _MOST_ACTIONS
     more = f"\n… and {hidden} more; --json lists them all." * (hidden > 0)
     state = printable(plan.state_names[plan.state] if plan.state_names else plan.state)
+    where = f"In state {state}, take" if states > 1 else "Take"
     trust = "by estimates that carry no guarantee"
     if plan.confidence is not None:
         trust = f"with {100 * plan.confidence:.10g}% confidence"
@@ -78,7 +79,7 @@ def plan_report(plan: Plan) -> str:
     least, most = outward(plan.lower, ROUND_FLOOR), outward(plan.upper, ROUND_CEILING)
     return (
         f"{table(rows)}{more}\n\n"
-        f"In state {state}, take action {printable(plan.action_name)}: {trust}, "
+        f"{where} action {printable(plan.action_name)}: {trust}, "
         f"the Bayes-optimal value lies between {least} and {most}, "
         f"and {'no action is better' if plan.certified else loss}.\n"
         f"The search made {plan.expansions:,} expansions in {plan.seconds:.1f} s and stopped "

@@ -11,6 +11,7 @@ kernels follow the same rule, so every backend draws the same MDPs up to roundin
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -20,6 +21,8 @@ from .streams import FIRST, SECOND, STEP
 # Each row's largest term has a boost of 0. Smaller ones are held at exp(floor), far below the
 # rounding error of the dtype, for subnormal numbers would slow a CPU many times over.
 FLOOR = {torch.float32: -25.0, torch.float64: -60.0}
+
+_IN_CACHE = 2**18  # draws whose thirty-odd passes stay in a CPU's cache
 
 
 def signed(word: int) -> int:
@@ -49,16 +52,23 @@ def uniforms(word: Tensor) -> tuple[Tensor, Tensor]:
     return (high.float() + 0.5) * 2.0**-23, (low.float() + 0.5) * 2.0**-23
 
 
-def _attempt(d: Tensor, c: Tensor, word: Tensor) -> tuple[Tensor, Tensor]:
-    """A proposal and its margin; it is accepted where the margin is positive."""
-    exponential = word.int().bitwise_and_(0x7FFFFFFF).float().add_(0.5).mul_(2.0**-31).log_()
-    normal = word.bitwise_right_shift_(41).float().add_(0.5).mul_(2.0**-22).erfinv_()
+def _attempt(d: Tensor, c: Tensor, word: Tensor, size: Tensor, margin: Tensor) -> None:
+    """Write a proposal and its margin; it is accepted where the margin is positive."""
+    margin.copy_(word.int().bitwise_and_(0x7FFFFFFF)).add_(0.5).mul_(2.0**-31).log_()
+    normal = size.copy_(word.bitwise_right_shift_(41).int()).add_(0.5).mul_(2.0**-22).erfinv_()
     y = normal.mul_(c).add_(1).clamp_(min=1e-10)
     # x²/2 + d(1 − y³ + 3 ln y), rearranged so that nothing large cancels when d is large.
     t = y - 1
-    series = (t * (-1 / 3)).add_(0.5).mul_(t).sub_(1)
-    margin = y.log().addcmul_(series, t).mul_(3 * d).sub_(exponential)
-    return torch.mul(y, y, out=t).mul_(y).mul_(d), margin
+    series = torch.rsub(t, 0.5, alpha=1 / 3).mul_(t).sub_(1)
+    margin.neg_().addcmul_(y.log().addcmul_(series, t), d, value=3)
+    y.pow_(3).mul_(d)
+
+
+def _rejected(margin: Tensor) -> Tensor:
+    """Flat indices. On the CPU, NumPy finds them several times sooner."""
+    if margin.is_cpu:
+        return torch.from_numpy(np.flatnonzero(margin.numpy() <= 0))
+    return (margin.view(-1) <= 0).nonzero()[:, 0]
 
 
 def gammas(shape: Tensor, key: Tensor) -> tuple[Tensor, Tensor]:
@@ -68,15 +78,21 @@ def gammas(shape: Tensor, key: Tensor) -> tuple[Tensor, Tensor]:
     d = shape + small - 1 / 3
     c = d.rsqrt() * (math.sqrt(2) / 3)
     counter = torch.arange(entries, device=key.device)
-    size, margin = _attempt(d, c, derive(key, counter[:, None, None]))
-    rejected = (margin.view(-1) <= 0).nonzero()[:, 0]
+    size, margin = shape.new_empty(2, entries, *key.shape)
+    rows = max(1, _IN_CACHE // key.numel() if key.is_cpu else entries)
+    for first in range(0, entries, rows):
+        part = slice(first, first + rows)
+        word = derive(key, counter[part, None, None])
+        _attempt(d[part], c[part], word, size[part], margin[part])
+    rejected = _rejected(margin)
     done = 1
     while len(rejected):
         # Three attempts at once leave one draw in 100,000, and so save trips to the host.
         tries = torch.arange(done, done + 3, device=key.device)[:, None] * entries
         row = rejected // key.shape[1]
         word = derive(key.take(rejected % key.numel()), rejected // key.numel() + tries)
-        sizes, margins = _attempt(d.take(row), c.take(row), word)
+        sizes, margins = shape.new_empty(2, *word.shape)
+        _attempt(d.take(row), c.take(row), word, sizes, margins)
         for later in (1, 2):
             failed = margins[0] <= 0
             sizes[0] = sizes[later].where(failed, sizes[0])
@@ -85,7 +101,7 @@ def gammas(shape: Tensor, key: Tensor) -> tuple[Tensor, Tensor]:
         rejected, done = rejected[margins[0] <= 0], done + 3
     # An impossible entry has shape 0: its boost is below every other.
     boost = margin.mul_(torch.where(small, -1 / shape, 0))
-    return size.mul_(shape > 0), boost
+    return size.mul_(shape.sign()), boost
 
 
 def normalise(size: Tensor, boost: Tensor, dtype: torch.dtype) -> Tensor:

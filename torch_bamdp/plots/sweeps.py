@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..simulation.result import margin
 from ..simulation.sweep import Record
@@ -61,11 +61,12 @@ def _lines(axes: Axes, series: dict[str, list[Any]], colours: dict[str, str]) ->
                 budget, mean, half, fmt="o-", color=colours[name], ms=4, capsize=2
             )
     axes.set_xscale("log", base=2)
-    axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.xaxis.set_major_formatter("{x:g}")
     means = [point[1] for points in series.values() for point in points]
     if 0 < 8 * min(means) < max(means):
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(ScalarFormatter())
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter(NullFormatter())
     return entries
 

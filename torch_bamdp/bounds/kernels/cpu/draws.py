@@ -28,6 +28,7 @@ from .vectors import (
 
 STEP, FIRST, SECOND = map(np.uint64, (streams.STEP, streams.FIRST, streams.SECOND))
 LANE_BITS = LANES.bit_length() - 1
+_IN_CACHE = 64  # rows
 SPREAD = math.sqrt(2) / 3  # c = SPREAD / √d multiplies erfinv, which is a normal over √2
 
 
@@ -79,14 +80,29 @@ def erfinv(x: Any) -> Any:
 
 
 @inline
-def attempt(d: Any, c: Any, word: Any) -> Any:
-    """A proposal and its margin; it is accepted where the margin is positive."""
-    high = convert(word >> 32, np.int32) >> 9
-    low = convert(word, np.int32) & 0x7FFFFFFF
-    y = larger(erfinv((convert(high, np.float32) + 0.5) * 2.0**-22) * c + 1, 1e-10)
+def halves(word: Any) -> Any:
+    """Uniforms on (−1, 1) and on (0, 1)."""
+    high = convert(convert(word >> 32, np.int32) >> 9, np.float32)
+    low = convert(convert(word, np.int32) & 0x7FFFFFFF, np.float32)
+    return (high + 0.5) * 2.0**-22, (low + 0.5) * 2.0**-31
+
+
+@inline
+def propose(c: Any, x: Any) -> Any:
+    return larger(erfinv(x) * c + 1, 1e-10)
+
+
+@inline
+def judge(d: Any, y: Any, u: Any) -> Any:
+    """The proposal's size and its margin; it is accepted where the margin is positive."""
     t = y - 1
-    bound = (log(y) + ((t * (-1 / 3) + 0.5) * t - 1) * t) * (d * 3)
-    return y * y * y * d, bound - log((convert(low, np.float32) + 0.5) * 2.0**-31)
+    return y * y * y * d, (log(y) + ((t * (-1 / 3) + 0.5) * t - 1) * t) * (d * 3) - log(u)
+
+
+@inline
+def attempt(d: Any, c: Any, word: Any) -> Any:
+    x, u = halves(word)
+    return judge(d, propose(c, x), u)
 
 
 @inline
@@ -105,12 +121,21 @@ def draw_gammas(entry: Any, entries: Any, key: Any, work: Any) -> None:
     """
     store(work.key, 0, key)
     waiting = 0
-    for k in range(len(entry)):
-        d, c = convert(work.d[k], np.float32), convert(work.c[k], np.float32)
-        size, margin = attempt(d, c, derive(key, np.int64(entry[k])))
-        store(work.size, k, size)
-        store(work.margin, k, margin)
-        waiting = append(work.rejected, waiting, lanes() + k * LANES, margin <= 0)
+    for start in range(0, len(entry), _IN_CACHE):
+        stop = min(start + _IN_CACHE, len(entry))
+        # Three short loops, because a CPU overlaps the steps of a short one.
+        for k in range(start, stop):
+            x, u = halves(derive(key, np.int64(entry[np.uint64(k)])))
+            store(work.size, k, x)
+            store(work.margin, k, u)
+        for k in range(start, stop):
+            store(work.size, k, propose(work.c[np.uint64(k)], load(work.size, k)))
+        for k in range(start, stop):
+            d = convert(work.d[np.uint64(k)], np.float32)
+            size, margin = judge(d, load(work.size, k), load(work.margin, k))
+            store(work.size, k, size)
+            store(work.margin, k, margin)
+            waiting = append(work.rejected, waiting, lanes() + k * LANES, margin <= 0)
     offset = 0
     while waiting:
         offset += entries
