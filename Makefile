@@ -1,23 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test
+.PHONY: demo test lint kernels
 
-demo: .venv/.fast
+demo: .venv/.demo
+	$(MAKE) --no-print-directory kernels
 	$(BIN)/torch-bamdp plan chain
 
-test: .venv/.dev
+test: .venv/.test
+	$(MAKE) --no-print-directory --jobs 2 lint kernels
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint:
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
+
+# Compiles the CPU kernels into their cache on disk, unless they are there.
+kernels:
+	$(BIN)/python -m torch_bamdp.bounds.kernels.cpu
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# Installs one extra, then compiles the CPU kernels into their cache on disk.
-.venv/.%: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[$*]"
-	$(BIN)/python -m torch_bamdp.bounds.kernels.cpu
+.venv/.demo: EXTRAS = fast
+.venv/.test: EXTRAS = dev,fast,gpu,gym,cluster
+.venv/.demo .venv/.test: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt --editable ".[$(EXTRAS)]"
 	touch $@

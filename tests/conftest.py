@@ -39,6 +39,8 @@ def fast(request):
 @pytest.fixture(params=[*COMPILED, TRITON], ids="-".join)
 def engine(request):
     """Options for every backend. Keep these tests tiny, for the sake of Triton's interpreter."""
+    if request.param == TRITON:
+        pytest.importorskip("triton")
     return dict(zip(("backend", "device"), request.param, strict=True))
 
 

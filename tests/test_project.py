@@ -75,7 +75,9 @@ def test_each_experiment_runs_and_prints_its_table(name, tmp_path, monkeypatch, 
 @pytest.mark.parametrize("name", ["throughput", "search", "agents", "loading"])
 def test_each_benchmark_runs_and_writes_its_figures(name, tmp_path, monkeypatch):
     run_script(ROOT / "benchmarks" / f"{name}.py", monkeypatch, "--output", tmp_path / "out.json")
-    assert all(row["value"] > 0 for row in json.loads((tmp_path / "out.json").read_text())["ratios"])
+    assert all(
+        row["value"] > 0 for row in json.loads((tmp_path / "out.json").read_text())["ratios"]
+    )
     assert (tmp_path / "out.png").exists()
 
 
@@ -103,7 +105,16 @@ def test_the_wheel_is_typed_works_without_extras_and_names_them(tmp_path):
     shutil.copytree(ROOT / "torch_bamdp", source / "torch_bamdp", ignore=lambda *_: ["__pycache__"])
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
-    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source]
+    build = [
+        sys.executable,
+        "-m",
+        "build",
+        "--wheel",
+        "--no-isolation",
+        "--outdir",
+        tmp_path,
+        source,
+    ]
     subprocess.run(build, check=True, capture_output=True)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:

@@ -70,6 +70,19 @@ def test_solver_error_only_widens_the_bounds(engine, moves, rewards):
     check_against_quantecon(problem, engine, 13)
 
 
+@pytest.mark.parametrize("scale", [1e-8, 1e-11, 1e-28])
+def test_tiny_concentrations_draw_the_same_sure_moves_and_rewards(engine, scale):
+    moves, rewards = np.array([[[1, 2]], [[3, 1]]]), np.array([[[1], [2]], [[2], [1]]])
+    problem = tb.Problem(tb.Dirichlet(scale * moves), tb.Beta(*scale * rewards), 0.1)
+    check_against_quantecon(problem, engine, 16)
+
+
+def test_thompson_draws_from_tiny_concentrations_are_coin_flips(fast):
+    backend, nodes = setting(tb.bandit([1e-12, 1e-20], [3e-12, 1e-20]), fast, 5000)
+    best = backend.draw_best_arms(nodes.belief, nodes.key).mean(0)
+    np.testing.assert_allclose(best, [1, 0.5, 1, 0.25], atol=0.025)
+
+
 @pytest.mark.parametrize("discount", [0.95, 0.9999])
 @pytest.mark.parametrize("states", [5, 36])
 def test_it_does_so_at_long_horizons_and_larger_sizes(fast, discount, states):

@@ -7,9 +7,10 @@ import pytest
 import torch
 from oracles import random_problem
 
-from torch_bamdp.bounds.kernels import gpu
 from torch_bamdp.bounds.kernels.tensor import TensorBackend
 from torch_bamdp.model.tables import tables_of
+
+gpu = pytest.importorskip("torch_bamdp.bounds.kernels.gpu")  # Triton is for Linux only
 
 COMPILE = """
 import triton

@@ -60,6 +60,13 @@ def test_every_domain_plans(name):
     assert -1e-9 <= plan.lower < plan.upper <= 20 * problem.rewards.max() + 1e-9
 
 
+@pytest.mark.parametrize("confidence", [0.95, None])
+def test_a_round_that_cannot_fit_in_the_time_is_not_begun(confidence):
+    options = {"strategy": "thompson", "merge": False, "confidence": confidence}
+    plan = tb.plan(tb.domain("maze"), seconds=0.5, **options)  # a round is 1,056 draws
+    assert (plan.expansions, plan.stopped_by) == (1, "seconds") and len(plan.history) < 9
+
+
 @pytest.mark.parametrize("bounds", ["paper", "learner,priced"])
 def test_global_settings_change_nothing_and_are_left_alone(fast, bounds):
     problem = random_problem(0, 3, discount=0.6)

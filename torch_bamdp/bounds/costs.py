@@ -6,6 +6,8 @@ every run. They need only be right to a small factor.
 
 from ..model.tables import Tables
 
+SECONDS_A_UNIT = 2e-9  # a cautious guess, for time budgets, until something has been timed
+
 
 def sample_cost(tables: Tables) -> float:
     """Drawing and solving one MDP."""

@@ -37,7 +37,7 @@ def _finish(given: dict[str, Any], problem: Problem, result: Any, report: str) -
 def plan_command(given: dict[str, Any]) -> None:
     problem, options = _start(given)
     state = options.get("state", "")
-    if state.isdecimal() and not problem.state_names:
+    if state.isdecimal() and state not in (problem.state_names or ()):
         options["state"] = int(state)
     answers: list[Plan] = []
     with progress.closing() as show:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .options import Options
 
 VECTOR = 16  # samples come in multiples of this, which fill a CPU's vector registers
+_LONGEST_EXPANSION = 2e9  # work beyond which even the paper's strategies get lazy children
 
 
 def solver_tolerance(tables: Tables) -> float:
@@ -208,5 +209,7 @@ def choose_leaves(backend: Backend, roots: Hyperstates, options: "Options", quic
             ceiling = bandits.BestArmIntegral(offered_arms(tables, roots.belief)[0])
         return BanditLeaves(backend, depth * options.permits("look-ahead"), ceiling)
     if not by_gap and not options.merge:
-        return EagerLeaves(backend, options.samples)
+        eager = EagerLeaves(backend, options.samples)
+        if eager.cost < _LONGEST_EXPANSION:
+            return eager
     return SampledLeaves(backend, options.samples, 5e4 if quick else 2e6)

@@ -5,12 +5,13 @@ import time
 
 import numpy as np
 
+from ..bounds.costs import SECONDS_A_UNIT, sample_cost
 from ..bounds.kernels.base import Backend
 from ..model.checks import Array
 from ..model.tables import Hyperstates
 from .frontier import Heap, TopK
 from .graph import Graph
-from .leaves import choose_leaves
+from .leaves import VECTOR, choose_leaves
 from .options import Options
 from .strategies import RESOLUTION, STRATEGIES
 
@@ -37,7 +38,10 @@ class Search:
         self.exhausted = False  # no leaf is left that could change the bounds
         self._eager = bool(lockstep_rows) or options.batch_size == 1 or self.strategy.draws
         self._scored_at, self._stale = 0, True
-        self._seconds_each = 0.0
+        self.work_each = self.leaves.cost  # of an expansion, as in `bounds.costs`
+        if self.strategy.draws and not self.leaves.exact:
+            self.work_each += 2 * VECTOR * self.tables.branches * sample_cost(self.tables)
+        self._seconds_each = SECONDS_A_UNIT * self.work_each
         numbers = len(self.tables.prior) + 8 * self.tables.branches
         self._largest_batch = max(
             1, int(min(_ROUND_WORK / self.leaves.cost, _ROUND_NUMBERS / numbers))

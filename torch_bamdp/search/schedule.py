@@ -4,7 +4,6 @@ import math
 import time
 from dataclasses import dataclass
 
-from ..bounds.costs import sample_cost
 from ..errors import InputError
 from .graph import Graph
 from .loop import Search
@@ -31,14 +30,11 @@ class Schedule:
         self.started = time.perf_counter()
         self.deadline = self.started + (options.seconds or math.inf)
         self.rows, self.reason = options.expansions or 2**62, "expansions"
-        self._work_each = search.leaves.cost
-        if search.strategy.draws and not search.leaves.exact:
-            self._work_each += 5 * 16 * tables.branches * sample_cost(tables)
         if options.expansions is None and options.seconds is None:
             work = (GOAL_WORK if options.has_goal else DEFAULT_WORK) / (
                 slowness if certifies else 1
             )
-            self.rows = max(1, int(work / (self._work_each * (4 if certifies else 1))))
+            self.rows = max(1, int(work / (self.search.work_each * (4 if certifies else 1))))
             if options.batch_size:  # a round has a fixed cost, and may back up the whole graph
                 self.rows = min(self.rows, int(math.sqrt(work / 5e3) * options.batch_size))
             self.reason = "limit" if options.has_goal else "expansions"
@@ -52,7 +48,7 @@ class Schedule:
         room = 1 + (options.memory_limit - start) // Graph.row_bytes(tables)
         if room < self.rows:
             self.rows, self.reason = room, "memory"
-        self._look_seconds = 0.0
+        self._look_seconds, self._rows_seen = 0.0, 0
 
     @property
     def elapsed(self) -> float:
@@ -65,7 +61,7 @@ class Schedule:
         if options.has_goal and not self.certifies:
             rows = min(rows, done + 1 if options.batch_size == 1 else int(1.5 * done) + 1)
         else:
-            smallest = 16 if options.has_goal or not self.certifies else 1e7 / self._work_each
+            smallest = 16 if options.has_goal or not self.certifies else 1e7 / self.search.work_each
             while rows // growth > max(1.4 * done, smallest):
                 rows //= growth
         if options.seconds is None:
@@ -90,13 +86,16 @@ class Schedule:
         if self.options.seconds is not None and self.options.expansions is None:
             return math.inf
         least = _LEAST_WORK if stretch.last and self.options.samples is None else 0
-        return max(3 * rows * self._work_each, least)
+        return max(3 * rows * self.search.work_each, least)
 
     def spent(self, look_seconds: float) -> str | None:
         """Which budget has run out, if any, after a look that took `look_seconds`."""
         self._look_seconds, seconds = look_seconds, self.options.seconds
-        if self.search.graph.rows >= self.rows:
+        rows, before = self.search.graph.rows, self._rows_seen
+        self._rows_seen = rows
+        if rows >= self.rows:
             return self.reason
-        if seconds is not None and self.elapsed > 0.84 * seconds:
+        stalled = rows == before and not self.certifies  # no round fits in the time that is left
+        if seconds is not None and (stalled or self.elapsed > 0.84 * seconds):
             return "seconds"
         return None

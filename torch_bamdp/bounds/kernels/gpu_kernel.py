@@ -61,6 +61,12 @@ def gamma(shape, key, entry, entries):
 
 
 @triton.jit
+def relative(boost, top):
+    """exp(boost − top). A fused multiply-add would leave a huge boost minus itself far from 0."""
+    return tl.exp(tl.where(boost < top, tl.maximum(boost - top, FLOOR), 0.0))
+
+
+@triton.jit
 def solve(
     moves, reward, successor, offered, values, spare, states, discount, tolerance, unit, cap,
     A2: tl.constexpr, K2: tl.constexpr, LANES: tl.constexpr,
@@ -127,7 +133,7 @@ def draw_and_solve(
             size, boost = gamma(
                 tl.load(belief + entry, mean > 0, 0.0), key[None, None, :], entry, entries
             )
-            weight = size * tl.exp(tl.maximum(boost - tl.max(boost, 1)[:, None, :], FLOOR))
+            weight = size * relative(boost, tl.max(boost, 1)[:, None, :])
             drawn = weight / tl.maximum(tl.sum(weight, 1), 1e-37)[:, None, :]
         else:
             drawn = tl.broadcast_to(mean, [A2, K2, LANES])
@@ -141,8 +147,8 @@ def draw_and_solve(
             zeros, zero = gamma(
                 tl.load(belief + first + 1, real, 1.0), key[None, :], first + 1, entries
             )
-            ones *= tl.exp(tl.maximum(one - tl.maximum(one, zero), FLOOR))
-            zeros *= tl.exp(tl.maximum(zero - tl.maximum(one, zero), FLOOR))
+            ones *= relative(one, tl.maximum(one, zero))
+            zeros *= relative(zero, tl.maximum(one, zero))
             paid = tl.load(bernoulli + pair)[:, None] * ones / (ones + zeros)
         else:
             paid = tl.sum(drawn * tl.load(payoff + move), 1)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...bounds.costs import SECONDS_A_UNIT
 from ...bounds.kernels.base import Backend
 from ...errors import InputError
 from ...model import streams
@@ -52,7 +53,9 @@ class Judge:
         self.lower = np.full(backend.tables.actions, -np.inf)
         self.upper = np.full(backend.tables.actions, np.inf)
         self.search_share = 0.2  # of the next stretch of time
-        self.entries = [Entry(x, 2e-9 * backend.slowness) for x in _bounds(backend, options)]
+        self.entries = [
+            Entry(x, SECONDS_A_UNIT * backend.slowness) for x in _bounds(backend, options)
+        ]
         self._spent_last = False
         backend.prepare(*(entry.bound.kernel for entry in self.entries))
 
@@ -78,7 +81,9 @@ class Judge:
                 self._accept(entry, entry.bound.judge(trial), part, backup.lower[0] > -np.inf)
             except OutOfTime:
                 continue
-            entry.seconds_per_work = (time.perf_counter() - started) / part
+            # A tiny part is all overhead, and says little about the rate.
+            rate = (time.perf_counter() - started) / part
+            entry.seconds_per_work = min(rate, 4 * entry.seconds_per_work)
             if entry.bound.follows_graph and not entry.beaten and before > entry.value:
                 gain += before - entry.value
         self._review(gain)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .draws import attempt, constants, derive, exp
+from .draws import attempt, constants, derive, relative
 from .vectors import (
     LANES,
     any_of,
@@ -89,7 +89,7 @@ def draw_best_arms(job: Any, work: Any, shapes: Any, out: Any, begin: Any, end: 
                     zero = load(work, 2 * entry + 3) * load(shapes, 6 * entry + 8)
                     one *= 0 if child == entry else 1  # one more count lifts a shape above 1
                     zero *= 0 if child == entry + 1 else 1
-                    ones *= exp(larger(one - larger(one, zero), floor))
-                    zeros *= exp(larger(zero - larger(one, zero), floor))
+                    ones *= relative(one, larger(one, zero), floor)
+                    zeros *= relative(zero, larger(one, zero), floor)
                 best = larger(best, ones / (ones + zeros))
             scatter(out, node * entries + child, convert(best, np.float64))

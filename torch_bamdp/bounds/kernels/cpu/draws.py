@@ -154,6 +154,12 @@ def draw_gammas(entry: Any, entries: Any, key: Any, work: Any) -> None:
 
 
 @inline
+def relative(boost: Any, top: Any, floor: Any) -> Any:
+    """exp(boost − top). A fused multiply-add would leave a huge boost minus itself far from 0."""
+    return exp(where(boost < top, larger(boost - top, floor), 0))
+
+
+@inline
 def normalise(work: Any, start: Any, stop: Any, floor: Any) -> None:
     """Turn rows start to stop of the gamma draws into a Dirichlet draw in `work.moves`."""
     top = convert(-np.inf, np.float32)
@@ -163,7 +169,7 @@ def normalise(work: Any, start: Any, stop: Any, floor: Any) -> None:
     for k in range(start, stop):
         weight = load(work.size, k)
         if work.factor[k] != 0:
-            weight *= exp(larger(load(work.margin, k) * work.factor[k] - top, floor))
+            weight *= relative(load(work.margin, k) * work.factor[k], top, floor)
         store(work.moves, k, convert(weight, sum_))
         sum_ += convert(weight, sum_)
     share = 1 / sum_
