@@ -152,14 +152,17 @@ class Planner:
         key, rounding = streams.derive(self.root.key, -(2**41)), ROUNDING * tables.ceiling
         action, lower = choose(np.where(offered, lower, -np.inf), backup.lower[0], key, rounding)
         slack = rounding * ((1 + tables.ceiling / 100) * tables.scale + abs(tables.shift) / 100)
-        # What the solver of a known MDP leaves open is rounding too.
-        noise = 4 * slack + tables.is_known * tables.scale * (upper[action] - lower[action])
+        # The little that a converged solver leaves open in a known MDP is rounding too.
+        unsolved = min(upper[action] - lower[action], 1e-9 * tables.ceiling)
+        noise = 4 * slack + tables.is_known * tables.scale * unsolved
         lower = np.where(
             offered, tables.to_user(np.where(offered, lower, 0), steps) - slack, -np.inf
         )
         upper = np.where(
             offered, tables.to_user(np.where(offered, upper, 0), steps) + slack, -np.inf
         )
+        if tables.shift >= 0:  # no reward is negative, so rounding need not make a bound so
+            lower[offered] = lower[offered].clip(0)
         loss = float(np.delete(upper, action).max(initial=-np.inf) - lower[action])
         loss = loss if loss > noise else 0.0
         look = Look(self.schedule.elapsed, graph.rows, float(lower.max()), float(upper.max()))

@@ -30,7 +30,7 @@ class Solved:
 
 
 class TensorBackend(Backend):
-    slowness = 8.0
+    slowness = 12.0
 
     def __init__(self, tables: Tables, device: torch.device) -> None:
         super().__init__(tables, device)

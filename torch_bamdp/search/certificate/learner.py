@@ -65,7 +65,7 @@ class Learner(Bound):
         root, first = replace(graph.roots, key=~trial.key), script.action[:1]
         samples = int(_AUDITION * trial.work / ((len(OPTIMISMS) + 1) * self._work_each()))
         plain = Rollouts(min(samples, 2**20), rollout_steps(self.tables, TAIL), OPTIMISMS[1], False)
-        if samples < 32:
+        if samples < 256:  # too few to tell the candidates apart
             return plain
 
         def worth(policy: Rollouts) -> float:
