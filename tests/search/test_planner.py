@@ -46,7 +46,7 @@ def test_the_memory_limit_ends_a_search_or_refuses_to_start_it():
 
 def test_the_interval_only_ever_narrows():
     seen = []
-    plan = tb.plan(tb.domain("chain"), expansions=12_000, seed=0, progress=seen.append)
+    plan = tb.plan(tb.domain("chain"), expansions=16_000, seed=0, progress=seen.append)
     _, _, lower, upper = np.array(plan.history).T
     assert len(seen) == len(lower) > 2 and seen[-1] is plan
     assert (np.diff(lower) >= 0).all() and (np.diff(upper) <= 0).all()
