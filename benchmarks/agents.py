@@ -8,9 +8,13 @@ from measure import parse, peak_mib, report, side_by_side
 import torch_bamdp as tb
 
 
-def lone_agent(problem, steps, device):
+def lone_agent(problem, steps, device, **options):
     """Peak memory after each quarter of one agent's life."""
-    agent, rng, peaks = tb.Agent(problem, seed=0, device=device), np.random.default_rng(0), []
+    agent, rng, peaks = (
+        tb.Agent(problem, seed=0, device=device, **options),
+        np.random.default_rng(0),
+        [],
+    )
     for step in range(1, steps + 1):
         agent.observe(0, agent.act(0), rng.integers(2), rng.integers(problem.states))
         if step % (steps // 4) == 0:
@@ -23,7 +27,9 @@ def main(argv=None):
     scale, device = 25 if arguments.quick else 1, arguments.device
     bandit, chain = tb.bandit([1, 1], [1, 1], 0.999), tb.domain("chain")
     details = {
-        "peak_mib over one agent's 20,000 steps": lone_agent(bandit, 20_000 // scale**2, device)
+        "peak_mib over one agent's 20,000 steps": lone_agent(
+            bandit, 20_000 // scale**2, device, expansions=2
+        )
     }
     simulate = partial(tb.simulate, bandit, device=device)
     jobs = {
