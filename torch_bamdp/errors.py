@@ -19,6 +19,11 @@ def unknown(kind: str, given: object, choices: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {given!r}.{guess} Choose from: {listed}.")
 
 
+def exactly(value: float) -> str:
+    """A number in the fewest digits that tell it from every other, so 0.9999999 is never "1"."""
+    return repr(float(value)).removesuffix(".0")
+
+
 def require(module: str, extra: str, feature: str) -> ModuleType:
     """Import an optional dependency, or name the command that installs it."""
     try:

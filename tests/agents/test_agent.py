@@ -3,6 +3,7 @@ import json
 import os
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -113,7 +114,7 @@ def test_the_version_1_checkpoint_opens_whole(device):
 def test_a_newer_or_foreign_file_is_named(tmp_path):
     with np.load(FIXTURE, allow_pickle=False) as archive:
         arrays = dict(archive)
-    header = json.loads(arrays["header"].tobytes()) | {"version": 2}
+    header = json.loads(arrays["header"].tobytes()) | {"version": 3}
     np.savez(
         tmp_path / "new.npz",
         **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)},
@@ -147,3 +148,12 @@ def test_a_failed_save_leaves_the_old_checkpoint(tmp_path, monkeypatch):
     with pytest.raises(tb.InputError, match="No space"):
         tb.Agent.load(FIXTURE).save(tmp_path / "agent")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_threads_that_share_an_agent_get_the_answers_of_one():
+    agent, states = tb.Agent(tb.domain("chain"), seed=0), [0, 1, 2, 3, 4] * 8
+    alone = [agent.act(state) for state in states]
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(agent.act, states)) == alone
+        list(pool.map(lambda state: agent.observe(state, 0, 0, 0), states))
+    assert agent.problem == tb.domain("chain").observe(states, 0, 0, 0)

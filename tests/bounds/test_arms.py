@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
@@ -51,3 +52,24 @@ def test_look_ahead_never_exceeds_a_childs_value(betas, horizon, depth):
             lower[0, arm, outcome]
             <= enumerate_values(tb.bandit(*child.T, 1, horizon)).max() + 1e-12
         )
+
+
+@pytest.mark.parametrize("evidence", [1e-20, 1, 1e4, 1e7, 1e9, 1e30])
+def test_the_quadrature_is_never_too_low_by_more_than_it_owns(evidence):
+    """The better of two twins has a closed form."""
+    for mean in np.random.default_rng(0).uniform(0.05, 0.95, 20):
+        alpha, beta = evidence * mean, evidence * (1 - mean)
+        integral = bandits.BestArmIntegral(np.array([[alpha + 1, beta]] * 2))
+        found = integral(np.array([[[alpha, beta], [alpha + 1, beta]]]))[0, 0, 0]
+        with mpmath.workdps(80):
+            a, b = mpmath.mpf(alpha + 1), mpmath.mpf(beta)
+            exact = (a + 2 * mpmath.beta(2 * a, 2 * b) / mpmath.beta(a, b) ** 2) / (a + b)
+        assert exact - integral.error <= found <= exact + 1e-3 and integral.error < 1e-9
+
+
+@pytest.mark.parametrize("evidence", [1e6, 1e8, 1e9, 1e12])
+def test_an_upper_bound_is_never_below_the_best_mean(evidence):
+    for mean in np.random.default_rng(0).uniform(0.3, 0.9, 15):
+        means = np.array([mean, mean - 0.002, mean - 0.2])
+        plan = tb.plan(tb.bandit(evidence * means, evidence * (1 - means), 0.5), expansions=1)
+        assert plan.lower <= 2 * mean <= plan.upper

@@ -120,3 +120,36 @@ def test_a_terminal_sees_the_interval_close_and_ctrl_c_prints_the_answer():
     os.close(screen)
     assert (process.returncode, printed["stopped_by"]) == (0, "interrupt")
     assert printed["lower"] - 1e-4 <= 6.1182 <= printed["upper"] + 1e-4
+
+
+def test_a_state_that_the_file_lacks_is_refused_and_a_position_serves_among_words(write, capsys):
+    numbers = write("s,a,r,sp\n0,x,2,3\n3,x,2,8\n8,x,3,0\n")
+    assert main(["plan", str(numbers), "--state", "1"]) == 2
+    assert "Unknown state '1'" in capsys.readouterr().err
+    words = write("s,a,r,sp\nash,x,2,elm\nelm,x,3,ash\n", "words.csv")
+    for path, state in ((numbers, "3"), (words, "1")):
+        assert main(["plan", str(path), "--state", state, "--expansions", "1", "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["state"] == 1
+
+
+def test_columns_are_named_and_a_table_of_arms_plans_at_095(write, capsys):
+    path = write("page,wins,trials,alpha\nold,1,4,x\n")
+    columns = ["--column", "successes=wins", "--column", "ignore=alpha"]
+    assert main(["plan", str(path), *columns]) == 0
+    assert capsys.readouterr().out.startswith("1 arm, discount 0.95.")
+
+
+@pytest.mark.parametrize("source", [BANDIT, ["chain"], ["arms.csv"]])
+def test_a_horizon_that_the_discount_wastes_is_pointed_out(source, write, monkeypatch, capsys):
+    monkeypatch.chdir(write("name,successes,trials\nold,1,4\n", "arms.csv").parent)
+    for timing, is_wasted in (("500", True), ("20", False), ("500 --discount 1", False)):
+        options = ["--expansions", "1", "--confidence", "none", "--horizon", *timing.split()]
+        assert main(["plan", *source, *options]) == 0
+        assert capsys.readouterr().out.count("--discount 1") == is_wasted
+
+
+def test_numbers_close_to_1_are_not_printed_as_1(capsys):
+    options = ["--discount", "0.9999999", "--confidence", "0.9999999999999", "--expansions", "1"]
+    assert main(["plan", *BANDIT, *options]) == 0
+    printed = capsys.readouterr().out
+    assert "discount 0.9999999." in printed and "99.99999999999% confidence" in printed

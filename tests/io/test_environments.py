@@ -60,3 +60,36 @@ def unlisted():
 def test_what_cannot_be_modelled_is_refused_with_the_reason(make, message):
     with pytest.raises(tb.InputError, match=message):
         tb.from_gymnasium(make())
+
+
+class Counting(gymnasium.Wrapper):
+    """Passes everything on, unless it is told to add a bonus at the goal."""
+
+    def __init__(self, env, bonus=0):
+        super().__init__(env)
+        self.bonus, self.steps = bonus, []
+
+    def step(self, action):
+        self.steps.append(action)
+        state, reward, *rest = self.env.step(action)
+        return state, reward + self.bonus * (state == 15), *rest
+
+
+@pytest.mark.parametrize(
+    ("name", "wrap"),
+    [
+        ("RepeatAction", lambda env: gymnasium.wrappers.RepeatAction(env, 2)),
+        ("MaxAndSkip", lambda env: gymnasium.wrappers.MaxAndSkipObservation(env, 2)),
+        ("StickyAction", lambda env: gymnasium.wrappers.StickyAction(env, 1e-9)),
+        ("Counting", lambda env: Counting(env, bonus=1)),
+    ],
+)
+def test_a_wrapper_that_changes_a_step_is_refused_at_any_depth(name, wrap):
+    env = gymnasium.wrappers.TimeLimit(wrap(gymnasium.make("FrozenLake-v1")), 9)
+    with pytest.raises(tb.InputError, match=name):
+        tb.from_gymnasium(env)
+
+
+def test_wrappers_that_only_watch_are_accepted_and_left_untouched():
+    own = Counting(gymnasium.wrappers.RecordEpisodeStatistics(gymnasium.make("FrozenLake-v1")))
+    assert tb.from_gymnasium(own) == tb.from_gymnasium("FrozenLake-v1") and not own.steps

@@ -183,3 +183,9 @@ def test_over_limit_files_are_refused_within_64_mib(write, tmp_path):
     command = [sys.executable, "-c", UNDER_A_CAP, *tmp_path.iterdir()]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.stdout.split() == ["True"] * 5, done.stderr
+
+
+@pytest.mark.parametrize("row", ["reward = -inf", "reward = nan\nallowed = false"])
+def test_a_problem_file_can_forbid_an_action_by_its_reward(write, row):
+    text = f'{TOML}\n[[rows]]\nstate = "low"\naction = "wait"\n{row}\n'
+    assert tb.load(write(text, "banned.toml")) == tb.load(write(TOML, "problem.toml"))

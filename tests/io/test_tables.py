@@ -4,7 +4,7 @@ import pytest
 import torch_bamdp as tb
 
 ARMS = "name,successes,failures\nNA,23,7\n007,0,2\nCafé €,1200,5\n"
-BANDIT = tb.bandit([24, 1, 1201], [8, 3, 6], names=["NA", "007", "Café €"])
+BANDIT = tb.bandit([24, 1, 1201], [8, 3, 6], 0.95, names=["NA", "007", "Café €"])
 LOG = """state,action,reward,next_state,done
 home,walk,-0.5,park,false
 park,rest,1.25,park,false

@@ -103,3 +103,30 @@ def test_an_impossible_observation_is_refused(observation, message):
 def test_nothing_is_learned_in_a_terminal_state():
     problem = tb.Problem(tb.Dirichlet(ROWS), PAID, terminal=[0, 0, 1])
     assert problem.observe(2, 0, 0, 2) == problem
+
+
+@pytest.mark.parametrize("odd", [np.nan, -np.inf])
+def test_what_is_written_on_a_forbidden_or_terminal_row_counts_for_nothing(odd):
+    masks = {"allowed": [[1, 1], [1, 0], [1, 1]], "terminal": [0, 0, 1]}
+
+    def problems(value):
+        rows, paid = (changed(changed(x, (1, 1), value), 2, value) for x in (ROWS, PAID + 1))
+        return [
+            tb.Problem(rows, paid, **masks),
+            tb.Problem(tb.Dirichlet(rows), rows, **masks),
+            tb.Problem(rows, tb.Beta(paid, paid), **masks),
+        ]
+
+    assert problems(odd) == problems(0)
+    with pytest.raises(tb.InputError, match=r"concentration\[0, 1, 2\] is"):
+        tb.Problem(tb.Dirichlet(changed(ROWS, (0, 1, 2), odd)), PAID)
+    with pytest.raises(tb.InputError, match=r"beta\[0, 1\] is"):
+        tb.bandit([1, 1], [1, odd])
+
+
+def test_a_reward_of_minus_infinity_forbids_the_action_if_its_move_can_happen():
+    moves = tb.Dirichlet(changed(ROWS, (0, 0, 2), 0))
+    rewards = changed(changed(ROWS, (0, 0, 2), -np.inf), (1, 1, 0), -np.inf)
+    assert tb.Problem(moves, rewards).allowed.tolist() == [[1, 1], [1, 0], [1, 1]]
+    with pytest.raises(tb.InputError, match=r"State 1 has no allowed action, since .* −inf"):
+        tb.Problem(moves, changed(PAID, 1, -np.inf))

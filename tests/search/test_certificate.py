@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import disguised_bandit, random_problem
+from oracles import disguised_bandit, holds, random_problem, two_arm_values
 
 import torch_bamdp as tb
 from torch_bamdp.bounds.kernels import choose_backend
@@ -31,13 +31,15 @@ def test_the_check_passes_on_certified_bounds_and_fails_on_raw_estimates(name):
 
 
 def test_the_check_fails_on_a_biased_bound(monkeypatch):
-    honest = PaperUpper.judge
+    def biased(honest):
+        def lowered(self, trial):
+            verdict = honest(self, trial)
+            return Verdict(verdict.estimate * 0.9, verdict.slack)
 
-    def biased(self, trial):
-        verdict = honest(self, trial)
-        return Verdict(verdict.estimate * 0.9, verdict.slack)
+        return lowered
 
-    monkeypatch.setattr(PaperUpper, "judge", biased)
+    for bound in judge.BOUNDS.values():  # all alike, so that they do not cross
+        monkeypatch.setattr(bound, "judge", biased(bound.judge))
     assert not COVERAGE["passes"](tally("one action", 20, expansions=20, samples=64))
 
 
@@ -91,3 +93,32 @@ def test_the_learner_and_the_graph_both_tighten_the_papers_root_bounds():
     assert (lower, upper) == pytest.approx((16.8, 26.5), abs=0.2)
     plan = tb.plan(problem, expansions=10_000, seed=0)
     assert lower + 2 < plan.lower < plan.upper < upper - 0.8
+
+
+@pytest.mark.parametrize("error", [-1e6, -1.5, math.nan])
+def test_crossed_bounds_give_a_warning_the_sure_bounds_and_no_certificate(monkeypatch, error):
+    honest = PaperUpper.judge
+
+    def broken(self, trial):
+        verdict = honest(self, trial)
+        return Verdict(verdict.estimate + np.array([error, 0]), verdict.slack)
+
+    monkeypatch.setattr(PaperUpper, "judge", broken)
+    problem = tb.bandit([9, 1], [1, 3], 0.7)
+    with pytest.warns(RuntimeWarning, match="nothing is certified") as caught:
+        plan = tb.plan(problem, expansions=500, samples=64, max_loss=0, seed=0)
+    assert len(caught) == 1 and not plan.certified
+    assert holds(plan, two_arm_values([9, 1], [1, 3], 0.7))
+
+
+def test_estimates_stop_by_the_papers_rule_but_are_never_certified():
+    problem = tb.bandit([9, 1], [1, 3], 0.7)
+    plan = tb.plan(problem, max_loss=0, samples=64, confidence=None, seed=0)
+    assert (plan.stopped_by, plan.loss_bound, plan.certified) == ("max_loss", 0, False)
+    assert tb.plan(problem, max_loss=0, confidence=None).certified  # closed forms draw nothing
+
+
+def test_the_mean_bound_holds_with_a_centre_of_0():
+    trial = Trial(None, 0, 0, None, math.inf)
+    mean, slack = lower_mean(trial, 64, 1, lambda part: (np.zeros(()), np.zeros(())), 1, 0.1)
+    assert mean == 0 < slack < 0.1

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from ..bounds.known import action_values, exact_place
+from ..bounds.known import best_actions, user_place
 from ..bounds.solver import MDPs
 from ..errors import InputError
 from ..model.checks import Array
@@ -21,12 +21,11 @@ class Greedy(Policy):
 
     def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
-        self.placed = exact_place(self.tables)
+        self.placed = user_place(self.tables)
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
         steps = self.tables.horizon and int(nodes.steps[0])
-        values = action_values(self.imagine(nodes), nodes.state, steps)
-        return best_of(values, nodes.key, 1e-12 * self.tables.ceiling)
+        return best_actions(self.imagine(nodes), nodes.state, steps, nodes.key)
 
     def imagine(self, nodes: Hyperstates) -> MDPs:
         return self.placed.mean(self.placed.beliefs(nodes.belief))
@@ -36,10 +35,9 @@ class OptimisticGreedy(Greedy):
     """The paper's baseline: greedy, with each unknown reward at one imagined success."""
 
     def imagine(self, nodes: Hyperstates) -> MDPs:
-        belief, start = nodes.belief.copy(), self.tables.move_entries
-        belief[:, start:] = (belief - self.tables.prior)[:, start:].round()
-        belief[:, start::2] += 1
-        return super().imagine(replace(nodes, belief=belief))
+        prior, start = nodes.prior.copy(), self.tables.move_entries
+        prior[start::2], prior[start + 1 :: 2] = 1, 0
+        return super().imagine(replace(nodes, prior=prior))
 
 
 class Thompson(Greedy):
@@ -63,7 +61,7 @@ class ExplorationBonus(Greedy):
         moves, odds = tables.split(nodes.belief)
         evidence = (moves if tables.learns_moves else odds).sum(-1)
         is_unknown = tables.bernoulli | (tables.learns_moves & (tables.count > 1))
-        bonus = torch.from_numpy(is_unknown / (1 + evidence)).permute(1, 2, 0)
+        bonus = torch.from_numpy(tables.scale * is_unknown / (1 + evidence)).permute(1, 2, 0)
         return replace(mdps, reward=mdps.reward + bonus)
 
 
@@ -76,7 +74,7 @@ class UCB1(Policy):
             raise InputError("ucb1 is for bandits. On an MDP use greedy, thompson or beb.")
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
-        counts = (nodes.belief - self.tables.prior).round()
+        counts = nodes.counts
         pulls = counts[:, ::2] + counts[:, 1::2]
         log, tried = np.log(pulls.sum(1, keepdims=True).clip(1)), pulls.clip(1)
         index = np.where(pulls > 0, counts[:, ::2] / tried + np.sqrt(2 * log / tried), np.inf)

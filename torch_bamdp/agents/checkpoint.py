@@ -14,7 +14,7 @@ from ..model.checks import Array, as_whole
 from ..model.problem import Problem
 from ..model.tables import tables_of
 
-FORMAT, VERSION = "torch-bamdp agent", 1
+FORMAT, VERSION = "torch-bamdp agent", 2
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Checkpoint:
     agent: str
     options: dict[str, Any]
     observations: int
-    arrays: dict[str, Array]  # the belief, in the layout of `Tables`, and the policy's memory
+    arrays: dict[str, Array]  # the counts, in the layout of `Tables`, and the policy's memory
 
     def restore(self, fresh: dict[str, Array]) -> None:
         """Copy the saved arrays over those of a new agent."""
@@ -31,9 +31,8 @@ class Checkpoint:
             saved = self.arrays.get(name, np.empty(()))
             if saved.shape != array.shape or saved.dtype.kind != array.dtype.kind:
                 raise InputError(f"Its {name!r} does not fit its problem. Restore it from a copy.")
-            most = (
-                max(self.problem.states, self.problem.actions) if array.dtype.kind == "i" else 1e31
-            )
+            labels = max(self.problem.states, self.problem.actions)
+            most = self.observations + 1 if name == "counts" else labels
             if not ((saved >= array) & (saved < most)).all():
                 raise InputError(f"Its {name!r} holds impossible values. Restore it from a copy.")
             array[...] = saved
@@ -76,4 +75,16 @@ def read_checkpoint(path: Any, device: Any, backend: str | None) -> Iterator[Che
         except InputError:
             place = {"device": device or "auto", "backend": backend or "auto"}
         observations = as_whole("observations", header.get("observations"), 0)
+        if header["version"] == 1:
+            arrays["counts"] = _counts_of(arrays.get("belief", np.empty(())), problem, observations)
         yield Checkpoint(problem, header.get("agent", ""), options | place, observations, arrays)
+
+
+def _counts_of(belief: Array, problem: Problem, observations: int) -> Array:
+    """Version 1 stored the prior and the counts as one sum."""
+    prior = tables_of(problem).prior
+    if belief.shape != (1, len(prior)) or belief.dtype.kind != "f":
+        raise InputError("Its 'belief' does not fit its problem. Restore it from a copy.")
+    if not ((belief >= prior) & (belief <= 2 * (prior + observations))).all():
+        raise InputError("Its 'belief' holds impossible values. Restore it from a copy.")
+    return (belief - prior).round().clip(0, observations).astype(np.int64)

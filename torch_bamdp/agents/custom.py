@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.checks import Array, as_whole
+from ..model.names import position
 from ..model.problem import Problem
 from ..model.tables import Hyperstates
 from ..search.options import Options
@@ -31,7 +32,7 @@ class Custom(Policy):
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
         actions = []
         for run, state in zip(runs.tolist(), nodes.state.tolist(), strict=True):
-            chosen = self.agents[run].act(state)
+            chosen = self.agents[run].act(position(state, self.problem.state_names))
             actions.append(as_whole("The agent's action", chosen, 0, self.tables.actions - 1))
             if not self.tables.allowed[state, actions[-1]]:
                 raise InputError(f"The agent chose action {chosen}, which state {state} forbids.")
@@ -41,5 +42,8 @@ class Custom(Policy):
         self, runs: Array, state: Array, action: Array, reward: Array, next_state: Array
     ) -> None:
         columns = (column.tolist() for column in (runs, state, action, reward, next_state))
-        for run, *observation in zip(*columns, strict=True):
-            self.agents[run].observe(*observation)
+        states, actions = self.problem.state_names, self.problem.action_names
+        for run, here, chosen, paid, there in zip(*columns, strict=True):
+            self.agents[run].observe(
+                position(here, states), position(chosen, actions), paid, position(there, states)
+            )

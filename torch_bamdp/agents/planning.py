@@ -8,6 +8,7 @@ from ..bounds.arms import row_max
 from ..bounds.costs import sample_cost
 from ..bounds.devices import slices
 from ..bounds.kernels import choose_backend
+from ..bounds.known import solved
 from ..model.checks import Array
 from ..model.problem import Problem
 from ..model.streams import best_of
@@ -17,7 +18,8 @@ from ..search.graph import Graph
 from ..search.leaves import VECTOR
 from ..search.loop import Search
 from ..search.options import Options
-from ..search.planner import ROUNDING, Planner
+from ..search.planner import Planner
+from ..search.strategies import RESOLUTION
 from . import referee
 from .base import Policy
 
@@ -48,6 +50,9 @@ class Planning(Policy):
         }
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
+        if self.tables.is_known:
+            known = solved(self.tables, self.tables.horizon and int(nodes.steps[0]))
+            return known.choose(nodes.state, nodes.key)
         if self.whole_plans:
             planners = (
                 Planner(self.problem, self.backend, nodes[k : k + 1], self.options)
@@ -75,8 +80,8 @@ class Planning(Policy):
         search = Search(self.backend, nodes, self.options, self.rows)
         search.grow(self.rows)
         backup, roots = back_up(search.graph), slice(len(nodes))
-        action = best_of(backup.lower[roots], nodes.key, ROUNDING * self.tables.ceiling)
-        if self.options.strategy != "gap" or self.tables.is_known:
+        action = best_of(backup.lower[roots], nodes.key, RESOLUTION * self.tables.ceiling)
+        if self.options.strategy != "gap":
             return action
         contenders = backup.upper >= row_max(backup.lower)[:, None]
         is_open = contenders.sum(1) > 1

@@ -5,6 +5,7 @@ mostly noise. A referee compares them by one policy that learns, played far deep
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def by_rollouts(
         return greedy
     tried = contenders | (np.arange(tables.actions) == greedy[:, None])
     run, action = np.nonzero(tried)
-    starts = Hyperstates(nodes.belief, nodes.state, nodes.steps, derive(nodes.key, -3))[run]
+    starts = replace(nodes, key=derive(nodes.key, -3))[run]
     returns = backend.roll_out(starts, action, Rollouts(samples, steps, _OPTIMISM, steady=True))
     lead = returns - returns[action == greedy[run]][run]
     score = np.full(tried.shape, -np.inf)

@@ -4,6 +4,7 @@
 follows a reward of 1, then of 0, from each arm. They are rewards a step; multiply by the annuity.
 """
 
+import math
 from functools import reduce
 
 import numpy as np
@@ -11,8 +12,12 @@ import numpy as np
 from ..model.checks import Array
 from .devices import slices
 from .kernels.base import Backend
+from .solver import EPSILON
 
 _MOST_EVIDENCE = 1e9  # beyond this the Beta density loses too many digits
+# Times 1 + √evidence, twice the most that rounding moves the integral of a Beta's distribution
+# function. The density's logarithm errs by ε × evidence, and enters over √evidence.
+_INTEGRAL_ROUNDING = 32 * EPSILON
 
 
 def row_max(array: Array) -> Array:
@@ -121,11 +126,15 @@ def moment_ceiling(arms: Array) -> Array:
 
 
 class BestArmIntegral:
-    """The paper's upper bound, E max θ = 1 − ∫ Π F_i, by a quadrature that errs upward only.
+    """The paper's upper bound, E max θ = 1 − ∫ Π F_i, by a quadrature that errs upward.
 
     Moving each θ_i to the two ends of its grid cell, with its mean kept, can only raise the mean of
     a convex function such as the maximum. The distribution function of the moved θ_i is, on each
     cell, the cell's average of F_i. Those averages are kept for every Beta that has been met.
+
+    Each average is a difference of two rounded integrals. The other arms' product never falls, so
+    summing by parts leaves twice one integral's error for each arm. `error` bounds their total, for
+    every result so far.
     """
 
     def __init__(self, root: Array) -> None:
@@ -138,6 +147,7 @@ class BestArmIntegral:
         quantiles = np.nan_to_num(special.betaincinv(alpha[leaders], beta[leaders], levels))
         self.grid = np.unique(np.append(np.linspace(0, 1, 97), quantiles).round(6))
         self.widths = np.diff(self.grid)
+        self.error, self._arms = 0.0, len(root)
         self._rows: dict[complex, int] = {}
         self._table = np.empty((64, len(self.widths)))
 
@@ -177,6 +187,8 @@ class BestArmIntegral:
     def _averages(self, betas: Array) -> Array:
         special, x = self._special, self.grid
         alpha, beta = self._limited(betas).T[..., None]
+        rounding = self._arms * _INTEGRAL_ROUNDING * (1 + math.sqrt((alpha + beta).max()))
+        self.error = max(self.error, rounding)
         log_density = special.xlogy(alpha, x) + special.xlog1py(beta, -x)
         bump = np.exp(log_density - special.betaln(alpha, beta)) / (alpha + beta)
         integral = (x - alpha / (alpha + beta)) * special.betainc(alpha, beta, x) + bump

@@ -1,45 +1,133 @@
-"""Values of known MDPs, on the CPU in float64."""
+"""What the actions of a known MDP are worth, in the user's units, on the CPU in float64."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import torch
 
 from ..model.checks import Array
+from ..model.streams import best_of
 from ..model.tables import Tables
+from .exact import Known, bracket, values_of
 from .placed import Placed
-from .solver import MDPs, optimal
+from .solver import EPSILON, MDPs, rounding
+
+_CPU = torch.device("cpu")
+_TIE = 1e-9  # of the finest step between two rewards, paid on every step: less than this is a tie
+_SAME_REWARD = 8 * EPSILON  # relative; rewards this close differ only by how they were computed
+_SAME_VALUE = 1e-12  # relative; a baseline draws lots among actions that are this close
 
 
 def exact_place(tables: Tables) -> Placed:
-    return Placed(tables, torch.device("cpu"), torch.float64)
+    """With rewards mapped onto [0, 1]."""
+    return Placed(tables, _CPU, torch.float64)
 
 
-def bracket_values(mdps: MDPs, steps: int | None) -> tuple[Array, Array]:
-    """Lower and upper values [S, n] with `steps` decisions left; None means no end."""
-    if steps is None:
-        best = optimal(mdps, 1e-13)
-        return (best.values + best.below).numpy(), (best.values + best.above).numpy()
-    values = torch.zeros_like(mdps.reward[:, 0])
-    for _ in range(steps):
-        values, before = mdps.action_values(values).amax(1), values
-        if torch.equal(values, before):
-            break
-    return values.numpy(), values.numpy()
+def base_reward(tables: Tables) -> float:
+    """The reward nearest to 0. Taking it off drops a common offset, and at most doubles others."""
+    rewards = _possible_rewards(tables)
+    return float(rewards[np.abs(rewards).argmin()])
+
+
+def user_place(tables: Tables) -> Placed:
+    """With rewards in the user's units, less the `base_reward`."""
+    return Placed(tables, _CPU, torch.float64, tables.reward - base_reward(tables))
+
+
+def _possible_rewards(tables: Tables) -> Array:
+    return tables.reward[(tables.chance > 0) & tables.allowed[..., None]]
+
+
+def best_actions(mdps: MDPs, state: Array, steps: int | None, key: Array) -> Array:
+    """[n] an optimal action of each MDP in its own state. Ties are broken by lot."""
+    values = mdps.reward
+    if len(values) > 1:
+        values = mdps.action_values(values_of(mdps, steps and steps - 1))
+    scores = values.numpy()[state, :, np.arange(len(state))]
+    return best_of(scores, key, _SAME_VALUE * np.abs(scores.max(1, keepdims=True)))
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The choice in one state, with bounds in the user's units."""
+
+    action: int
+    lower: Array  # [A] −inf for a forbidden action; none is above the chosen action's
+    upper: Array
+    loss: float  # 0 if no action is better, or if the best ones tie
+
+
+class Solved:
+    """A known problem with `steps` decisions left, ready to decide in any state."""
+
+    def __init__(self, tables: Tables, steps: int | None) -> None:
+        self.tables, placed = tables, user_place(tables)
+        mdps = placed.mean(placed.beliefs(tables.prior[None]))
+        known = Known(mdps, (placed.chance * placed.payoff.abs()).sum(2))
+        below, above = map(known.back_up, bracket(known, steps and steps - 1))
+        self._lower = (below[0] - below[1]).numpy()[..., 0]  # [S, A] without the offset
+        self._upper = (above[0] + above[1]).numpy()[..., 0]
+        annuity = float(tables.annuity(steps or 0))
+        self._offset = base_reward(tables) * annuity
+        self._tie = _TIE * _finest_step(tables) * annuity
+
+    def decide(self, state: int, key: Array) -> Decision:
+        best, loss = self._best(state)
+        action = int(best_of(best[None], key)[0])
+        lower, upper = (
+            np.minimum(self._lower[state], self._lower[state, action]),
+            self._upper[state],
+        )
+        return Decision(action, self._with_offset(lower, -1), self._with_offset(upper, 1), loss)
+
+    def choose(self, states: Array, key: Array) -> Array:
+        """[N] the action of `decide` for many states at once."""
+        distinct, which = np.unique(states, return_inverse=True)
+        return best_of(np.array([self._best(state)[0] for state in distinct])[which], key)
+
+    def _best(self, state: int) -> tuple[Array, float]:
+        """[A] marks the actions to draw lots among; and the most that they can lose."""
+        likeliest = (self._lower[state] + self._upper[state]).argmax()
+        surest = self._leads(state, int(likeliest))[0].argmax()
+        least, most = self._leads(state, int(surest))
+        tied = (most >= 0) & (most.max() - least <= self._tie)
+        if tied.any():
+            return tied, 0.0
+        return np.arange(len(tied)) == surest, float(most.max())
+
+    def _leads(self, state: int, action: int) -> tuple[Array, Array]:
+        """[A] bounds on how much more each action is worth than `action`.
+
+        Actions with the same moves share their future, however large, and differ by their rewards.
+        """
+        tables, lower, upper = self.tables, self._lower[state], self._upper[state]
+        chance, successor = tables.chance[state], tables.successor[state]
+        alike = ((chance == chance[action]) & (successor == successor[action])).all(1)
+        alike &= tables.allowed[state]
+        extra = chance * (tables.reward[state] - tables.reward[state, action])
+        lead, error = extra.sum(1), rounding(tables.slots, EPSILON) * np.abs(extra).sum(1)
+        return (
+            np.where(alike, lead - error, lower - upper[action]),
+            np.where(alike, lead + error, upper - lower[action]),
+        )
+
+    def _with_offset(self, bound: Array, side: int) -> Array:
+        if not self._offset:
+            return bound.copy()
+        size = abs(self._offset) + np.abs(np.nan_to_num(bound, neginf=0))
+        return bound + self._offset + side * rounding(1, EPSILON) * size
+
+
+def _finest_step(tables: Tables) -> float:
+    """The smallest difference between two rewards that is more than their own rounding."""
+    rewards = np.unique(_possible_rewards(tables))
+    steps = np.diff(rewards)
+    real = steps[steps > _SAME_REWARD * np.abs(rewards[1:])]
+    return float(real.min() if len(real) else steps.sum())
 
 
 @lru_cache(maxsize=2)
-def known_values(tables: Tables, steps: int | None) -> tuple[Array, Array]:
-    """[S] lower and upper values of a known problem. An agent asks for them at every step."""
-    placed = exact_place(tables)
-    lower, upper = bracket_values(placed.mean(placed.beliefs(tables.prior[None])), steps)
-    return np.maximum(lower[:, 0], 0), upper[:, 0]
-
-
-def action_values(mdps: MDPs, state: Array, steps: int | None) -> Array:
-    """[n, A] optimal action values in each MDP's own state, up to a constant in each row."""
-    values = mdps.reward
-    if len(values) > 1:
-        ahead = bracket_values(mdps, steps and steps - 1)[1]
-        values = mdps.action_values(torch.from_numpy(ahead))
-    return values.numpy()[state, :, np.arange(len(state))]
+def solved(tables: Tables, steps: int | None) -> Solved:
+    """An agent asks for it at every step."""
+    return Solved(tables, steps)

@@ -11,16 +11,21 @@ from .solver import MDPs
 
 
 class Placed:
-    def __init__(self, tables: Tables, device: torch.device, dtype: torch.dtype) -> None:
+    def __init__(
+        self, tables: Tables, device: torch.device, dtype: torch.dtype, payoff: Array | None = None
+    ) -> None:
+        """`payoff` [S, A, K] takes the place of the rewards that are mapped onto [0, 1]."""
+        payoff = tables.payoff if payoff is None else payoff
         self.tables, self.device, self.dtype = tables, device, dtype
         self.successor = self.put(tables.successor)
         self.chance = self.put(tables.chance)[..., None]
-        self.payoff = self.put(tables.payoff)[..., None]
+        self.payoff = self.put(payoff)[..., None]
+        self.possible = self.put(tables.chance > 0)[..., None]
         self.bernoulli = self.put(tables.bernoulli)[..., None]
         self.barred = self.put(np.where(tables.allowed, 0, -np.inf))[..., None]
         in_order = (tables.successor == np.arange(tables.slots)).all()
         self.pattern = None if in_order else self.successor
-        self.paid_by_move = bool(((tables.payoff != tables.payoff[..., :1]) * tables.chance).any())
+        self.paid_by_move = bool(((payoff != payoff[..., :1]) * tables.chance).any())
 
     def put(self, array: Array) -> Tensor:
         tensor = torch.from_numpy(np.ascontiguousarray(array))

@@ -2,9 +2,13 @@
 
 A sample reveals the next states x_1, x_2, … of every pair (s, a). For any W, a policy that cannot
 see them is worth W(s₀) + E Σ γ^t [m_k − W(s)], where m_k is the posterior mean of R + γW(s') before
-visit k. Adding the telescoping sum of any prices δ changes no path's total, and visit k comes with
-a discount of at most w_k, found from shortest paths. Letting each pair choose its own number of
-visits then gives, for every sample,
+visit k. Adding the telescoping sum of any prices δ changes no path's total.
+
+Let visit k come at time t_k. With d the length of a shortest path, put w_1 = γ^d(s₀, s) and
+w_(k+1) = w_k γ^(1 + d(x_k, s)). Then γ^t_k / w_k starts at 1 or below and never increases, since a
+path needs at least 1 + d(x_k, s) steps to come back. Summing by parts, a pair's terms therefore add
+up to at most their best partial sum under the weights w, whatever their signs. For every sample,
+the total is at most
 
     W(s₀) + δ(s₀) + Σ_(s, a)  max_(n ≥ 0)  Σ_(k ≤ n)  w_k [m_k − W(s) + γδ(x_k) − δ(s)].
 

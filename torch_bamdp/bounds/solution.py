@@ -8,8 +8,10 @@ import torch
 
 from ..errors import InputError
 from ..model import checks
+from ..model.checks import Array
 from .devices import as_device, chunks, precise
-from .solver import MDPs, greedy, optimal
+from .exact import values_of
+from .solver import MDPs, greedy
 
 
 @dataclass(frozen=True)
@@ -22,39 +24,52 @@ def solve(transitions: Any, rewards: Any, discount: float) -> Solution:
     """Solve a batch of MDPs by policy iteration in float64.
 
     `transitions` is [..., S, A, S]. `rewards` is [..., S, A] or [..., S, A, S], or one [S, A] table
-    for the whole batch. The work is done, and the result left, on the device of `transitions`.
+    for the whole batch; −inf forbids an action. The work is done, and the result left, on the
+    device of `transitions`.
     """
     is_tensor = isinstance(transitions, torch.Tensor)
-    rows = checks.as_array("transitions", transitions)
+    rows = checks.as_array("transitions", transitions, finite=False)
     device = precise(transitions.device if is_tensor else as_device("cpu"))
     checks.check_layout("transitions", rows.shape)
-    rows = checks.normalise_rows(rows, np.ones(rows.shape[:-1], bool))
+    rows, expected = _checked(rows, checks.as_array("rewards", rewards, finite=False))
     discount = checks.as_discount(discount, None)
-    expected = _expected(checks.as_array("rewards", rewards), rows)
     *batch, states, actions, _ = rows.shape
     moves = torch.from_numpy(rows.reshape(-1, states, actions, states))
-    reward = torch.from_numpy(expected.reshape(-1, states, actions).copy())
+    reward = torch.from_numpy(expected.reshape(len(moves), -1))
     values, policies = [], []
     for part in chunks(len(moves), moves[0].numel(), device):
-        paid = reward[part].to(device).permute(1, 2, 0)
-        shift = paid.amin((0, 1))
-        scale = (paid.amax((0, 1)) - shift).clamp(min=1e-300)
+        paid = reward[part].to(device).T
+        # Taking off the reward nearest to 0 drops a common offset, and at most doubles the others.
+        base = paid.gather(0, paid.abs().argmin(0, keepdim=True))
         batch_last = moves[part].to(device).permute(1, 2, 3, 0).contiguous()
-        mdps = MDPs(batch_last, ((paid - shift) / scale).contiguous(), None, discount)
-        bracket = optimal(mdps, 1e-13)
-        middle = bracket.values + (bracket.below + bracket.above) / 2
-        values.append((middle * scale + shift / (1 - discount)).T)
-        policies.append(greedy(mdps.action_values(bracket.values)).T)
+        mdps = MDPs(
+            batch_last, (paid - base).contiguous().view(states, actions, -1), None, discount
+        )
+        best = values_of(mdps, None)
+        values.append((best + base / (1 - discount)).T)
+        policies.append(greedy(mdps.action_values(best)).T)
     shape = (*batch, states)
     return Solution(torch.cat(values).reshape(shape), torch.cat(policies).reshape(shape))
 
 
-def _expected(rewards: checks.Array, rows: checks.Array) -> checks.Array:
+def _checked(rows: Array, rewards: Array) -> tuple[Array, Array]:
+    """Rows that sum to 1, and expected rewards [..., S, A] with −inf for a forbidden action."""
     if rewards.shape in (rows.shape[:-1], rows.shape[-3:-1]):
-        return np.broadcast_to(rewards, rows.shape[:-1])
-    if rewards.shape in (rows.shape, rows.shape[-3:]):
-        return (rewards * rows).sum(-1)
-    raise InputError(
-        f"rewards has shape {list(rewards.shape)}. Use [..., S, A] = {list(rows.shape[:-1])} "
-        f"or [..., S, A, S] = {list(rows.shape)}."
-    )
+        rewards = np.broadcast_to(rewards, rows.shape[:-1])
+    elif rewards.shape in (rows.shape, rows.shape[-3:]):
+        rewards = np.broadcast_to(rewards, rows.shape)
+    else:
+        raise InputError(
+            f"rewards has shape {list(rewards.shape)}. Use [..., S, A] = {list(rows.shape[:-1])} "
+            f"or [..., S, A, S] = {list(rows.shape)}."
+        )
+    allowed = ~checks.infeasible(rewards, rows)
+    if (stuck := ~allowed.any(-1)).any():
+        raise InputError(
+            f"Every action of state {np.argwhere(stuck)[0, -1]} has the reward −inf. "
+            "Give at least one a finite reward."
+        )
+    rows = checks.normalise_rows(checks.finite_where("transitions", rows, allowed), allowed)
+    rewards = checks.finite_rewards(rewards, rows, allowed)
+    expected = (rewards * rows).sum(-1) if rewards.ndim == rows.ndim else rewards
+    return rows * allowed[..., None], np.where(allowed, expected, -np.inf)

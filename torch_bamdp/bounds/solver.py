@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+EPSILON = 2.0**-52  # of float64
 MAX_ELIMINATED = 600  # states; beyond this a sparse MDP is solved by sweeps alone
 MAX_IMPROVEMENTS = 100
 MAX_SWEEPS = 200_000
@@ -146,14 +147,17 @@ def optimal(mdps: MDPs, tolerance: float) -> Bracket:
         stepped = sweep >= lead and (sweep + 1 - lead) % period == 0
         if stepped:
             chain = mdps.following(greedy(action_values))
-            residual = _accumulate(chain, residual - residual[0])
+            residual = accumulate(chain, residual - residual[0])
         values = values + residual
         values -= (values.amax(0) + values.amin(0)) / 2
     return result
 
 
-def _accumulate(chain: MDPs, gain: Tensor) -> Tensor:
-    """Solve (I − γP) x = gain. The matrix is diagonally dominant, so nothing needs pivoting."""
+def accumulate(chain: MDPs, gain: Tensor) -> Tensor:
+    """Solve (I − γP) x = gain. The matrix is diagonally dominant, so nothing needs pivoting.
+
+    With no rows swapped, the rounding of a gain touches only the states that can reach it.
+    """
     states, _, slots, n = chain.moves.shape
     system = gain.new_zeros(states, states + 1, n)
     if chain.successor is None:
@@ -178,7 +182,9 @@ def _accumulate(chain: MDPs, gain: Tensor) -> Tensor:
 def _solve_in_blocks(system: Tensor) -> Tensor:
     """Solve augmented systems [n, S, S + m] by Schur complements."""
     size = min(system.shape[1], _BLOCK)
-    top = torch.linalg.solve_ex(system[:, :size, :size], system[:, :size, size:]).result
+    # The transpose is dominant by columns, so LAPACK finds no rows to swap in it.
+    factors, order, _ = torch.linalg.lu_factor_ex(system[:, :size, :size].mT)
+    top = torch.linalg.lu_solve(factors, order, system[:, :size, size:], adjoint=True)
     rest = system.shape[1] - size
     if not rest:
         return top

@@ -17,6 +17,16 @@ class _Numbers(argparse.Action):
         setattr(namespace, self.dest, numbers)
 
 
+class _Column(argparse.Action):
+    """ROLE=NAME, gathered into a dict of lists."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        role, sign, name = values.partition("=")
+        if not sign:
+            parser.error(f"{option} takes ROLE=NAME, such as state=room, not {values!r}")
+        vars(namespace).setdefault(self.dest, {}).setdefault(role.strip(), []).append(name)
+
+
 def count(text: str) -> int | float:
     """A whole number, which may be written 1e6."""
     return int(text) if text.lstrip("+-").isdecimal() else float(text)
@@ -48,7 +58,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     plan = command("plan", "the best next action, with an interval around the optimal value")
     _problem_options(plan)
-    plan.add_argument("--state", help="name or number of the state to plan from")
+    plan.add_argument(
+        "--state", help="the state to plan from: its name, or its position if no name is a number"
+    )
     _search_options(plan)
 
     simulate = command("simulate", "let an agent act and learn over many runs")
@@ -93,6 +105,14 @@ def _problem_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--concentration", type=float, help="Dirichlet prior of a log or domain; default: 1/S")
     add("--encoding", help="of a text file, such as cp1250")
+    add(
+        "--column",
+        dest="columns",
+        action=_Column,
+        metavar="ROLE=NAME",
+        help="a table's column for a role, such as state=room, or ignore=NAME; may be repeated",
+    )
+    add("--rewards", help="a log's rewards are known or learned; default: auto")
 
 
 def _search_options(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from ..io.results import TABLE_VERSION, as_json, sweep_rows, write_sweep_table
 from ..io.sources import SOURCE_KEYS, problem_from, truth_from
 from ..io.sweep_file import read_sweep
+from ..model.names import numbered
 from ..model.problem import Problem
 from ..plots.figures import check_figure_path, plot, write_figure
 from ..search.planner import plan
@@ -37,7 +38,7 @@ def _finish(given: dict[str, Any], problem: Problem, result: Any, report: str) -
 def plan_command(given: dict[str, Any]) -> None:
     problem, options = _start(given)
     state = options.get("state", "")
-    if state.isdecimal() and state not in (problem.state_names or ()):
+    if state.isdecimal() and not numbered(problem.state_names):
         options["state"] = int(state)
     answers: list[Plan] = []
     with progress.closing() as show:

@@ -4,6 +4,7 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
+from ..errors import exactly
 from ..model.problem import Problem
 from ..search.result import Plan
 from ..simulation.result import MEASURES, Simulation
@@ -26,6 +27,10 @@ def printable(text: object) -> str:
     return "".join(x if x.isprintable() else ascii(x)[1:-1] for x in str(text))
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def table(rows: list[list[Any]], text_columns: int = 1) -> str:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -40,13 +45,13 @@ def table(rows: list[list[Any]], text_columns: int = 1) -> str:
 
 def problem_report(problem: Problem) -> str:
     size = (
-        f"{problem.states} states, {problem.actions} actions"
+        f"{problem.states} states, {counted(problem.actions, 'action')}"
         if problem.states > 1
-        else f"{problem.actions} arms"
+        else counted(problem.actions, "arm")
     )
     horizon = f", horizon {problem.horizon}" if problem.horizon else ""
     return "\n".join(
-        [f"{size}, discount {problem.discount:g}{horizon}.", *map(printable, problem.notes)]
+        [f"{size}, discount {exactly(problem.discount)}{horizon}.", *map(printable, problem.notes)]
     )
 
 
@@ -74,7 +79,7 @@ def plan_report(plan: Plan, states: int) -> str:
     where = f"In state {state}, take" if states > 1 else "Take"
     trust = "by estimates that carry no guarantee"
     if plan.confidence is not None:
-        trust = f"with {100 * plan.confidence:.10g}% confidence"
+        trust = f"with {Decimal(repr(plan.confidence)).scaleb(2):f}% confidence"
     loss = f"it loses at most {outward(plan.loss_bound, ROUND_CEILING)} against the best action"
     least, most = outward(plan.lower, ROUND_FLOOR), outward(plan.upper, ROUND_CEILING)
     return (
@@ -82,8 +87,8 @@ def plan_report(plan: Plan, states: int) -> str:
         f"{where} action {printable(plan.action_name)}: {trust}, "
         f"the Bayes-optimal value lies between {least} and {most}, "
         f"and {'no action is better' if plan.certified else loss}.\n"
-        f"The search made {plan.expansions:,} expansions in {plan.seconds:.1f} s and stopped "
-        f"because {_ENDINGS[plan.stopped_by]}."
+        f"The search made {counted(plan.expansions, 'expansion')} in {plan.seconds:.1f} s and "
+        f"stopped because {_ENDINGS[plan.stopped_by]}."
     )
 
 

@@ -2,45 +2,50 @@
 
 import numpy as np
 
-from ..errors import InputError
-from ..model.checks import Array
-from ..model.problem import Problem, bandit
+from ..errors import InputError, exactly
+from ..model.problem import DEFAULT_DISCOUNT, Problem, bandit
+from .labels import plain_names
 from .numbers import read_numbers
+from .reading import Reading
 from .table import Table
+from .totals import find_totals
 
-_TOTALS = ("total", "totals", "sum", "grand total", "all")
 
-
-def read_arms(table: Table, prior: tuple[float, float]) -> tuple[Problem, list[str]]:
-    column = table.columns["name"]
-    names = np.array(column.names(), object)[column.codes].tolist()
+def read_arms(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
+    if reading.concentration is not None:
+        raise InputError("A table of arms has no moves. Use `prior`, not `concentration`.")
+    if reading.rewards == "known":
+        raise InputError("The rewards of a table of arms are learned. Leave `rewards` out.")
     present: list[str] = [
-        name for name in ("successes", "failures", "trials") if name in table.columns
+        role for role in ("successes", "failures", "trials") if role in table.columns
     ]
     counts = dict(zip(present, read_numbers(table, present, counts=True), strict=True))
     successes = counts["successes"]
     failures = counts["failures"] if "failures" in counts else counts["trials"] - successes
-    _refuse(table, failures < 0, "there are more successes than trials. Correct one of them.")
+    table.refuse(failures < 0, "there are more successes than trials. Correct one of them.")
     if len(counts) == 3:
         wrong = successes + failures != counts["trials"]
-        _refuse(
-            table, wrong, "successes and failures do not add up to trials. Correct one of them."
-        )
-    repeated = np.flatnonzero(column.codes != np.arange(len(names)))
-    if len(repeated):
-        first, again = column.codes[repeated[0]], repeated[0]
-        raise InputError(
-            f"Line {table.lines[again]}: the arm {names[again]!r} is also on line "
-            f"{table.lines[first]}. Add the two rows up, or rename one."
-        )
-    notes = [f"Each arm's counts were added to a Beta({prior[0]:g}, {prior[1]:g}) prior."]
-    sums_up = all(2 * values[-1] == values.sum() for values in (successes, failures))
-    if len(names) > 1 and sums_up and names[-1].lower().rstrip(":") in _TOTALS:
-        notes.append(f"Line {table.lines[-1]} is the total of the others, so it is no arm.")
-        names, successes, failures = names[:-1], successes[:-1], failures[:-1]
-    return bandit(prior[0] + successes, prior[1] + failures, names=names), notes
+        table.refuse(wrong, "successes and failures do not add up to trials. Correct one of them.")
+    column = table.columns["name"]
+    labels = [column.values[code] for code in column.codes]
+    totals, notes = find_totals(labels, np.stack([successes, failures], 1), table.lines)
+    alpha, beta = reading.beta
+    note = f"Each arm's counts were added to a Beta({exactly(alpha)}, {exactly(beta)}) prior."
+    names = _names(table.keeping(~totals))
+    ones, zeros = alpha + successes[~totals], beta + failures[~totals]
+    return bandit(ones, zeros, DEFAULT_DISCOUNT, names=names), [note, *notes]
 
 
-def _refuse(table: Table, wrong: Array, reason: str) -> None:
-    if wrong.any():
-        raise InputError(f"Line {table.lines[wrong.argmax()]}: {reason}")
+def _names(table: Table) -> list[str]:
+    """The arms' names as they are written, if no two are the same."""
+    column = table.columns["name"]
+    plain = plain_names([column.names()], table.separator)
+    names = [column.values[code] for code in column.codes]
+    first_lines: dict[str, int] = {}
+    for name, line in zip(names, table.lines.tolist(), strict=True):
+        if (first := first_lines.setdefault(plain[name], line)) != line:
+            raise InputError(
+                f"Line {line}: the arm {name!r} is also on line {first}. Add the two rows up, or "
+                "rename one."
+            )
+    return names

@@ -9,6 +9,7 @@ from ..model.beliefs import Dirichlet
 from ..model.checks import Array, as_array, as_indices, as_real, check_size
 from ..model.problem import Problem
 from .rewards import reward_table
+from .wrappers import check_wrappers
 
 
 def from_gymnasium(env: Any, discount: float = 0.95, concentration: float | None = None) -> Problem:
@@ -25,6 +26,7 @@ def from_gymnasium(env: Any, discount: float = 0.95, concentration: float | None
             raise InputError(f"Gymnasium cannot make {env!r}: {error}") from error
     states, actions = _sizes(env, gymnasium)
     state, action, chance, following, reward, done = _listed_moves(env.unwrapped, states, actions)
+    check_wrappers(env, gymnasium)
     starts = getattr(env.unwrapped, "initial_state_distrib", None)
     if starts is None:
         starts = np.arange(states) == getattr(env.unwrapped, "s", 0)
@@ -33,7 +35,7 @@ def from_gymnasium(env: Any, discount: float = 0.95, concentration: float | None
     np.add.at(transitions, (state, action, following), chance)
     np.add.at(paid, (state, action, following), chance * reward)
     moves: Any = np.nonzero(transitions * ~terminal[:, None, None])
-    rewards, _ = reward_table(moves, paid[moves] / transitions[moves], states, actions)
+    rewards = reward_table(moves, paid[moves] / transitions[moves], states, actions)
     prior: Dirichlet | Array = transitions
     if concentration is not None:
         prior = Dirichlet(np.full(paid.shape, as_real("concentration", concentration, 1e-30)))
@@ -54,16 +56,7 @@ def _sizes(env: Any, gymnasium: Any) -> tuple[int, int]:
             raise InputError(
                 f"The {name} is {space}. Only Discrete spaces that start at 0 can be modelled."
             )
-    layer = env
-    while isinstance(layer, gymnasium.Wrapper):
-        changes = (gymnasium.ObservationWrapper, gymnasium.ActionWrapper, gymnasium.RewardWrapper)
-        if isinstance(layer, changes) or type(layer).__name__ == "NormalizeReward":
-            raise InputError(
-                f"The wrapper {type(layer).__name__} changes what env.unwrapped.P describes. "
-                "Pass the environment without it."
-            )
-        layer = layer.env
-    if getattr(layer, "fickle_passenger", False):
+    if getattr(env.unwrapped, "fickle_passenger", False):
         raise InputError(
             "A fickle passenger's moves are not in env.unwrapped.P. Turn that option off."
         )

@@ -6,14 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..model import archive
 from ..model.checks import as_array, as_real
-from ..model.problem import Problem, check_problem
+from ..model.problem import Problem, check_problem, with_notes
 from . import bbrl, problem_file
 from .arms import read_arms
 from .documents import Document
+from .header import as_columns
+from .known_table import read_known
 from .logs import read_log
+from .reading import REWARD_MODELS, Reading
 from .table import read_table
 from .text import decode
 
@@ -30,13 +33,18 @@ def load(
     prior: Any = None,
     concentration: float | None = None,
     encoding: str | None = None,
+    columns: dict[str, Any] | None = None,
+    rewards: str = "auto",
 ) -> Problem:
-    """Read a table of arms, a log, a problem file, `.npz` arrays or a BBRL prior.
+    """Read a table of arms or of moves, a log, a problem file, `.npz` arrays or a BBRL prior.
 
     discount, horizon: override the file's. With neither, the discount is 0.95.
     prior: (alpha, beta) that a table's or a log's rewards are added to; by default (1, 1).
     concentration: of the Dirichlet prior that a log's moves are added to; by default 1/S.
     encoding: of a text file that is neither UTF-8, UTF-16 nor Windows-1252.
+    columns: which column of a table plays which role, as {"state": "room"}; "ignore" names those
+        to leave out.
+    rewards: whether a log's rewards are "known" or "learned"; "auto" goes by what the log shows.
 
     The problem's `notes` say what was assumed or skipped.
     """
@@ -47,13 +55,15 @@ def load(
         prior = as_array("prior", prior)
         if prior.shape != (2,) or (prior <= 0).any():
             raise InputError(f"prior is {prior.tolist()}. Give two positive numbers: alpha, beta.")
+        prior = float(prior[0]), float(prior[1])
+    if not isinstance(rewards, str) or rewards not in REWARD_MODELS:
+        raise unknown("model of rewards", rewards, REWARD_MODELS)
+    named = {} if columns is None else as_columns(columns)
     with archive.reading(path):
-        problem, notes = _read(path, prior, concentration, encoding)
-    if discount is None and horizon is None and not notes:
-        return problem
-    discount = problem.discount if discount is None else discount
-    horizon = problem.horizon if horizon is None else horizon
-    return replace(problem, discount=discount, horizon=horizon, notes=tuple(notes))
+        problem, notes = _read(path, Reading(prior, concentration, rewards, named), encoding)
+    timing = {"discount": discount, "horizon": horizon}
+    changes: dict[str, Any] = {name: value for name, value in timing.items() if value is not None}
+    return with_notes(replace(problem, **changes) if changes else problem, notes)
 
 
 def save(problem: Problem, path: Any) -> None:
@@ -103,9 +113,7 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     return decode(bytes(data), encoding)
 
 
-def _read(
-    path: Path, prior: Any, concentration: float | None, encoding: str | None
-) -> tuple[Problem, list[str]]:
+def _read(path: Path, reading: Reading, encoding: str | None) -> tuple[Problem, list[str]]:
     suffix = path.suffix.lower()
     if suffix in _SPREADSHEETS:
         raise InputError("Spreadsheet files are not read. Save the sheet as CSV.")
@@ -124,18 +132,14 @@ def _read(
         elif head.startswith("Serializable") or bbrl.MARKER.search(head):
             problem = bbrl.read_bbrl(text)
         else:
-            table, beta = read_table(text), (1.0, 1.0) if prior is None else (prior[0], prior[1])
-            if table.kind == "arms" and concentration is not None:
-                raise InputError("A table of arms has no moves. Use `prior`, not `concentration`.")
-            problem, more = (
-                read_arms(table, beta)
-                if table.kind == "arms"
-                else read_log(table, beta, concentration)
-            )
+            table = read_table(text, reading.columns)
+            read = read_known if "probability" in table.columns else read_log
+            problem, more = (read_arms if table.kind == "arms" else read)(table, reading)
             return problem, notes + table.notes + more
-    if prior is not None or concentration is not None:
+    if reading != Reading():
         raise InputError(
-            "It holds its own prior. `prior` and `concentration` are for tables and logs."
+            "It holds its own prior. `prior`, `concentration`, `rewards` and `columns` are for "
+            "tables and logs."
         )
     return problem, notes
 

@@ -1,109 +1,122 @@
-"""A log of transitions: state, action, reward, next_state, and perhaps done."""
-
-import re
-import unicodedata
+"""A log of transitions, counted on top of a prior."""
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, exactly
 from ..model.beliefs import Beta, Dirichlet
-from ..model.checks import Array, check_size
+from ..model.checks import Array
 from ..model.problem import Problem
+from . import rewards as known
+from .moves import Moves, read_moves, without_unfinished
 from .numbers import read_numbers
-from .rewards import first_conflict, reward_table
-from .table import Column, Table
+from .reading import Reading
+from .table import Table
 
-_WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})([.,]0{1,2})?")
-_FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"), True)
-_FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux", "falso", ""), False)
+# A reward of 0 or 1 is clearly fixed once each value has come again this often, and never the other
+# in its place. Under a uniform prior, a random reward would pass about one time in 36.
+_CLEAR_REPEATS = 10
 
 
-def read_log(
-    table: Table, prior: tuple[float, float], concentration: float | None
-) -> tuple[Problem, list[str]]:
-    state_names, (state, following) = _labels(table.columns["state"], table.columns["next_state"])
-    action_names, (action,) = _labels(table.columns["action"])
-    (reward,) = read_numbers(table, ["reward"], counts=False)
-    done = _flags(table.columns["done"]) if "done" in table.columns else np.zeros(len(state), bool)
-    notes = _lookalikes(state_names) + _lookalikes(action_names)
-    terminal = np.zeros(len(state_names), bool)
-    terminal[following[done]] = True
-    terminal[state] = terminal[following[~done]] = False
-    if (astray := done & ~terminal[following]).any():
-        end = "(end)"
-        while end in state_names:
-            end += "'"
-        notes.append(
-            f"{astray.sum()} done rows, the first on line {table.lines[astray.argmax()]}, end in "
-            f"states where other rows go on. They lead to an added terminal state, {end}; clear "
-            "`done` where it only marks a time limit."
-        )
-        following = np.where(astray, len(state_names), following)
-        state_names, terminal = [*state_names, end], np.append(terminal, True)
-    shape = states, actions, _ = len(state_names), len(action_names), len(state_names)
-    check_size("The log's states × actions × states", shape)
-    each = concentration or 1 / states
-    move = np.ravel_multi_index((state, action, following), shape)
-    counts = np.bincount(move, minlength=states * actions * states).reshape(shape)
-    notes.append(
-        f"Moves were counted on top of a Dirichlet({each:.4g}) prior over all {states} states."
-    )
-
-    if np.isin(reward, (0, 1)).all():
-        ones = np.bincount(state * actions + action, reward, states * actions).reshape(shape[:2])
-        rewards: Beta | Array = Beta(prior[0] + ones, prior[1] + counts.sum(2) - ones)
-        notes.append(
-            f"Rewards are 0 or 1, so each state and action has a "
-            f"Beta({prior[0]:g}, {prior[1]:g}) prior on its chance of 1."
-        )
-    else:
-        if conflict := first_conflict(move, reward, counts.size):
-            lines, values = table.lines[list(conflict)], reward[list(conflict)]
-            raise InputError(
-                f"Line {lines[1]}: the reward is {values[1]:g}, but the same move paid "
-                f"{values[0]:g} on line {lines[0]}. Random rewards can only be modelled if all are "
-                "0 or 1. Recode them so, or write each move's mean reward."
-            )
-        rewards, cause = reward_table((state, action, following), reward, states, actions)
-        notes.append(
-            f"Rewards are taken as known and fixed by {cause}; where the log shows none, they are "
-            f"its lowest, {reward.min():g}."
-        )
-    start, why = (state[0], "begins") if done[-1] else (following[-1], "ends")
-    notes.append(f"The start state is {state_names[start]}, where the log {why}.")
+def read_log(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
+    table, notes = without_unfinished(table)
+    weight = np.ones(len(table.lines))
+    if "count" in table.columns:
+        name = table.columns["count"].name
+        (weight,) = read_numbers(table, ["count"])
+        table.refuse((weight < 0) | ~weight.any(), f"{name} must be at least 0, and not always 0.")
+        notes.append(f"Each row counts as often as its `{name}` says.")
+    moves = read_moves(table, weight > 0)
+    table.refuse(np.isneginf(moves.reward), "an action that was taken cannot pay −inf. Mend it.")
+    states = len(moves.state_names)
+    each = reading.concentration or 1 / states
+    rewards, model = _rewards(moves, weight, reading)
+    first, last = np.flatnonzero(weight)[[0, -1]]
+    ended = moves.ends[last]
+    start = moves.state_names[moves.state[first] if ended else moves.following[last]]
+    notes = [
+        *moves.notes,
+        *notes,
+        f"Moves were counted on top of a Dirichlet({each:.4g}) prior over all {states} states.",
+        model,
+        f"The start state is {start}, where the log {'begins' if ended else 'ends'}.",
+    ]
     problem = Problem(
-        Dirichlet(counts + each), rewards, start=int(start), terminal=terminal,
-        state_names=state_names, action_names=action_names,
-    )  # fmt: skip
+        Dirichlet(moves.total(weight) + each),
+        rewards,
+        start=start,
+        terminal=moves.terminal,
+        state_names=moves.state_names,
+        action_names=moves.action_names,
+    )
     return problem, notes
 
 
-def _labels(*columns: Column) -> tuple[list[str], list[Array]]:
-    """The names in some columns, sorted (whole numbers by value), and the columns as indices."""
-    values = [column.names() for column in columns]
-    is_numeric = all(_WHOLE.fullmatch(name) for names in values for name in names)
-    if is_numeric:
-        values = [[re.split("[.,]", name)[0] for name in names] for names in values]
-    labels = sorted({name for names in values for name in names}, key=int if is_numeric else str)
-    index = {name: k for k, name in enumerate(labels)}
-    return labels, [
-        np.array([index[name] for name in names])[column.codes]
-        for names, column in zip(values, columns, strict=True)
-    ]
+def _rewards(moves: Moves, weight: Array, reading: Reading) -> tuple[Beta | Array, str]:
+    """The model of the rewards, and a note that says which it is."""
+    (states, actions, _), seen = moves.shape, weight > 0
+    triples = moves.state[seen], moves.action[seen], moves.following[seen]
+    reward, weight = known.without_float32_noise(moves.reward[seen]), weight[seen]
+    cause = known.cause_of(triples, reward, states, actions)
+    move = known.groups_of(triples, known.BY_MOVE, states, actions)
+    is_binary = bool(np.isin(reward, (0, 1)).all())
+    if reading.rewards == "known" and reading.prior:
+        raise InputError("Known rewards take no `prior`. Leave one of the two options out.")
+    if reading.rewards == "learned" and not is_binary:
+        raise InputError("Only rewards of 0 or 1 can be learned. Recode them, or call them known.")
+    if is_binary and reading.rewards != "known":
+        insists = reading.rewards == "learned" or reading.prior is not None
+        if insists or not cause or not _clearly_fixed(moves, triples, reward, weight, cause):
+            return _bernoulli(triples, reward, weight, moves.shape, reading.beta)
+    averaged = cause is None
+    if averaged and reading.rewards != "known":
+        pair = list(known.first_conflict(move, reward) or ())
+        lines, values = moves.table.lines[seen][pair], reward[pair]
+        raise InputError(
+            f"Line {lines[1]}: the reward is {exactly(values[1])}, but the same move paid "
+            f"{exactly(values[0])} on line {lines[0]}. Random rewards can only be learned if all "
+            "are 0 or 1. Recode them so, or take each move's mean as known with --rewards known."
+        )
+    if averaged:
+        reward = np.bincount(move, weight * reward)[move] / np.bincount(move, weight)[move]
+        cause = known.cause_of(triples, reward, states, actions)
+    note = (
+        f"Rewards are taken as known and fixed by {cause}{', at their means' * averaged}; where "
+        f"the log shows none, they are its lowest, {exactly(reward.min())}."
+    )
+    note += " --rewards learned makes them unknown chances of a 1." * is_binary
+    return known.reward_table(triples, reward, states, actions), note
 
 
-def _lookalikes(names: list[str]) -> list[str]:
-    """A note on the first two names that differ only in case, width or a final point."""
-    seen: dict[str, str] = {}
-    for name in names:
-        twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
-        if twin != name:
-            return [f"{twin!r} and {name!r} were kept apart; if they are one, spell them alike."]
-    return []
+def _clearly_fixed(
+    moves: Moves, triples: known.Triples, reward: Array, weight: Array, cause: str
+) -> bool:
+    """Whether rewards of 0 or 1 that `cause` could fix are a goal's, or came again often."""
+    paid = reward == 1
+    if paid.all() or not paid.any():
+        return False
+    if cause == known.BY_NEXT and moves.terminal[triples[2][paid]].all():
+        return True
+    group = known.groups_of(triples, cause, *moves.shape[:2])
+    repeats = (weight[rows].sum() - len(np.unique(group[rows])) for rows in (paid, ~paid))
+    return min(repeats) >= _CLEAR_REPEATS
 
 
-def _flags(column: Column) -> Array:
-    flags = [_FLAGS.get(re.sub(r"[.,]0+$", "", value.lower())) for value in column.values]
-    if None in flags:
-        raise column.fault(flags.index(None), "Write true or false, or 1 or 0.")
-    return np.array(flags)[column.codes]
+def _bernoulli(
+    triples: known.Triples,
+    reward: Array,
+    weight: Array,
+    shape: tuple[int, int, int],
+    prior: tuple[float, float],
+) -> tuple[Beta, str]:
+    states, actions, _ = shape
+    pair = known.groups_of(triples, known.BY_PAIR, states, actions)
+    ones, zeros = (
+        np.bincount(pair, weight * paid, states * actions).reshape(states, actions)
+        for paid in (reward, 1 - reward)
+    )
+    note = (
+        f"Rewards are 0 or 1 and are taken as random: each state and action has a "
+        f"Beta({exactly(prior[0])}, {exactly(prior[1])}) prior on its chance of 1. "
+        "--rewards known takes them as fixed."
+    )
+    return Beta(prior[0] + ones, prior[1] + zeros), note

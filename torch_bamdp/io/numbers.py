@@ -1,6 +1,8 @@
 """Numbers in a table, with a decimal point or a decimal comma."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -17,8 +19,14 @@ _FORMS = {
 }
 
 
-def read_numbers(table: Table, names: list[str], counts: bool) -> list[Array]:
+_MINUS_INFINITY = re.compile(r"-(inf|infinity|∞)", re.IGNORECASE)
+_FRACTION = re.compile(r"(\d{1,18}) */ *([1-9]\d{0,17})")
+
+
+def read_numbers(table: Table, names: list[str], counts: bool = False) -> list[Array]:
     """The named columns. `counts` are whole and not negative.
+
+    A reward may be −inf, and a probability may be written 1/3 or 25%.
 
     A value such as 1,234 is read the way the other values show, and refused if nothing does.
     """
@@ -28,12 +36,22 @@ def read_numbers(table: Table, names: list[str], counts: bool) -> list[Array]:
     return [
         np.array(
             [
-                _number(column, k, text, shown, table.separator, counts)
+                _value(name, text, partial(_number, column, k, shown, table.separator, counts))
                 for k, text in enumerate(values)
             ]
         )[column.codes]
-        for column, values in zip(columns, texts, strict=True)
+        for name, column, values in zip(names, columns, texts, strict=True)
     ]
+
+
+def _value(role: str, text: str, number: Callable[[str], float]) -> float:
+    if role == "reward" and _MINUS_INFINITY.fullmatch(text):
+        return -np.inf
+    if role == "probability" and (fraction := _FRACTION.fullmatch(text)):
+        return int(fraction[1]) / int(fraction[2])
+    if role == "probability" and text.endswith("%"):
+        return number(text[:-1].strip()) / 100
+    return number(text)
 
 
 def _marks(text: str) -> list[str]:
@@ -42,7 +60,7 @@ def _marks(text: str) -> list[str]:
 
 
 def _number(
-    column: Column, index: int, text: str, shown: set[str], separator: str, count: bool
+    column: Column, index: int, shown: set[str], separator: str, count: bool, text: str
 ) -> float:
     marks = _marks(text)
     if not marks:

@@ -95,12 +95,13 @@ def _read_row(
         if not isinstance(row[name], dict):
             raise InputError(f"{name} must be a table from next states to numbers.")
         for label, value in row[name].items():
-            into[states[label]] = checks.as_real(f"{name}[{label!r}]", value, least)
+            into[states[label]] = _number(f"{name}[{label!r}]", value, least)
 
     allowed = row.get("allowed", True)
     if not isinstance(allowed, bool):
         raise InputError(f"allowed is {allowed!r}. Use true or false.")
-    arrays["allowed"][pair] = allowed
+    rewards = row.get("reward", 0)
+    allowed = arrays["allowed"][pair] = allowed and rewards != -np.inf
     is_used = allowed and not arrays["terminal"][pair[0]]
     kind = "counts" if "concentration" in arrays else "chances"
     if kind == "counts" and "chances" in row:
@@ -115,16 +116,23 @@ def _read_row(
     if is_used and kind == "chances" and abs(moves.sum() - 1) > checks.ROW_ROUNDING:
         raise InputError(f"The chances sum to {moves.sum():.6g}. Make them sum to 1.")
     if "alpha" in arrays:
-        if "reward" in row or (is_used and not row.keys() >= {"alpha", "beta"}):
+        if ("reward" in row and rewards != -np.inf) or (
+            is_used and not row.keys() >= {"alpha", "beta"}
+        ):
             raise InputError("Use `alpha` and `beta` in all rows, or `reward` in all.")
         for name in ("alpha", "beta"):
-            arrays[name][pair] = checks.as_real(name, row.get(name, 0), 1e-30 * is_used)
+            arrays[name][pair] = _number(name, row.get(name, 0), 1e-30 * is_used)
     elif isinstance(row.get("reward"), dict):
         by_state("reward", arrays["rewards"][pair], -checks.MAX_MAGNITUDE)
     else:
-        arrays["rewards"][pair] = checks.as_real(
-            "reward", row.get("reward", 0), -checks.MAX_MAGNITUDE
-        )
+        arrays["rewards"][pair] = _number("reward", rewards, -checks.MAX_MAGNITUDE)
+
+
+def _number(name: str, value: Any, least: float) -> float:
+    """NaN and −inf are left to `Problem`, which knows where they count."""
+    if isinstance(value, float) and not value > -np.inf:
+        return value
+    return checks.as_real(name, value, least)
 
 
 def as_content(problem: Problem) -> dict[str, Any]:

@@ -4,29 +4,86 @@ import numpy as np
 
 from ..model.checks import Array
 
+Triples = tuple[Array, Array, Array]  # the state, action and next state of some moves
 
-def first_conflict(group: Array, reward: Array, groups: int) -> tuple[int, int] | None:
+BY_NEXT, BY_PAIR, BY_MOVE = CAUSES = (
+    "the next state",
+    "the state and action",
+    "the state, action and next state",
+)
+_SAME = 1e-9  # relative; rewards this close differ only by how they were computed
+_FLOAT32_NOISE = 2.0**-22  # relative: two steps of float32
+
+
+def without_float32_noise(reward: Array) -> Array:
+    """Give values that differ only by float32 rounding their shortest spelling.
+
+    −0.10000000149011612 becomes −0.1 where both occur. Two whole numbers are never merged.
+    """
+    values, which = np.unique(reward, return_inverse=True)
+    whole = values == values.round()
+    close = (np.diff(values) <= _FLOAT32_NOISE * np.abs(values[1:])) & ~(whole[1:] & whole[:-1])
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], close, [False]])))
+    for first, last in edges.reshape(-1, 2).tolist():
+        run = values[first : last + 1]
+        shortest = min(run.tolist(), key=lambda value: len(repr(value)))
+        run[(np.abs(run - shortest) <= _FLOAT32_NOISE * abs(shortest)) & _is_noisy(run)] = shortest
+    return values[which]
+
+
+def _is_noisy(values: Array) -> Array:
+    """Whether each value is a printed float32, or has more digits than people type."""
+
+    def is_noisy(value: float) -> bool:
+        with np.errstate(over="ignore"):
+            single = np.float32(value)
+        printed = (
+            float(str(single)),
+            *(float(f"{single:.{digits}g}") for digits in (8, 9, 10, 17)),
+        )
+        return value in printed or value != float(f"{value:.12g}")
+
+    return np.array([is_noisy(value) and not value.is_integer() for value in values.tolist()])
+
+
+def groups_of(moves: Triples, cause: str, states: int, actions: int) -> Array:
+    """For each move, a number that all moves with the same `cause` share."""
+    state, action, following = moves
+    if cause == BY_NEXT:
+        return following
+    pair = state * actions + action
+    return pair if cause == BY_PAIR else pair * states + following
+
+
+def first_conflict(group: Array, reward: Array) -> tuple[int, int] | None:
     """Two moves in one group whose rewards differ, if there are any."""
-    first = np.zeros(groups, np.int64)
+    first = np.zeros(group.max(initial=0) + 1, np.int64)
     first[group[::-1]] = np.arange(len(group))[::-1]
-    differs = ~np.isclose(reward, reward[first[group]], rtol=1e-9, atol=0)
+    differs = ~np.isclose(reward, reward[first[group]], rtol=_SAME, atol=0)
     return (int(first[group[differs.argmax()]]), int(differs.argmax())) if differs.any() else None
 
 
-def reward_table(
-    moves: tuple[Array, Array, Array], reward: Array, states: int, actions: int
-) -> tuple[Array, str]:
-    """The simplest table that fits, and what its entries depend on. Unseen ones get the lowest."""
+def cause_of(moves: Triples, reward: Array, states: int, actions: int) -> str | None:
+    """The first of `CAUSES` that fixes the rewards; None if one move pays different amounts."""
+    for cause in CAUSES:
+        if first_conflict(groups_of(moves, cause, states, actions), reward) is None:
+            return cause
+    return None
+
+
+def reward_table(moves: Triples, reward: Array, states: int, actions: int) -> Array:
+    """The simplest table that fits rewards with a cause. Unseen entries get the lowest reward."""
     state, action, following = moves
+    cause = cause_of(moves, reward, states, actions)
     lowest = reward.min() if len(reward) else 0.0
-    if first_conflict(following, reward, states) is None:
+    if cause == BY_NEXT:
         by_next = np.full(states, lowest)
         by_next[following] = reward
-        return np.broadcast_to(by_next, (states, actions, states)), "the next state"
-    if first_conflict(state * actions + action, reward, states * actions) is None:
+        return np.broadcast_to(by_next, (states, actions, states))
+    if cause == BY_PAIR:
         table = np.full((states, actions), lowest)
         table[state, action] = reward
-        return table, "the state and action"
+        return table
     table = np.full((states, actions, states), lowest)
     table[moves] = reward
-    return table, "the state, action and next state"
+    return table

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, unknown
-from ..model.problem import Problem, bandit
+from ..model.problem import Problem, bandit, with_notes
 from ..simulation.domains import DOMAINS, domain
 from .files import load
 
@@ -18,6 +18,8 @@ SOURCE_KEYS = (
     "prior",
     "concentration",
     "encoding",
+    "columns",
+    "rewards",
 )
 
 
@@ -35,7 +37,8 @@ def problem_from(settings: dict[str, Any], folder: Path = Path()) -> Problem:
     if source is None:
         problem = bandit(alpha, beta, **timing)
     else:
-        problem = replace(domain(source, concentration=given.pop("concentration", None)), **timing)
+        problem = domain(source, concentration=given.pop("concentration", None))
+        problem = with_notes(replace(problem, **timing), problem.notes)
     for key in given:
         raise InputError(f"`{key}` does not apply to {source or 'alpha and beta'}. Leave it out.")
     return problem

@@ -17,6 +17,7 @@ import numpy as np
 from ..errors import InputError, unknown
 from .beliefs import Beta, Dirichlet
 from .checks import MAX_ENTRIES, Array, check_size
+from .names import Position
 from .problem import Problem
 
 ARRAYS = ("transitions", "concentration", "rewards", "alpha", "beta", "terminal", "allowed")
@@ -96,6 +97,8 @@ def put_together(parts: dict[str, Any]) -> Problem:
         parts["transitions"] = Dirichlet(parts.pop("concentration"))
     if "alpha" in parts:
         parts["rewards"] = Beta(parts.pop("alpha"), parts.pop("beta"))
+    if type(parts.get("start")) is int:  # a stored start is a position, whatever the names are
+        parts["start"] = Position(parts["start"])
     return Problem(**parts)
 
 

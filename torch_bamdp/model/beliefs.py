@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 
 from ..errors import InputError
@@ -13,9 +14,13 @@ SMALLEST, LARGEST = 1e-30, 1e30
 
 
 def _as_concentration(name: str, value: Any) -> torch.Tensor:
-    array = as_array(name, value)
-    refuse(name, array, array < 0, "A concentration counts events and cannot be negative.")
-    outside = (array > 0) & ((array < SMALLEST) | (array > LARGEST))
+    """NaN and infinities are left to `Problem`, which knows the rows that count for nothing."""
+    array = as_array(name, value, finite=False)
+    finite = np.isfinite(array)
+    refuse(
+        name, array, finite & (array < 0), "A concentration counts events and cannot be negative."
+    )
+    outside = finite & (array > 0) & ((array < SMALLEST) | (array > LARGEST))
     refuse(name, array, outside, f"Keep positive values between {SMALLEST:g} and {LARGEST:g}.")
     return torch.from_numpy(array)
 

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, exactly
 
 Array = NDArray[Any]
 
@@ -29,8 +29,8 @@ def check_size(name: str, shape: tuple[int, ...]) -> None:
         )
 
 
-def as_array(name: str, value: Any) -> Array:
-    """A finite float64 copy of a list, array or tensor."""
+def as_array(name: str, value: Any, finite: bool = True) -> Array:
+    """A float64 copy of a list, array or tensor. Unless it must be `finite`, see `finite_where`."""
     if isinstance(value, torch.Tensor):
         if value.layout != torch.strided:
             raise InputError(f"{name} is a sparse tensor. Pass {name}.to_dense(); zeros are free.")
@@ -44,7 +44,7 @@ def as_array(name: str, value: Any) -> Array:
             f"{name} is a sparse matrix. Pass a dense array from .toarray(); zeros are free."
         )
     if any(isinstance(part, torch.Tensor) for part in parts):
-        value = [as_array(name, part) for part in parts]
+        value = [as_array(name, part, finite) for part in parts]
     try:
         array = np.asarray(value)
     except (ValueError, TypeError, RuntimeError) as error:
@@ -53,8 +53,31 @@ def as_array(name: str, value: Any) -> Array:
         raise InputError(f"{name} must hold real numbers, not {str(value)[:60]!r}.")
     check_size(name, array.shape)
     array = array.astype(np.float64, order="C")
-    refuse(name, array, ~(np.abs(array) <= MAX_MAGNITUDE), "Use finite numbers below 1e100.")
-    return array
+    return finite_where(name, array, np.array(True)) if finite else array
+
+
+def finite_where(name: str, array: Array, counts: Array) -> Array:
+    """Insist on finite numbers where `counts`, a mask of the leading axes. Others become 0."""
+    odd = ~(np.abs(array) <= MAX_MAGNITUDE)
+    if not odd.any():
+        return array
+    counts = counts.reshape(counts.shape + (1,) * (array.ndim - counts.ndim))
+    refuse(name, array, odd & counts, "Use finite numbers below 1e100.")
+    return np.where(odd, 0, array)
+
+
+def infeasible(rewards: Array, rows: Array) -> Array:
+    """[..., S, A] the actions that a reward of −inf forbids, on a move that is not ruled out."""
+    banned = np.isneginf(rewards)
+    if rewards.ndim < rows.ndim:
+        return banned
+    return (banned & (rows != 0)).any(-1) | (banned.any(-1) & ~rows.any(-1))
+
+
+def finite_rewards(rewards: Array, rows: Array, used: Array) -> Array:
+    """Only the rewards that can be earned need to be finite."""
+    earned = used if rewards.ndim < rows.ndim else used[..., None] & (rows > 0)
+    return finite_where("rewards", rewards, earned)
 
 
 def refuse(name: str, array: Array, wrong: Array, advice: str) -> None:
@@ -62,7 +85,7 @@ def refuse(name: str, array: Array, wrong: Array, advice: str) -> None:
     if wrong.any():
         index = np.unravel_index(wrong.argmax(), wrong.shape)
         where = f"[{', '.join(map(str, index))}]" if index else ""
-        raise InputError(f"{name}{where} is {array[index]:g}. {advice}")
+        raise InputError(f"{name}{where} is {exactly(array[index])}. {advice}")
 
 
 def as_mask(name: str, value: Any, shape: tuple[int, ...], layout: str) -> Array:
@@ -83,22 +106,27 @@ def as_indices(name: str, value: Any, count: int) -> Array:
     return array.astype(np.int64)
 
 
-def _scalar(value: Any) -> Any:
+def scalar(value: Any) -> Any:
+    """The number in an array or tensor of one entry. Anything else is left as it is."""
     single = isinstance(value, torch.Tensor | np.ndarray) and math.prod(value.shape) == 1
     return value.item() if single else value
 
 
-def as_whole(name: str, value: Any, least: int, most: int = 2**62) -> int:
-    value = _scalar(value)
+def is_whole(value: Any) -> bool:
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
-    if isinstance(value, bool) or not whole or not least <= int(value) <= most:
+    return whole and not isinstance(value, bool)
+
+
+def as_whole(name: str, value: Any, least: int, most: int = 2**62) -> int:
+    value = scalar(value)
+    if not is_whole(value) or not least <= int(value) <= most:
         span = f"from {least} to {most}" if most < 2**62 else f"of at least {least}"
         raise InputError(f"{name} is {value!r}. Use a whole number {span}.")
     return int(value)
 
 
 def as_real(name: str, value: Any, least: float, most: float = MAX_MAGNITUDE) -> float:
-    value = _scalar(value)
+    value = scalar(value)
     if isinstance(value, bool) or not isinstance(value, Real) or value < least or not value <= most:
         span = f"from {least:g} to {most:g}" if most < MAX_MAGNITUDE else f"of at least {least:g}"
         raise InputError(f"{name} is {value!r}. Use a finite number {span}.")

@@ -1,17 +1,23 @@
 """A finite decision problem together with a belief about its unknown odds."""
 
+import math
+from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import torch
 
-from ..errors import InputError, unknown
+from ..errors import InputError, exactly
 from . import checks
 from .beliefs import Beta, Dirichlet
 from .checks import Array
+from .names import index_of, indices_of, position
 
+DEFAULT_DISCOUNT = 0.95
 MAX_HORIZON = 10**6
+_NEXT_TO_NOTHING = 0.01  # of a value
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -19,7 +25,8 @@ class Problem:
     """States, actions, and what is known or believed about transitions and rewards.
 
     transitions: `Dirichlet`, or a known [S, A, S] array.
-    rewards: `Beta`, or a known [S, A] or [S, A, S] array of expected rewards.
+    rewards: `Beta`, or a known [S, A] or [S, A, S] array of expected rewards, in which −inf
+        forbids the action.
     discount: in [0, 1); 1 is allowed with a horizon.
     horizon: decisions left; None means no end.
     terminal: [S] bool. Nothing is earned or learned after entry.
@@ -44,7 +51,7 @@ class Problem:
         self,
         transitions: Any,
         rewards: Any,
-        discount: float = 0.95,
+        discount: float = DEFAULT_DISCOUNT,
         horizon: int | None = None,
         start: int | str = 0,
         terminal: Any = None,
@@ -59,28 +66,32 @@ class Problem:
         if isinstance(transitions, Dirichlet):
             rows = transitions.concentration.numpy()
         else:
-            rows = checks.as_array("transitions", transitions)
+            rows = checks.as_array("transitions", transitions, finite=False)
         checks.check_layout("transitions", rows.shape)
         if rows.ndim != 3:
             raise InputError(f"transitions has shape {list(rows.shape)}. Use one [S, A, S] array.")
         states, actions, _ = rows.shape
-        terminal, allowed = _masks(terminal, allowed, states, actions)
+        feasible = np.ones((states, actions), bool)
+        if not isinstance(rewards, Beta):
+            rewards = checks.as_array("rewards", rewards, finite=False)
+            checks.check_rewards_shape(rewards.shape, states, actions)
+            feasible = ~checks.infeasible(rewards, rows)
+        terminal, allowed = _masks(terminal, allowed, feasible)
         used = allowed & ~terminal[:, None]
         if isinstance(transitions, Dirichlet):
-            totals = rows.sum(-1)
-            advice = "Give a next state a positive concentration, or forbid the action."
-            checks.refuse("The sum of concentration", totals, used & (totals == 0), advice)
+            transitions = _unknown_moves(transitions, used)
         else:
+            rows = checks.finite_where("transitions", rows, used)
             transitions = torch.from_numpy(checks.normalise_rows(rows, used))
         if horizon is not None:
             horizon = checks.as_whole("horizon", horizon, 1, MAX_HORIZON)
         state_names = checks.as_names("state_names", state_names, states)
         vars(self).update(
             transitions=transitions,
-            rewards=_rewards(rewards, used),
+            rewards=_rewards(rewards, rows, used),
             discount=checks.as_discount(discount, horizon),
             horizon=horizon,
-            start=index_of("start", start, state_names, states),
+            start=position(index_of("start", start, state_names, states), state_names),
             terminal=torch.from_numpy(terminal),
             allowed=torch.from_numpy(allowed),
             state_names=state_names,
@@ -143,7 +154,23 @@ def bandit(
             f"alpha has shape {list(arms.alpha.shape)}. Give a flat list with one number an arm."
         )
     rewards = Beta(arms.alpha[None], arms.beta[None])
-    return Problem(np.ones((1, len(arms.alpha), 1)), rewards, discount, horizon, action_names=names)
+    stay = np.ones((1, len(arms.alpha), 1))
+    return with_notes(Problem(stay, rewards, discount, horizon, action_names=names), ())
+
+
+def with_notes(problem: Problem, notes: Iterable[str]) -> Problem:
+    """The problem with these notes, and one more if its discount wastes most of its horizon."""
+    notes, horizon, discount = tuple(notes), problem.horizon, problem.discount
+    if horizon and horizon > 1 and discount ** (horizon / 2) < _NEXT_TO_NOTHING:
+        felt = math.ceil(math.log(_NEXT_TO_NOTHING, discount)) if discount else 1
+        notes += (
+            f"At discount {exactly(discount)}, only the first {felt:,} of the horizon's "
+            f"{horizon:,} steps matter: the rest count for under {_NEXT_TO_NOTHING:.0%}. To count "
+            "all steps alike, use --discount 1 (in Python, discount=1).",
+        )
+    noted = copy(problem)
+    vars(noted)["notes"] = notes
+    return noted
 
 
 def check_problem(name: str, value: Any) -> None:
@@ -159,24 +186,15 @@ def transition_rows(problem: Problem) -> Array:
     return (rows.concentration if isinstance(rows, Dirichlet) else rows).numpy()
 
 
-def index_of(what: str, value: Any, names: tuple[str, ...] | None, count: int) -> int:
-    """The index of a state or action that is given by number or by name."""
-    if isinstance(value, str) and names is not None:
-        if value not in names:
-            raise unknown(what, value, names)
-        return names.index(value)
-    return checks.as_whole(what, value, 0, count - 1)
-
-
 def learnable(
     problem: Problem, state: Any, action: Any, reward: Any, next_state: Any
 ) -> tuple[Array, Array, Array, Array]:
     """Checked observations as flat arrays, without those made in terminal states."""
     columns = (
-        _indices("state", state, problem.state_names, problem.states),
-        _indices("action", action, problem.action_names, problem.actions),
+        indices_of("state", state, problem.state_names, problem.states),
+        indices_of("action", action, problem.action_names, problem.actions),
         checks.as_array("reward", reward),
-        _indices("next_state", next_state, problem.state_names, problem.states),
+        indices_of("next_state", next_state, problem.state_names, problem.states),
     )
     try:
         s, a, r, following = (column.ravel() for column in np.broadcast_arrays(*columns))
@@ -195,52 +213,55 @@ def learnable(
         if (wrong & live).any():
             k = (wrong & live).argmax()
             raise InputError(
-                f"Observation {k} (state {s[k]}, action {a[k]}, reward {r[k]:g}, next state "
+                f"Observation {k} (state {s[k]}, action {a[k]}, reward {exactly(r[k])}, next state "
                 f"{following[k]}) is impossible: {reason}. Correct it, or widen the prior."
             )
     return s[live], a[live], r[live], following[live]
 
 
-def _indices(what: str, value: Any, names: tuple[str, ...] | None, count: int) -> Array:
-    if isinstance(value, np.ndarray) and value.dtype.kind in "UO":
-        value = value.tolist()
-    if isinstance(value, str):
-        value = index_of(what, value, names, count)
-    elif isinstance(value, list | tuple) and value and isinstance(value[0], str):
-        value = [index_of(what, name, names, count) for name in value]
-    return checks.as_indices(what, value, count)
-
-
-def _masks(terminal: Any, allowed: Any, states: int, actions: int) -> tuple[Array, Array]:
-    ends, offered = np.zeros(states, bool), np.ones((states, actions), bool)
+def _masks(terminal: Any, allowed: Any, feasible: Array) -> tuple[Array, Array]:
+    ends, offered = np.zeros(len(feasible), bool), np.ones_like(feasible)
     if terminal is not None:
         ends = checks.as_mask("terminal", terminal, ends.shape, "[S]")
     if allowed is not None:
         offered = checks.as_mask("allowed", allowed, offered.shape, "[S, A]")
+    offered &= feasible | ends[:, None]
     stuck = ~offered.any(1) & ~ends
     if stuck.any():
+        why = "" if feasible[stuck.argmax()].all() else ", since a reward of −inf forbids one"
         raise InputError(
-            f"State {stuck.argmax()} has no allowed action. Allow one, or mark the state terminal."
+            f"State {stuck.argmax()} has no allowed action{why}. Allow one, or mark the state "
+            "terminal."
         )
     return ends, offered
 
 
-def _rewards(rewards: Any, used: Array) -> Beta | torch.Tensor:
+def _unknown_moves(moves: Dirichlet, used: Array) -> Dirichlet:
+    given = moves.concentration.numpy()
+    rows = checks.finite_where("concentration", given, used)
+    totals = rows.sum(-1)
+    advice = "Give a next state a positive concentration, or forbid the action."
+    checks.refuse("The sum of concentration", totals, used & (totals == 0), advice)
+    return moves if rows is given else Dirichlet(rows)
+
+
+def _rewards(rewards: Beta | Array, rows: Array, used: Array) -> Beta | torch.Tensor:
     if not isinstance(rewards, Beta):
-        known = checks.as_array("rewards", rewards)
-        checks.check_rewards_shape(known.shape, *used.shape)
-        return torch.from_numpy(known)
+        return torch.from_numpy(checks.finite_rewards(rewards, rows, used))
     if rewards.alpha.shape != used.shape:
         raise InputError(
             f"alpha and beta have shape {list(rewards.alpha.shape)}. "
             f"Use [S, A] = {list(used.shape)}."
         )
-    for name, counts in (("alpha", rewards.alpha.numpy()), ("beta", rewards.beta.numpy())):
+    parts = {name: checks.finite_where(name, x.numpy(), used) for name, x in vars(rewards).items()}
+    for name, counts in parts.items():
         checks.refuse(name, counts, used & (counts == 0), "A Beta needs positive parameters.")
-    return rewards
+    return Beta(**parts)
 
 
 def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, int):
+        return a == b
     if type(a) is not type(b):
         return False
     if isinstance(a, Dirichlet | Beta):

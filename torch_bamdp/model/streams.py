@@ -53,6 +53,6 @@ def pick(weights: Array, draws: Array) -> Array:
     return (running > draws[..., None] * running[..., -1:]).argmax(-1)
 
 
-def best_of(scores: Array, key: Array, slack: float = 0.0) -> Array:
+def best_of(scores: Array, key: Array, slack: Array | float = 0.0) -> Array:
     """[N] the highest of each row of `scores`; those within `slack` of it tie and share evenly."""
     return pick(scores >= scores.max(-1, keepdims=True) - slack, uniform(key, 0))

@@ -28,7 +28,8 @@ ENDLESS = 2**40  # the steps left in a problem with no horizon
 class Hyperstates:
     """A batch of N hyper-states."""
 
-    belief: Array  # [N, entries] float64
+    prior: Array  # [entries] float64, shared by all
+    counts: Array  # [N, entries] int64; kept apart, since a large prior would round them away
     state: Array  # [N] int64
     steps: Array  # [N] int64, decisions left
     key: Array  # [N] uint64, names the random stream of each
@@ -38,8 +39,13 @@ class Hyperstates:
 
     def __getitem__(self, index: Any) -> "Hyperstates":
         return Hyperstates(
-            self.belief[index], self.state[index], self.steps[index], self.key[index]
+            self.prior, self.counts[index], self.state[index], self.steps[index], self.key[index]
         )
+
+    @cached_property
+    def belief(self) -> Array:
+        """[N, entries] the posterior concentrations."""
+        return self.prior + self.counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,7 @@ class Tables:
     count: Array  # [S, A] slots in use
     chance: Array  # [S, A, K] mean probability under the prior
     payoff: Array  # [S, A, K] known reward in [0, 1]
+    reward: Array  # [S, A, K] the same in the user's units, where no large reward hides a small one
     bernoulli: Array  # [S, A] bool: the reward is an unknown Bernoulli
     allowed: Array  # [S, A] bool
     terminal: Array  # [S] bool
@@ -140,8 +147,8 @@ class Tables:
     def at(self, state: int, key: Array) -> Hyperstates:
         """The prior in `state`, once for each key."""
         n = len(key)
-        belief = np.tile(self.prior, (n, 1))
-        return Hyperstates(belief, np.full(n, state), np.full(n, self.steps), key)
+        counts = np.zeros((n, len(self.prior)), np.int64)
+        return Hyperstates(self.prior, counts, np.full(n, state), np.full(n, self.steps), key)
 
     def split(self, belief: Array) -> tuple[Array, Array]:
         """Views [N, S, A, K] and [N, S, A, 2] of the two parts. A known part has no last axis."""
@@ -175,20 +182,21 @@ class Tables:
         outcome = 2 * slot + (reward == 0) if self.learns_rewards else slot
         return action * self.outcomes + outcome
 
-    def learn(self, belief: Array, state: Array, branch: Array, rows: Array | None = None) -> None:
-        """Add one observation to each of the `rows` of `belief`, all by default, in place."""
-        start = (np.arange(len(state)) if rows is None else rows) * belief.shape[1]
+    def learn(self, counts: Array, state: Array, branch: Array, rows: Array | None = None) -> None:
+        """Add one observation to each of the `rows` of `counts`, all by default, in place."""
+        start = (np.arange(len(state)) if rows is None else rows) * counts.shape[1]
         entries = self.updates.reshape(-1, 2).take(state * self.branches + branch, 0)
         for part, learns in enumerate((self.learns_moves, self.learns_rewards)):
             if learns:
                 entry = entries[:, part]
-                belief.reshape(-1)[start + np.maximum(entry, 0)] += entry >= 0
+                counts.reshape(-1)[start + np.maximum(entry, 0)] += entry >= 0
 
     def step(self, nodes: Hyperstates, branch: Array) -> Hyperstates:
-        """The hyper-states after one branch each. Takes over the beliefs of `nodes`."""
-        self.learn(nodes.belief, nodes.state, branch)
+        """The hyper-states after one branch each. Takes over the counts of `nodes`."""
+        self.learn(nodes.counts, nodes.state, branch)
         state = self.next_state.take(nodes.state * self.branches + branch)
-        return Hyperstates(nodes.belief, state, nodes.steps - 1, derive(~nodes.key, branch))
+        key = derive(~nodes.key, branch)
+        return Hyperstates(nodes.prior, nodes.counts, state, nodes.steps - 1, key)
 
     @cached_property
     def hash_changes(self) -> Array:
@@ -238,12 +246,13 @@ def _build(problem: Problem) -> Tables:
         paid = rewards.numpy()[(s, a, following)[: rewards.ndim]] * used[s, a]
         shift = float(paid[allowed[s, a]].min())
         scale = float(paid[allowed[s, a]].max()) - shift
-        paid, bernoulli = (paid - shift) * allowed[s, a] / (scale or 1), np.zeros_like(used)
+        bernoulli = np.zeros_like(used)
     return Tables(
         successor=slotted(following, np.arange(count.max())),
         count=count,
         chance=weight / weight.sum(-1, keepdims=True),
-        payoff=slotted(paid, 0.0),
+        payoff=slotted((paid - shift) * allowed[s, a] / (scale or 1), 0.0),
+        reward=slotted(paid, 0.0),
         bernoulli=bernoulli,
         allowed=allowed,
         terminal=terminal,

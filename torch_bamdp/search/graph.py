@@ -130,16 +130,16 @@ class Graph:
 
     def hyperstates(self, rows: Any) -> Hyperstates:
         tables, tree = self.tables, self.tree[rows]
-        belief = self.roots.belief.take(tree, 0)
+        counts = self.roots.counts.take(tree, 0)
         if self._short:
-            belief += self.counts.take(rows, 0)
+            counts += self.counts.take(rows, 0)
         else:
             each, edge = np.arange(len(tree)), self.edge[rows]
             while (below := edge >= 0).any():
                 each, (parent, branch) = each[below], np.divmod(edge[below], tables.branches)
-                tables.learn(belief, self.state[parent], branch, each)
+                tables.learn(counts, self.state[parent], branch, each)
                 edge = self.edge[parent]
-        return Hyperstates(belief, self.state[rows], self.steps(rows), self.key[rows])
+        return Hyperstates(tables.prior, counts, self.state[rows], self.steps(rows), self.key[rows])
 
     def children(self, edges: Array) -> Hyperstates:
         parent, branch = np.divmod(edges, self.tables.branches)
@@ -190,8 +190,8 @@ class Graph:
         if self.tables.horizon is not None:
             is_open &= nodes.steps[:, None] > 1
         if self._short:
-            change = nodes.belief - self.roots.belief.take(columns["tree"], 0)
-            columns["counts"] = (change + 0.5).astype(np.int32)
+            change = nodes.counts - self.roots.counts.take(columns["tree"], 0)
+            columns["counts"] = change.astype(np.int32)
         columns |= {
             "state": nodes.state,
             "key": nodes.key,

@@ -10,7 +10,6 @@ from ..bounds import arms as bandits
 from ..bounds.costs import sample_cost
 from ..bounds.devices import slices
 from ..bounds.kernels.base import Backend, Request, Sums
-from ..bounds.known import known_values
 from ..model.checks import Array
 from ..model.tables import Hyperstates, Tables
 from .graph import Evaluation
@@ -33,6 +32,11 @@ class Leaves(ABC):
     def __init__(self, backend: Backend) -> None:
         self.backend, self.tables = backend, backend.tables
 
+    @property
+    def error(self) -> float:
+        """How far any exact upper bound so far may be too low, beyond the rounding of a backup."""
+        return 0.0
+
     @abstractmethod
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
         """Bound the children of `nodes`, which are the `ordinal`-th expansions of their trees."""
@@ -53,20 +57,6 @@ class Leaves(ABC):
         return values / request.samples
 
 
-class KnownLeaves(Leaves):
-    """A fully known MDP: every child's value is found by dynamic programming."""
-
-    exact, cost = True, 1e4
-
-    def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
-        tables = self.tables
-        # Trees that are searched together have the same steps left.
-        steps = tables.horizon and int(nodes.steps[0]) - 1
-        lower, upper = known_values(tables, steps)
-        following = tables.next_state[nodes.state]
-        return Evaluation(lower[following], upper[following])
-
-
 class BanditLeaves(Leaves):
     """Closed forms, with `depth` pulls of look-ahead in the lower bound."""
 
@@ -82,6 +72,12 @@ class BanditLeaves(Leaves):
         if depth:
             backend.prepare("look_ahead")
 
+    @property
+    def error(self) -> float:
+        if isinstance(self.ceiling, bandits.BestArmIntegral):
+            return self.ceiling.error * self.tables.ceiling
+        return 0.0
+
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
         arms = offered_arms(self.tables, nodes.belief)
         annuity = self._annuity(nodes, 3)
@@ -91,7 +87,7 @@ class BanditLeaves(Leaves):
                 lower, bandits.look_ahead(self.backend, arms, nodes.steps - 1, self.depth)
             )
         upper = (self.ceiling(arms) if self.ceiling else np.ones(arms.shape)) * annuity
-        return Evaluation(self._by_branch(lower), self._by_branch(np.maximum(upper, lower)))
+        return Evaluation(self._by_branch(lower), self._by_branch(upper))
 
     def draw(self, nodes: Hyperstates, wanted: Array) -> Array:
         arms = offered_arms(self.tables, nodes.belief)
@@ -200,8 +196,6 @@ def mean_sums(
 def choose_leaves(backend: Backend, roots: Hyperstates, options: "Options", quick: bool) -> Leaves:
     """The leaf bounds for a search. A `quick` search only picks an action and reports no bounds."""
     tables, by_gap = backend.tables, options.strategy == "gap"
-    if tables.is_known:
-        return KnownLeaves(backend)
     if tables.is_bandit and options.samples is None:
         depth = min(int(2 * tables.ceiling), tables.steps, 8 if quick else 24)
         ceiling: Callable[[Array], Array] | None = bandits.moment_ceiling if by_gap else None

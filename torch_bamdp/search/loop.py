@@ -101,9 +101,7 @@ class Search:
         evaluation = self.leaves.evaluate(nodes, graph.ordinal[rows[0] :])
         graph.record(rows, evaluation)
         is_open = graph.open[rows[0] :]
-        if self.tables.is_known:
-            is_open[:] = False
-        elif self.leaves.exact and self.options.strategy == "gap":
+        if self.leaves.exact and self.options.strategy == "gap":
             is_open &= evaluation.upper - evaluation.lower > RESOLUTION * self.tables.ceiling
         soon_rescored = self.strategy.fleeting and (self._eager or rows[0] < _SMALL)
         priority = None if soon_rescored else self.strategy.score(rows, evaluation, popped)

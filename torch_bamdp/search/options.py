@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ..bounds.kernels import check_backend
-from ..errors import InputError, unknown
+from ..errors import InputError, exactly, unknown
 from ..model.checks import as_real, as_whole
 from ..model.streams import as_seed
 from .certificate.judge import BOUNDS
@@ -68,8 +68,8 @@ def as_options(given: dict[str, Any]) -> Options:
         raise InputError("seconds is 0. Give the search some time.")
     if values["confidence"] is not None and not 0 < values["confidence"] < 1:
         raise InputError(
-            f"confidence is {values['confidence']:g}. Use a number between 0 and 1, such as 0.95, "
-            "or None for estimates with no guarantee."
+            f"confidence is {exactly(values['confidence'])}. Use a number between 0 and 1, "
+            "such as 0.95, or None for estimates with no guarantee."
         )
     if not isinstance(values["strategy"], str) or values["strategy"] not in STRATEGIES:
         raise unknown("strategy", values["strategy"], STRATEGIES)

@@ -1,6 +1,7 @@
 """`plan`: grow the graph and look at it in turns, until a goal is met or the budget is spent."""
 
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,9 +12,12 @@ import torch
 from ..bounds.costs import sample_cost
 from ..bounds.kernels import choose_backend
 from ..bounds.kernels.base import Backend
+from ..bounds.known import Decision, solved
+from ..bounds.solver import EPSILON, rounding
 from ..model import streams
 from ..model.checks import Array
-from ..model.problem import Problem, check_problem, index_of
+from ..model.names import index_of, position
+from ..model.problem import Problem, check_problem
 from ..model.tables import Hyperstates, tables_of
 from .backup import Backup, back_up, sure_bounds
 from .certificate.judge import Judge
@@ -22,8 +26,10 @@ from .loop import Search
 from .options import Options, as_options
 from .result import Look, Plan, choose, top_of
 from .schedule import Schedule, Stretch
+from .strategies import RESOLUTION
 
-ROUNDING = 1e-13  # of the largest value: covers a hundred float64 backups
+_LEAF_ROUNDINGS = 64  # float64 roundings allowed for each step of a closed form
+_TIES = -(2**41)  # the stream that breaks ties
 
 
 def plan(
@@ -69,7 +75,63 @@ def plan(
         streams.root_key(options.seed),
     )
     engine = choose_backend(tables, options.backend, options.device)
-    return Planner(problem, engine, root, options).run(progress)
+    if not tables.is_known:
+        return Planner(problem, engine, root, options).run(progress)
+    answer = _known_plan(problem, root, options)
+    if progress:
+        progress(answer)
+    return answer
+
+
+def _goal(answer: Plan, options: Options) -> str | None:
+    if options.tolerance is not None and answer.upper - answer.lower <= options.tolerance:
+        return "tolerance"
+    if options.max_loss is not None and answer.loss_bound <= options.max_loss:
+        return "max_loss"
+    return None
+
+
+def _known_plan(problem: Problem, root: Hyperstates, options: Options) -> Plan:
+    """With nothing to learn, dynamic programming gives the answer at the root."""
+    started, tables, state = time.perf_counter(), tables_of(problem), int(root.state[0])
+    decision = solved(tables, tables.horizon).decide(state, streams.derive(root.key, _TIES))
+    look = Look(
+        time.perf_counter() - started, 1, float(decision.lower.max()), float(decision.upper.max())
+    )
+    possible = (tables.chance[state] > 0) & tables.allowed[state, :, None]
+    children = tables.successor[state][possible]
+    nodes = 1 + len(np.unique(children) if options.merge else children)
+    answer = _plan_of(problem, root, options, decision, (look,), nodes)
+    return replace(answer, stopped_by=_goal(answer, options) or "solved")
+
+
+def _plan_of(
+    problem: Problem,
+    root: Hyperstates,
+    options: Options,
+    decision: Decision,
+    history: tuple[Look, ...],
+    nodes: int,
+) -> Plan:
+    return Plan(
+        action=position(decision.action, problem.action_names),
+        lower=history[-1].lower,
+        upper=history[-1].upper,
+        action_lower=torch.from_numpy(decision.lower),
+        action_upper=torch.from_numpy(decision.upper),
+        loss_bound=decision.loss,
+        certified=decision.loss == 0,
+        expansions=history[-1].expansions,
+        nodes=nodes,
+        seconds=history[-1].seconds,
+        stopped_by="running",
+        state=position(int(root.state[0]), problem.state_names),
+        confidence=options.confidence,
+        state_names=problem.state_names,
+        action_names=problem.action_names,
+        history=history,
+        top=(),
+    )
 
 
 class Planner:
@@ -85,7 +147,16 @@ class Planner:
         )
         self.schedule = Schedule(self.search, certifies, backend.slowness)
         self.history: list[Look] = []
+        self.offered = self.tables.allowed[root.state[0]]
+        self.crossed = False  # a bound has failed, so only those that need no leaf value are used
         self.sure = np.zeros(self.tables.actions), np.full(self.tables.actions, np.inf)
+
+    @property
+    def rounding(self) -> float:
+        """The most that float64 rounding can move a backed-up value, for rewards in [0, 1]."""
+        tables = self.tables
+        each_step = rounding(tables.outcomes + _LEAF_ROUNDINGS, EPSILON) * (2 + tables.ceiling)
+        return each_step * tables.ceiling + self.search.leaves.error
 
     def run(self, progress: Callable[[Plan], None] | None = None) -> Plan:
         while True:
@@ -93,41 +164,58 @@ class Planner:
             self.search.grow(stretch.rows, stretch.search_until)
             started = time.perf_counter()
             answer = self._look(stretch)
-            reason = self._goal(answer) or self.schedule.spent(time.perf_counter() - started)
+            reason = _goal(answer, self.options) or ("solved" if self._solved() else None)
+            reason = reason or self.schedule.spent(time.perf_counter() - started)
+            if self.crossed and not reason and self.search.exhausted:
+                reason = "limit"
             answer = replace(answer, stopped_by=reason or "running")
             if progress:
                 progress(answer)
             if reason:
                 return answer
 
-    def _goal(self, answer: Plan) -> str | None:
-        tolerance, max_loss = self.options.tolerance, self.options.max_loss
-        if tolerance is not None and answer.upper - answer.lower <= tolerance:
-            return "tolerance"
-        if max_loss is not None and answer.loss_bound <= max_loss:
-            return "max_loss"
-        return "solved" if self._solved() else None
-
     def _solved(self) -> bool:
         """Whether the value is known as well as floating point can know it."""
         width = self.sure[1].max() - self.sure[0].max()
         return (
-            self.search.exhausted
+            (self.search.exhausted and not self.crossed)
             or not self.tables.scale
-            or width <= ROUNDING * self.tables.ceiling
+            or width <= RESOLUTION * self.tables.ceiling
         )
 
     def _look(self, stretch: Stretch) -> Plan:
-        graph, exact = self.search.graph, self.search.leaves.exact
-        nodes = graph.close_loops()
-        backup = back_up(graph)
+        nodes = self.search.graph.close_loops()
+        backup = back_up(self.search.graph)
+        lower, upper, estimated = self._bounds(backup, stretch)
+        if not (lower <= upper + 2 * self.rounding)[self.offered].all():
+            warnings.warn(
+                "A lower bound came out above its upper bound, so one of them has failed. Only "
+                "bounds that are sure are reported, and nothing is certified. Chance can do this, "
+                "as rarely as the confidence allows; if it recurs with other seeds, report a bug.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+            self.crossed = True
+            lower, upper = self.sure = sure_bounds(backup.layers)
+        decision = self._decide(lower, upper, backup)
+        interval = float(decision.lower.max()), float(decision.upper.max())
+        self.history.append(Look(self.schedule.elapsed, self.search.graph.rows, *interval))
+        history = tuple(self.history)
+        answer = _plan_of(self.problem, self.root, self.options, decision, history, nodes)
+        certified = answer.certified and not (estimated or self.crossed)
+        return replace(answer, certified=certified, top=top_of(backup))
+
+    def _bounds(self, backup: Backup, stretch: Stretch) -> tuple[Array, Array, bool]:
+        """[A] the tightest bounds so far, and whether they are mere estimates."""
+        exact = self.search.leaves.exact and not self.crossed
         lower, upper = (backup.lower[0], backup.upper[0]) if exact else sure_bounds(backup.layers)
         self.sure = np.maximum(self.sure[0], lower), np.minimum(self.sure[1], upper)
-        lower, upper = self.sure
-        if not exact and not self._solved():
-            lower, upper = (x.clip(*self.sure) for x in self._sampled_bounds(backup, stretch))
-        # Bounds cross only if one has failed. They then trade places.
-        return self._answer(np.minimum(lower, upper), np.maximum(lower, upper), backup, nodes)
+        if exact or self.crossed or self._solved():
+            return *self.sure, False
+        lower, upper = self._sampled_bounds(backup, stretch)
+        if not self.judge:
+            return lower.clip(*self.sure), upper.clip(*self.sure), True
+        return np.maximum(lower, self.sure[0]), np.minimum(upper, self.sure[1]), False
 
     def _sampled_bounds(self, backup: Backup, stretch: Stretch) -> tuple[Array, Array]:
         graph = self.search.graph
@@ -146,43 +234,17 @@ class Planner:
                 offset = mean_sums(self.backend, self.root, np.array([samples]), False).upper[0]
         return backup.lower[0] + offset, backup.upper[0] + offset
 
-    def _answer(self, lower: Array, upper: Array, backup: Backup, nodes: int) -> Plan:
-        tables, graph, steps = self.tables, self.search.graph, int(self.root.steps[0])
-        offered = tables.allowed[self.root.state[0]]
-        key, rounding = streams.derive(self.root.key, -(2**41)), ROUNDING * tables.ceiling
-        action, lower = choose(np.where(offered, lower, -np.inf), backup.lower[0], key, rounding)
-        slack = rounding * ((1 + tables.ceiling / 100) * tables.scale + abs(tables.shift) / 100)
-        # The little that a converged solver leaves open in a known MDP is rounding too.
-        unsolved = min(upper[action] - lower[action], 1e-9 * tables.ceiling)
-        noise = 4 * slack + tables.is_known * tables.scale * unsolved
-        lower = np.where(
-            offered, tables.to_user(np.where(offered, lower, 0), steps) - slack, -np.inf
+    def _decide(self, lower: Array, upper: Array, backup: Backup) -> Decision:
+        """The action, and the bounds widened for rounding, in the user's units."""
+        tables, offered, steps = self.tables, self.offered, int(self.root.steps[0])
+        key, resolution = streams.derive(self.root.key, _TIES), RESOLUTION * tables.ceiling
+        action, lower = choose(np.where(offered, lower, -np.inf), backup.lower[0], key, resolution)
+        lower, upper = lower.clip(self.rounding) - self.rounding, upper + self.rounding
+        rivals = offered & (np.arange(tables.actions) != action)
+        loss = tables.scale * float((upper[rivals] - lower[action]).max(initial=0))
+        slack = rounding(1, EPSILON) * abs(tables.shift) * tables.ceiling
+        lower, upper = (
+            np.where(offered, tables.to_user(np.where(offered, bound, 0), steps) + widen, -np.inf)
+            for bound, widen in ((lower, -slack), (upper, slack))
         )
-        upper = np.where(
-            offered, tables.to_user(np.where(offered, upper, 0), steps) + slack, -np.inf
-        )
-        if tables.shift >= 0:  # no reward is negative, so rounding need not make a bound so
-            lower[offered] = lower[offered].clip(0)
-        loss = float(np.delete(upper, action).max(initial=-np.inf) - lower[action])
-        loss = loss if loss > noise else 0.0
-        look = Look(self.schedule.elapsed, graph.rows, float(lower.max()), float(upper.max()))
-        self.history.append(look)
-        return Plan(
-            action=action,
-            lower=look.lower,
-            upper=look.upper,
-            action_lower=torch.from_numpy(lower),
-            action_upper=torch.from_numpy(upper),
-            loss_bound=loss,
-            certified=loss == 0,
-            expansions=look.expansions,
-            nodes=nodes,
-            seconds=look.seconds,
-            stopped_by="running",
-            state=int(self.root.state[0]),
-            confidence=self.options.confidence,
-            state_names=self.problem.state_names,
-            action_names=self.problem.action_names,
-            history=tuple(self.history),
-            top=top_of(backup),
-        )
+        return Decision(action, lower, upper, loss)

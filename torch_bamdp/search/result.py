@@ -41,7 +41,7 @@ class Plan:
     action_lower: torch.Tensor = field(repr=False)  # [A]; −inf for a forbidden action
     action_upper: torch.Tensor = field(repr=False)
     loss_bound: float  # the most that `action` can lose against the best action
-    certified: bool  # loss_bound == 0
+    certified: bool  # it is proved, at the confidence, that no action is better
     expansions: int
     nodes: int
     seconds: float

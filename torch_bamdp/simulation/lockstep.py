@@ -78,21 +78,20 @@ class Lockstep:
 
     def finish(self, progress: Callable[[int, int], None] | None = None) -> Simulation:
         tables, started = self.tables, time.perf_counter()
-        belief, states = (
-            np.tile(tables.prior, (self.runs, 1)),
-            np.full(self.runs, self.problem.start),
-        )
+        starts = tables.at(self.problem.start, self.key)
+        counts, states = starts.counts, starts.state
         totals, discounted = np.zeros((2, self.runs)), np.zeros(self.runs)  # reward and regret
         curves, spreads = np.zeros((2, 2, self.steps))
         for step in range(self.steps):
             live = np.flatnonzero(~tables.terminal[states])
             if len(live):
                 state, left = states[live], np.full(len(live), tables.steps - step)
-                nodes = Hyperstates(belief[live], state, left, streams.derive(self.key[live], step))
+                key = streams.derive(self.key[live], step)
+                nodes = Hyperstates(tables.prior, counts[live], state, left, key)
                 action = self.policy.act(live, nodes)
                 reward, states[live], regret = self.worlds.step(live, state, action, step)
                 seen = (state, action, reward, states[live])
-                tables.learn(belief, state, tables.branch_of(*seen), live)
+                tables.learn(counts, state, tables.branch_of(*seen), live)
                 self.policy.observe(live, *seen)
                 totals[:, live] += reward, regret
                 discounted[live] += tables.discount**step * reward

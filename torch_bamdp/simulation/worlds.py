@@ -4,7 +4,8 @@ import numpy as np
 import torch
 
 from ..bounds.devices import slices
-from ..bounds.known import bracket_values, exact_place
+from ..bounds.exact import values_of
+from ..bounds.known import user_place
 from ..bounds.solver import MDPs
 from ..errors import InputError
 from ..model import streams
@@ -26,7 +27,7 @@ class Worlds:
         tables = self.tables = tables_of(truth)
         self.key, self.horizon = key, problem.horizon
         self.pays_by_lot = isinstance(problem.rewards, Beta) or tables.learns_rewards
-        placed = exact_place(tables)
+        placed = user_place(tables)
         belief = placed.beliefs(tables.prior[None])
         if tables.is_known:
             mdps = placed.mean(belief)
@@ -55,12 +56,11 @@ class Worlds:
         word = streams.derive(self.key[runs], (self.visits[runs, pair] << 32) + pair)
         self.visits[runs, pair] += 1
         slot = streams.pick(self.moves[state, action, :, world], streams.uniform(word, 0))
-        paid = (
+        reward = (
             self.reward[state, action, world]
             if tables.learns_rewards
-            else tables.payoff[state, action, slot]
+            else tables.reward[state, action, slot]
         )
-        reward = tables.shift + tables.scale * paid
         if self.pays_by_lot:
             reward = (streams.uniform(word, 1) < reward).astype(float)
         if len(self._ahead) > 1:
@@ -72,7 +72,7 @@ class Worlds:
         if self.tables.states == 1:
             return [torch.zeros_like(self.mdps.reward[:, 0])]
         left = self.horizon and self.horizon - steps
-        ahead = [torch.from_numpy(bracket_values(self.mdps, left)[1])]
+        ahead = [values_of(self.mdps, left)]
         if self.horizon:
             check_size("The true values of every step", (steps, *ahead[0].shape))
             for _ in range(steps - 1):
@@ -82,9 +82,7 @@ class Worlds:
     def _regrets_at(self, step: int) -> Array:
         """[S, A, n] V*(s) − Q*(s, a) in each true MDP."""
         values = self.mdps.action_values(self._ahead[step])
-        return (values.amax(1, keepdim=True) - values).nan_to_num(
-            posinf=0
-        ).numpy() * self.tables.scale
+        return (values.amax(1, keepdim=True) - values).nan_to_num(posinf=0).numpy()
 
 
 def _check_truth(problem: Problem, truth: Problem) -> None:

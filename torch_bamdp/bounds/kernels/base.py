@@ -63,6 +63,10 @@ class Rollouts:
 
     The k-th visit to a state and action reads the same random word whatever came before, so runs
     from one key share their noise across first actions.
+
+    A mean plus a bonus for doubt can grow without limit from sweep to sweep, so no action is valued
+    above its best possible outcome. That keeps all values between 0 and 1/(1 − γ). They only rank
+    the actions: a run takes an allowed action of its own state even if they are not numbers.
     """
 
     samples: int

@@ -9,7 +9,7 @@ from ...model import sampling
 from ...model.checks import Array
 from ...model.tables import Hyperstates
 from ..placed import Placed
-from ..solver import MDPs, greedy
+from ..solver import MDPs
 from .base import Rollouts, learner_discount, learner_warm_up
 
 
@@ -25,6 +25,7 @@ def roll_out(
     belief, values = belief.repeat_interleave(n, 1), values.repeat_interleave(n, 1)
     state, action, left = (placed.put(x.repeat(n)) for x in (nodes.state, first, nodes.steps))
     run = torch.arange(len(key), device=key.device)
+    concentration, seen = belief.clone(), torch.zeros_like(belief, dtype=torch.int32)
     visits = key.new_zeros(tables.count.size, len(key))
     row = torch.zeros_like(key)
     updates, count = placed.put(tables.updates).long(), placed.put(tables.count)
@@ -35,7 +36,8 @@ def roll_out(
         mdps, action_values = _sweep(placed, belief, values, rollouts.optimism, 2)
         values = action_values.amax(1)
         if step:
-            action = greedy(action_values[state, :, run].T[None])[0]
+            scores = action_values[state, :, run].T.nan_to_num() + placed.barred[state, :, 0].T
+            action = scores.argmax(0)
             if script:
                 action = scripted[row].where(row >= 0, action)
         pair = state * tables.actions + action
@@ -54,7 +56,8 @@ def roll_out(
         total += tables.discount**step * reward * (step < left)
         branch = action * tables.outcomes + outcome
         for entry in updates[state, branch].T:
-            belief[entry, run] += entry >= 0
+            seen[entry, run] += entry >= 0
+            belief[entry, run] = concentration[entry, run] + seen[entry, run]
         if script:
             row = following[row, branch].where(row >= 0, row)
         state = successors[run, slot]
@@ -72,13 +75,14 @@ def _sweep(
         action_values = mdps.action_values(values)
         if optimism:
             variance = torch.zeros_like(action_values)
+            worth = placed.payoff + mdps.discount * mdps.next_values(values)
             if tables.learns_moves:
-                worth = placed.payoff + mdps.discount * mdps.next_values(values)
                 spread = worth - (mdps.moves * worth).sum(2, keepdim=True)
                 variance += (mdps.moves * spread**2).sum(2) / (moves.sum(2) + 1)
             if tables.learns_rewards:
                 odds = mdps.reward.clamp(min=0)
                 variance += odds * (1 - odds) / (counts.sum(2) + 1)
-            action_values += optimism * variance.sqrt()
+            most = worth.where(placed.possible, -torch.inf).amax(2) + placed.bernoulli
+            action_values = (action_values + optimism * variance.sqrt()).minimum(most)
         values = action_values.amax(1)
     return mdps, action_values

@@ -14,6 +14,7 @@ from ...model.tables import Tables
 from ..backup import Backup
 
 CHUNK_WORK = 5e7  # between looks at the clock
+DRAW_ROUNDING = 2.0**-20  # relative error allowed in a drawn probability: 16 roundings of float32
 
 
 class OutOfTime(Exception):
@@ -66,6 +67,16 @@ class Bound(ABC):
     def judge(self, trial: Trial) -> Verdict: ...
 
 
+def draw_error(tables: Tables) -> float:
+    """How far the rounding of its draws can move a value of one sampled MDP.
+
+    A relative error in every probability builds up over the effective horizon at most. With no
+    horizon, a value is also a ratio of two sums of products of S probabilities, whatever γ is.
+    """
+    steps = tables.ceiling if tables.horizon else min(tables.ceiling, 2 * tables.states)
+    return DRAW_ROUNDING * steps * tables.ceiling
+
+
 def lower_mean(
     trial: Trial,
     samples: int,
@@ -77,10 +88,10 @@ def lower_mean(
     """The mean of independent samples X ≥ 0, and how far below it their expectation can lie.
 
     `draw(part)` gives the sums of X and X² over some of the samples. A pilot, which is then set
-    aside, fixes a centre c ≥ 0 and a scale s > 0; `span` is the guess at the range without one.
-    With ξ = (X − c)/c ≥ −1 and λ = c/(c + s), log(1 + λξ) ≥ λξ − λ²ξ²/(2(1 − λ)). The product of
-    the 1 + λξ has mean at most exp(nλ Eξ), so Markov's inequality gives, except with probability
-    `risk` and at every n, the empirical Bernstein bound
+    aside, fixes a centre c ≥ 0 and a scale s > 0; `span` > 0 is the guess at the range without one.
+    Y = (X − c)/(c + s) is at least −c/(c + s), and there log(1 + Y) ≥ Y − Y² (c + s)/(2s). The
+    product of the 1 + Y has mean at most exp(n EY), so Markov's inequality gives, except with
+    probability `risk` and at every n, the empirical Bernstein bound
 
         E X  ≥  mean X − mean (X − c)² / (2s) − (c + s) log(1/risk) / n.
 

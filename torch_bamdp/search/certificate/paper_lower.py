@@ -10,7 +10,7 @@ from ...model import streams
 from ...model.checks import Array
 from ..backup import settled
 from ..leaves import VECTOR, solver_tolerance
-from .base import Bound, Trial, Verdict, lower_mean, sums_of
+from .base import Bound, Trial, Verdict, draw_error, lower_mean, sums_of
 
 
 class PaperLower(Bound):
@@ -44,7 +44,7 @@ class PaperLower(Bound):
                 risk = trial.risk / len(actions)
                 mean, slack = self._leaf_mean(trial, running, choice, samples, risk)
                 verdict.estimate[action] += running[-1] * mean
-                verdict.slack[action] = running[-1] * slack
+                verdict.slack[action] = running[-1] * (slack + draw_error(tables))
         return verdict
 
     def _leaf_mean(

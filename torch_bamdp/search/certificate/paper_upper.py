@@ -4,9 +4,10 @@ With Δ_μ(s, a) = V*_μ(s) − Q*_μ(s, a) ≥ 0 and ρ its mean under a node's
 
     E V*_μ(s₀) − Σ over nodes of  w(node) ρ(node, its action),
 
-where w is its discounted chance of reaching the node. Leaving out the nodes beyond the graph gives
-an upper bound. The optimal policy's w is unknown but fixed, and at most a known W. For n samples X
-of Δ at a node and λ = θW/n, let ρ̃ be the mean of log(1 + λX)/λ. Then E exp θ Σ w (ρ̃ − ρ) ≤ 1, so
+where w is its discounted chance of reaching the node. Counting only the paths that never leave the
+graph makes each w smaller, and so gives an upper bound. From here on w is that smaller reach. The
+optimal policy's w is unknown but fixed, and at most a known W. For n samples X of Δ at a node and
+λ = θW/n, let ρ̃ be the mean of log(1 + λX)/λ. Then E exp θ Σ w (ρ̃ − ρ) ≤ 1, so
 
     Σ w ρ  ≥  Σ w ρ̃ − log(1/risk)/θ  ≥  (the least Σ w ρ̃ of any policy) − log(1/risk)/θ,
 
@@ -28,7 +29,7 @@ from ..backup import Layers
 from ..graph import Graph
 from ..leaves import VECTOR, mean_sums, solver_tolerance
 from ..strategies import upper_flow
-from .base import CHUNK_WORK, Bound, Trial, Verdict, lower_mean
+from .base import CHUNK_WORK, Bound, Trial, Verdict, draw_error, lower_mean
 
 _ROOT_SHARE = 0.25  # of the work and the risk, for E V*_μ(s₀)
 _RATES = np.array([0.15, 0.5, 1.6])  # values of θ, relative to a guess; they share the risk
@@ -46,7 +47,7 @@ class PaperUpper(Bound):
     def judge(self, trial: Trial) -> Verdict:
         informed, slack = self._informed_value(trial)
         regret, margin = self._regret(trial)
-        return Verdict(informed - regret, slack + margin)
+        return Verdict(informed - regret, slack + margin + draw_error(self.tables))
 
     def _informed_value(self, trial: Trial) -> tuple[Array, Array]:
         """E V*_μ(s₀) and its slack, from how far the samples fall short of the ceiling."""
@@ -133,7 +134,7 @@ def _remember(graph: Graph, mean: Array, squared: Array, drawn: Array) -> None:
 
 
 def reach_limit(layers: Layers) -> Array:
-    """[rows] W: no policy reaches a row with a greater discounted chance.
+    """[rows] W: no policy reaches a row, within the graph, with a greater discounted chance.
 
     A row is reached only through its parents; and only if the first outcomes of every pair add up
     to the row's counts, in whatever order. The second limit is what keeps a merged graph's small.
@@ -152,9 +153,10 @@ def reach_limit(layers: Layers) -> Array:
 
 def _count_factor(graph: Graph, edges: Array) -> Array:
     """By how much each edge's observation multiplies the chance of the counts, in any order."""
-    tables, root = graph.tables, graph.roots.belief[0]
+    tables, root = graph.tables, graph.roots.counts[0]
     parent, branch = np.divmod(edges, tables.branches)
     nodes, each = graph.hyperstates(parent), np.arange(len(edges))[:, None]
+    seen = nodes.counts - root
     entries, factor = tables.updates[nodes.state, branch], np.ones(len(edges))
     for entry, start, width in (
         (entries[:, 0], 0, tables.slots),
@@ -164,6 +166,6 @@ def _count_factor(graph: Graph, edges: Array) -> Array:
             index = entry.clip(start)
             row = (index - (index - start) % width)[:, None] + np.arange(width)
             own, total = nodes.belief[each[:, 0], index], nodes.belief[each, row].sum(1)
-            orders = (total - root[row].sum(1) + 1) / (own - root[index] + 1)
+            orders = (seen[each, row].sum(1) + 1) / (seen[each[:, 0], index] + 1)
             factor *= np.where(entry >= 0, own / total * orders, 1)
     return factor

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ...bounds.exact import values_of
 from ...bounds.kernels.base import Backend
-from ...bounds.known import bracket_values, exact_place
+from ...bounds.known import exact_place
 from ...bounds.priced import Relaxation
 from ...model import streams
 from ...model.checks import Array
@@ -35,7 +36,7 @@ class Priced(Bound):
             keys = streams.derive(trial.key, np.arange(part.start, part.stop))
             return sums_of(cap - relaxation.sample(keys))
 
-        short, slack = lower_mean(trial, samples, cost / 4, draw, cap, trial.risk)
+        short, slack = lower_mean(trial, samples, cost / 4, draw, max(cap, 1), trial.risk)
         return Verdict(np.full(actions, cap - short), np.full(actions, slack))
 
     def _fit(self, trial: Trial) -> Relaxation:
@@ -45,5 +46,5 @@ class Priced(Bound):
         mdps = placed.draw(
             placed.beliefs(roots.belief), placed.sample_keys(~trial.key, slice(0, count))
         )
-        potential = bracket_values(mdps, None)[1].mean(1)
+        potential = values_of(mdps, None).mean(1).numpy()
         return Relaxation(self.backend, roots.belief[0], int(roots.state[0]), potential)

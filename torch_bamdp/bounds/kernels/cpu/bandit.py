@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from .compiling import kernel
 from .draws import attempt, constants, derive, relative
 from .vectors import (
     LANES,
     any_of,
     convert,
     gather,
-    kernel,
     lanes,
     larger,
     load,

@@ -7,17 +7,16 @@ import numpy as np
 
 from ....model import streams
 from ..polynomials import ERFINV_CENTRE, ERFINV_TAIL, EXP, LOG
+from .compiling import inline, routine
 from .vectors import (
     LANES,
     any_of,
     append,
     convert,
     gather,
-    inline,
     lanes,
     larger,
     load,
-    routine,
     scatter,
     smaller,
     sqrt,

@@ -57,7 +57,9 @@ class Work(NamedTuple):
 class Learner(NamedTuple):
     """Scratch space of the rollouts, one vector a row."""
 
-    counts: Array  # M + 2·S·A
+    first: Array  # M + 2·S·A scalars: the concentrations that the rollout starts from
+    seen: Array  # M + 2·S·A: whole numbers of observations since then
+    counts: Array  # M + 2·S·A: the two added up, so that rounding does not build up
     share: Array  # pairs: 1 / the row's total
     spread: Array  # pairs: 1 / (that total + 1), or 0 for a known row
     reward: Array  # pairs: the expected Bernoulli reward
@@ -129,8 +131,11 @@ def work_for(model: Model, eliminates: bool) -> Work:
 
 def learner_for(model: Model) -> Learner:
     dtype, pairs = model.chance.dtype, len(model.allowed)
+    entries = len(model.successor) + 2 * pairs
     return Learner(
-        counts=vectors(len(model.successor) + 2 * pairs, dtype),
+        first=np.zeros(entries, dtype),
+        seen=vectors(entries, np.int32),
+        counts=vectors(entries, dtype),
         share=vectors(pairs, dtype),
         spread=vectors(pairs, dtype),
         reward=vectors(pairs, dtype),

@@ -4,18 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from .compiling import inline, kernel, routine
 from .draws import derive, uniform
 from .vectors import (
     LANES,
     any_of,
     convert,
     gather,
-    inline,
-    kernel,
     lanes,
     larger,
     load,
-    routine,
     scatter,
     smaller,
     store,
@@ -36,6 +34,23 @@ def rough_root(x: Any) -> Any:
     return convert(view((view(convert(x, np.float32), np.int32) >> 1) + 0x1FBD1DF5, np.float32), x)
 
 
+@inline
+def start_count(work: Any, entry: Any, concentration: Any) -> None:
+    work.first[entry] = concentration
+    store(work.seen, entry, 0)
+    store(work.counts, entry, concentration)
+
+
+@inline
+def add_count(work: Any, entry: Any, observed: Any) -> Any:
+    """Add `observed`, 0 or 1, to each lane's own entry, and return the new concentration."""
+    seen = gather(work.seen, own(entry)) + observed
+    concentration = gather(work.first, entry) + convert(seen, work.first)
+    scatter(work.seen, own(entry), seen)
+    scatter(work.counts, own(entry), concentration)
+    return concentration
+
+
 @routine
 def reset(model: Any, belief: Any, work: Any) -> None:
     moves = len(model.successor)
@@ -43,7 +58,7 @@ def reset(model: Any, belief: Any, work: Any) -> None:
         sum_ = 0.0
         for k in range(model.start[pair], model.start[pair + 1]):
             count = belief[model.entry[k]] if model.learns_moves else model.chance[k]
-            store(work.counts, k, count)
+            start_count(work, k, count)
             sum_ += count
         store(work.share, pair, 1 / sum_)
         store(work.spread, pair, model.learns_moves / (sum_ + 1))
@@ -52,8 +67,8 @@ def reset(model: Any, belief: Any, work: Any) -> None:
             entry = model.entry[model.odds + 2 * pair]
             alpha, both = belief[entry], belief[entry] + belief[entry + 1]
             mean = model.bernoulli[pair] * alpha / both
-            store(work.counts, moves + 2 * pair, alpha)
-            store(work.counts, moves + 2 * pair + 1, both)
+            start_count(work, moves + 2 * pair, alpha)
+            start_count(work, moves + 2 * pair + 1, both)
             store(work.reward, pair, mean)
             store(work.doubt, pair, mean * (1 - mean) / (both + 1))
 
@@ -61,26 +76,29 @@ def reset(model: Any, belief: Any, work: Any) -> None:
 @routine
 def sweep(model: Any, discount: Any, optimism: Any, values: Any, fresh: Any, work: Any) -> None:
     for state in range(model.states):
-        best, choice = convert(-np.inf, values), convert(0, np.int32)
+        best, choice = convert(-np.inf, values), convert(-1, np.int32)
         for pair in range(state * model.actions, (state + 1) * model.actions):
             if not model.allowed[np.uint64(pair)]:
                 continue
             # Moments about the state's own value, which keeps the variance from cancelling.
             base = load(values, state)
             mean = square = convert(0, values)
+            most = convert(-np.inf, values)
             for k in range(model.start[np.uint64(pair)], model.start[np.uint64(pair + 1)]):
                 ahead = load(values, model.successor[np.uint64(k)])
                 worth = ahead * discount + model.payoff[np.uint64(k)] - base
                 weighted = load(work.counts, k) * worth
                 mean += weighted
                 square += weighted * worth
+                most = larger(most, worth)
             share = load(work.share, pair)
             mean *= share
             value = base + mean + load(work.reward, pair)
             if optimism:
                 variance = larger(square * share - mean * mean, 0) * load(work.spread, pair)
                 value += rough_root(variance + load(work.doubt, pair)) * optimism
-            choice = where(value > best, pair, choice)
+                value = smaller(value, base + most + model.bernoulli[np.uint64(pair)])
+            choice = where((value > best) | (choice < 0), pair, choice)
             best = larger(best, value)
         store(fresh, state, best)
         store(work.choice, state, choice)
@@ -106,7 +124,7 @@ def move(model: Any, pair: Any, draw: Any, steady: Any, work: Any) -> Any:
             ahead += chance * gather(work.values, own(gather(model.successor, place)))
         k += 1
     if model.learns_moves:
-        scatter(work.counts, own(taken), gather(work.counts, own(taken)) + 1)
+        add_count(work, taken, 1)
         # From the counts, not from the old share, so that rounding does not build up.
         sum_, k = convert(0, share), start
         while any_of(k <= last):
@@ -121,11 +139,9 @@ def move(model: Any, pair: Any, draw: Any, steady: Any, work: Any) -> Any:
 def pay(model: Any, pair: Any, draw: Any, work: Any) -> Any:
     """Draw a Bernoulli reward and learn from it. Returns its mean, and 1 where it was 0."""
     mean = gather(work.reward, own(pair))
-    ones, both = own(pair * 2 + len(model.successor)), own(pair * 2 + len(model.successor) + 1)
-    alpha = gather(work.counts, ones) + where(draw < mean, convert(1, mean), 0)
-    seen = gather(work.counts, both) + 1
-    scatter(work.counts, ones, alpha)
-    scatter(work.counts, both, seen)
+    ones = pair * 2 + len(model.successor)
+    alpha = add_count(work, ones, where(draw < mean, convert(1, np.int32), 0))
+    seen = add_count(work, ones + 1, 1)
     updated = gather(model.bernoulli, pair) * alpha / seen
     scatter(work.reward, own(pair), updated)
     scatter(work.doubt, own(pair), updated * (1 - updated) / (seen + 1))

@@ -4,22 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .compiling import inline, kernel, routine
 from .draws import constants, derive, draw_gammas, normalise
 from .solving import action_value, solve, sweep
-from .vectors import (
-    LANES,
-    convert,
-    inline,
-    kernel,
-    lanes,
-    larger,
-    load,
-    routine,
-    smaller,
-    store,
-    total,
-    where,
-)
+from .vectors import LANES, convert, lanes, larger, load, smaller, store, total, where
 
 
 @routine

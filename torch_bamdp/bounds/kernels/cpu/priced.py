@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .vectors import kernel
+from .compiling import kernel
 
 
 @kernel

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .vectors import any_of, convert, inline, larger, load, routine, smaller, store, where
+from .compiling import inline, routine
+from .vectors import any_of, convert, larger, load, smaller, store, where
 
 
 @inline

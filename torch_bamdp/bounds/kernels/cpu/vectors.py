@@ -11,16 +11,11 @@ from functools import partial
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
-
-# Kernels allocate nothing, so they run without reference counts.
-kernel: Any = partial(njit, nogil=True, cache=True, error_model="numpy", _nrt=False)
-inline: Any = njit(error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True)
-routine: Any = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True)
 
 _I32 = ir.IntType(32)
 

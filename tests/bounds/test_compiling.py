@@ -1,0 +1,32 @@
+import os
+import subprocess
+import sys
+
+SCRIPT = """
+import torch_bamdp as tb
+for _ in range(2):
+    print(tb.plan(tb.bandit([1, 11], [1, 9]), max_loss=0, backend="numba").action)
+"""
+
+
+def run(**variables):
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT], env=os.environ | variables, capture_output=True, text=True
+    )
+    assert done.stdout.split() == ["0", "0"], done.stderr
+    return done.stderr
+
+
+def test_the_first_compilation_says_so_once_and_the_next_run_is_silent(tmp_path):
+    assert run(NUMBA_CACHE_DIR=str(tmp_path)).count("is compiling") == 1
+    assert run(NUMBA_CACHE_DIR=str(tmp_path)) == ""
+
+
+def test_with_no_cache_that_can_be_written_it_plans_and_names_the_remedy(tmp_path):
+    """Numba is left one place to try, and that lies below a file."""
+    (tmp_path / "file").touch()
+    said = run(
+        NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator",
+        NUMBA_CACHE_DIR=str(tmp_path / "file" / "cache"),
+    )
+    assert said.count("NUMBA_CACHE_DIR") == 1

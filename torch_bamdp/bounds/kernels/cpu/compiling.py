@@ -1,0 +1,61 @@
+"""How the kernels are compiled: into a cache on disk where there is one, and never in silence."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+from numba.core import event
+
+# Kernels allocate nothing, so they run without reference counts.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+inline: Any = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+routine: Any = njit(no_cpython_wrapper=True, **_OPTIONS)
+
+_is_cached: dict[Any, bool] = {}  # for each kernel
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A function that Python calls, without the GIL."""
+    # Numba notices a change only in a kernel's own file, but names its cache after the function.
+    function.__qualname__ += f"_{_source_digest()}"
+    try:
+        compiled, is_cached = njit(function, nogil=True, cache=True, **_OPTIONS), True
+    except RuntimeError:  # Numba found no folder that it can write to
+        compiled, is_cached = njit(function, nogil=True, **_OPTIONS), False
+    _is_cached[compiled] = is_cached
+    return compiled
+
+
+@cache
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+
+
+class _Announcer(event.Listener):
+    """Says once why the first call takes so long. Numba calls it only if its cache has missed."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        is_cached = _is_cached.get(compilation.data["dispatcher"])
+        if is_cached is None or self.announced:
+            return
+        self.announced = True
+        logging.getLogger("torch_bamdp").warning(
+            "torch_bamdp is compiling its CPU kernels, which can take a minute. %s",
+            "Later runs will find them on disk."
+            if is_cached
+            else "No cache can be written, so every run will do this; set NUMBA_CACHE_DIR to a "
+            "folder that you can write to.",
+        )
+
+    def on_end(self, compilation: Any) -> None:
+        """Numba requires this method."""
+
+
+event.register("numba:compile", _Announcer())

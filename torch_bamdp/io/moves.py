@@ -1,0 +1,148 @@
+"""The rows of a log or of a table of moves: where each starts and leads, and where episodes end."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model.checks import Array, check_size
+from ..model.names import whole_in
+from .labels import lookalikes, read_labels
+from .numbers import read_numbers
+from .table import Column, Table
+
+_FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"), True)
+_FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux", "falso", ""), False)
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Each array but `terminal` has one entry for each row of `table`."""
+
+    table: Table
+    state: Array
+    action: Array
+    reward: Array
+    following: Array
+    ends: Array  # the row ends its episode for good, not by a time limit
+    terminal: Array  # [S]
+    state_names: list[str]
+    action_names: list[str]
+    notes: list[str]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.state_names), len(self.action_names), len(self.state_names)
+
+    @property
+    def triples(self) -> tuple[Array, Array, Array]:
+        return self.state, self.action, self.following
+
+    def total(self, weight: Array) -> Array:
+        """[S, A, S] the sum of the rows' weights for each move."""
+        move = np.ravel_multi_index(self.triples, self.shape)
+        return np.bincount(move, weight, np.prod(self.shape)).reshape(self.shape)
+
+
+def read_moves(table: Table, happens: Array) -> Moves:
+    """`happens` marks the rows with a positive count or chance. Others only lend their names."""
+    ends, notes = _episode_ends(table)
+    columns = table.columns
+    for role in ("state", "action"):
+        columns[role].names()
+    states = [columns["state"], _without_nan(columns["next_state"], columns["state"])]
+    state_names, (state, following) = read_labels(states, table.separator)
+    action_names, (action,) = read_labels([columns["action"]], table.separator)
+    notes = lookalikes(state_names) + lookalikes(action_names) + notes
+    blank = following < 0
+    if not columns.keys() & {"terminated", "done", "truncated"}:
+        ends = blank
+    terminal = np.zeros(len(state_names), bool)
+    terminal[following[ends & ~blank & happens]] = True
+    terminal[state[happens]] = terminal[following[~ends & ~blank & happens]] = False
+    astray = ends & ~blank & ~terminal[following] & happens
+    if astray.any() or (ends & blank).any():
+        end = "(end)"
+        while end in state_names:
+            end += "'"
+        notes += _notes_on_end(table, astray, ends & blank, end)
+        following = np.where(astray | (ends & blank), len(state_names), following)
+        state_names, terminal = [*state_names, end], np.append(terminal, True)
+    (reward,) = read_numbers(table, ["reward"])
+    moves = Moves(
+        table, state, action, reward, following, ends, terminal, state_names, action_names, notes
+    )
+    check_size("The table's states × actions × states", moves.shape)
+    return moves
+
+
+def without_unfinished(table: Table) -> tuple[Table, list[str]]:
+    """Drop the last step of a recording that was cut off, if its next state was never written."""
+    columns = table.columns
+    following = _without_nan(columns["next_state"], columns["state"])
+    blank = np.array([not value for value in following.values])[following.codes]
+    if not blank.any() or not columns.keys() & {"terminated", "done", "truncated"}:
+        return table, []
+    cut = np.arange(len(blank)) == len(blank) - 1
+    for role in columns.keys() & {"done", "truncated"}:
+        cut |= _flags(columns[role])
+    unfinished = blank & ~_episode_ends(table)[0]
+    reason = f"{following.name} is empty, but the episode goes on. Fill it in, or remove the row."
+    table.refuse(unfinished & (~cut | unfinished.all()), reason)
+    if not unfinished.any():
+        return table, []
+    note = f"{_some_rows(table, unfinished)} cut off with no next state, and not counted."
+    return table.keeping(~unfinished), [note]
+
+
+def _episode_ends(table: Table) -> tuple[Array, list[str]]:
+    """A time limit is no end: `terminated` decides, or else `done` where it is not `truncated`."""
+    roles = [role for role in ("terminated", "done", "truncated") if role in table.columns]
+    flags = {role: _flags(table.columns[role]) for role in roles}
+    name = {role: table.columns[role].name for role in roles}
+    if "terminated" in flags:
+        note = f"Episodes end where `{name['terminated']}` says so; a time limit is no end."
+        return flags["terminated"], [note] * (len(roles) > 1)
+    if len(roles) == 2:
+        note = f"Episodes end where `{name['done']}` is set and `{name['truncated']}` is not."
+        return flags["done"] & ~flags["truncated"], [note]
+    return flags.get("done", np.zeros(len(table.lines), bool)), []
+
+
+def _without_nan(following: Column, state: Column) -> Column:
+    """NumPy and pandas write a missing next state as nan."""
+    missing = {"nan", "NaN"} - set(state.values)
+    return replace(following, values=["" if x in missing else x for x in following.values])
+
+
+def _notes_on_end(table: Table, astray: Array, blank: Array, end: str) -> list[str]:
+    notes = []
+    if astray.any():
+        notes.append(
+            f"{_some_rows(table, astray)} marked as ending in a state where other rows go on. Such "
+            f"a row leads to an added terminal state, {end}; clear the mark where it only stands "
+            "for a time limit."
+        )
+    if blank.any():
+        notes.append(
+            f"{_some_rows(table, blank)} without a next state. Such a row ends its episode, and "
+            f"leads to an added terminal state, {end}."
+        )
+    return notes
+
+
+def _some_rows(table: Table, marked: Array) -> str:
+    line, count = table.lines[marked.argmax()], int(marked.sum())
+    return f"The row on line {line} is" if count == 1 else f"{count:,} rows, from line {line}, are"
+
+
+def _flags(column: Column) -> Array:
+    def flag(value: str) -> bool | None:
+        whole = whole_in(value)
+        return _FLAGS.get(re.sub(r",0+$", "", value.lower()) if whole is None else str(whole))
+
+    flags = list(map(flag, column.values))
+    if None in flags:
+        advice = f"Write true or false, or 1 or 0; or use --column ignore={column.name}."
+        raise column.fault(flags.index(None), advice)
+    return np.array(flags)[column.codes]

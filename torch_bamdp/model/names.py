@@ -1,0 +1,109 @@
+"""States and actions that are given by name or by position, where a name may itself be a number."""
+
+import re
+import sys
+import warnings
+from decimal import Decimal
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import unknown
+from . import checks
+from .checks import Array
+
+Names = tuple[str, ...] | None
+
+# No leading zeros, so that 007 stays text; and a short exponent, so that 12e4567 does.
+_NUMBER = re.compile(r"[+-]?(0|[1-9][0-9]{0,17})(\.[0-9]{0,30})?([eE]([+-][0-9]{1,3}|[0-9]{1,2}))?")
+_LARGEST_WHOLE = 10**18
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+def number_in(name: str) -> Decimal | None:
+    """The number that a name spells, if it spells one."""
+    return Decimal(name) if _NUMBER.fullmatch(name) else None
+
+
+def whole_in(name: str) -> int | None:
+    """The whole number that a name spells: 1, 1.0 and 1.000e+00 all spell 1."""
+    number = number_in(name)
+    if number is None or abs(number) >= _LARGEST_WHOLE or number != number.to_integral_value():
+        return None
+    return int(number)
+
+
+def name_order(name: str) -> tuple[bool, int, str]:
+    """A sort key: whole numbers by value, then all other names as text."""
+    whole = whole_in(name)
+    return whole is None, whole or 0, name
+
+
+@lru_cache(maxsize=8)
+def numbered(names: Names) -> dict[int, int]:
+    """For each name that is a whole number, that number and the name's position."""
+    wholes = ((whole_in(name), place) for place, name in enumerate(names or ()))
+    return {whole: place for whole, place in wholes if whole is not None}
+
+
+class Position(int):
+    """A number that we handed out, and so is known to be a position when it comes back."""
+
+
+def position(index: int, names: Names) -> int:
+    """A position to hand out. It is a plain `int` unless it could be mistaken for a name."""
+    return index if numbered(names).get(index, index) == index else Position(index)
+
+
+def index_of(what: str, value: Any, names: Names, count: int) -> int:
+    """The position of one state or action.
+
+    Text is a name. A whole number is a position; one that is no position, but is a name, means that
+    name. One that is both a position and the name of another gives a warning.
+    """
+    if isinstance(value, str) and names is not None:
+        if value in names:
+            return names.index(value)
+        whole = whole_in(value)
+        if whole is None or whole not in numbered(names):
+            raise unknown(what, value, names)
+        return numbered(names)[whole]
+    number = checks.scalar(value)
+    if names is None or not checks.is_whole(number) or int(number) not in numbered(names):
+        return checks.as_whole(what, number, 0, count - 1)
+    number, named = int(number), numbered(names)[int(number)]
+    if not 0 <= number < count:
+        return named
+    if named != number and not isinstance(value, Position):
+        _warn(
+            f"{what} {number} is read as a position, which is the one named {names[number]!r}. "
+            f"The one named {names[named]!r} is at position {named}. To say which you mean, give "
+            f"the name as text: {names[number]!r} or {names[named]!r}."
+        )
+    return number
+
+
+def indices_of(what: str, value: Any, names: Names, count: int) -> Array:
+    """`index_of` for one value or an array of them."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "UO":
+        value = value.tolist()
+    if isinstance(value, str | Position):
+        return np.array(index_of(what, value, names, count))
+    if isinstance(value, list | tuple) and any(isinstance(x, str | Position) for x in value):
+        return np.array([index_of(what, x, names, count) for x in value])
+    if not numbered(names):
+        return checks.as_indices(what, value, count)
+    numbers = checks.as_array(what, value)
+    distinct, which = np.unique(numbers, return_inverse=True)
+    places = np.array([index_of(what, x, names, count) for x in distinct.tolist()], np.int64)
+    return places[which].reshape(numbers.shape)
+
+
+def _warn(message: str) -> None:
+    """Warn at the first line outside this package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
