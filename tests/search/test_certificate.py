@@ -55,7 +55,8 @@ def test_the_mean_bound_keeps_its_risk_on_skewed_samples(samples, chance):
 
 @pytest.mark.parametrize(
     "problem",
-    [disguised_bandit([1, 2], [1, 1], 0.8)]
+    [disguised_bandit([size, 2], [size, 1], 0.8) for size in (1, 1e-30, 1e16, 1e30)]
+    + [tb.bandit([1e16, 1e30], [3e16, 1e30])]
     + [
         random_problem(1, 2, 2, *unknown)
         for unknown in ((True, True), (False, True), (True, False))

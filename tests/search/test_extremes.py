@@ -7,7 +7,7 @@ import pytest
 from extremes import exact_values, extreme_problem, faults
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import enumerate_values, holds, random_problem
+from oracles import enumerate_values, random_problem
 
 import torch_bamdp as tb
 from torch_bamdp.bounds.kernels import choose_backend
@@ -102,14 +102,6 @@ def test_the_learners_own_values_stay_within_what_can_be_earned(fast, optimism):
     nodes = tables.at(0, streams.root_key(0))
     estimate = backend.roll_out(nodes, np.zeros(1, int), Rollouts(16, 1, optimism, True))
     assert 1 <= estimate.min() <= estimate.max() <= 50
-
-
-@pytest.mark.parametrize("known", [1e16, 1e22, 1e30])
-def test_a_huge_prior_does_not_swallow_the_counts_of_the_limit_on_reach(known):
-    """Many orders of tossing a known coin merge, and each must be counted."""
-    problem = tb.bandit([known, 0.4], [known, 0.6], 1, 12)
-    plans = [tb.plan(problem, expansions=150, samples=64, bounds="paper", seed=x) for x in range(4)]
-    assert all(holds(plan, enumerate_values(problem)) for plan in plans)
 
 
 @pytest.mark.parametrize("agent", ["ucb1", "optimistic-greedy"])
