@@ -18,7 +18,7 @@ lint:
 
 # Compiles the CPU kernels into their cache on disk, unless they are there.
 kernels:
-	$(BIN)/python -m torch_bamdp.bounds.kernels.cpu
+	$(BIN)/python -m torch_bamdp.backends.numba
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -11,9 +11,7 @@ from stock import sparse_problem
 import torch_bamdp as tb
 
 PARTS = {  # the functions whose time, with all that they call, makes up each part
-    "leaf evaluation": {
-        (x, y) for x in ("backend", "tensor") for y in ("evaluate", "roll_out", "price")
-    },
+    "leaf evaluation": {("backend", x) for x in ("evaluate", "roll_out", "price")},
     "queue": {("frontier", x) for x in ("pop", "reset", "push")},
     "backup": {("backup", x) for x in ("__init__", "back_up", "reach", "expected")},
 }

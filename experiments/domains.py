@@ -3,7 +3,7 @@
 from common import print_table, run_cells, sweep_parser, with_margin
 
 import torch_bamdp as tb
-from torch_bamdp.simulation.domains import DOMAINS
+from torch_bamdp.domains.standard import DOMAINS
 from torch_bamdp.simulation.sweep import Cell
 
 AGENTS = ("planner", "greedy", "thompson", "beb")

@@ -9,6 +9,8 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -18,7 +20,11 @@ from torch_bamdp.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["errors", "model", "bounds", "search", "agents", "simulation", "io", "plots", "cli"]
+MAIN = "torch_bamdp.__main__"
+LAYERS = [
+    *("errors", "model", "beliefs", "backends", "bounds", "search", "certificate", "planning"),
+    *("domains", "agents", "simulation", "io", "plots", "cli"),
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -47,12 +53,37 @@ def test_every_public_name_loads_and_is_in_the_manual():
     assert all(getattr(tb, name).__name__ in manual for name in tb.__all__)
 
 
-def test_imports_point_up_the_layers_only():
-    for path in (ROOT / "torch_bamdp").glob("*/**/*.py"):
-        parts = path.relative_to(ROOT / "torch_bamdp").parts
+def imports():
+    """For each module of the package, those of it that it imports anywhere, even just for types."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "torch_bamdp").rglob("*.py")
+    }
+    found = {module: set() for module in paths}
+    for module, path in paths.items():
+        package = ".".join(path.relative_to(ROOT).parent.parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(parts[0]), path
+            if isinstance(node, ast.Import):
+                found[module] |= {alias.name for alias in node.names} & paths.keys()
+            elif isinstance(node, ast.ImportFrom):
+                source = resolve_name("." * node.level + (node.module or ""), package)
+                members = (f"{source}.{alias.name}" for alias in node.names)
+                found[module] |= {x if x in paths else source for x in members} & paths.keys()
+    return found
+
+
+def test_imports_point_up_the_layers_only():
+    layer = {x: LAYERS.index(x.split(".")[1]) for x in imports() if "." in x and x != MAIN}
+    assert set(layer.values()) == set(range(len(LAYERS)))
+    for module, imported in imports().items():
+        if module in layer:
+            assert all(layer.get(other, 0) <= layer[module] for other in imported), module
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = imports()
+    assert "torch_bamdp.search.graph" in graph["torch_bamdp.search.loop"]
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
 
 
 def run_script(path, monkeypatch, *arguments):

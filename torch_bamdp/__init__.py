@@ -11,16 +11,18 @@ from .errors import InputError
 
 if TYPE_CHECKING:
     from .agents.agent import Agent
-    from .bounds.leaf import leaf_bounds
+    from .beliefs.beta import Beta, bandit
+    from .beliefs.dirichlet import Dirichlet
+    from .beliefs.dynamics import from_dynamics
+    from .bounds.paper import leaf_bounds
     from .bounds.solution import Solution, solve
+    from .domains.standard import domain
     from .io.environments import from_gymnasium
     from .io.files import load, save
-    from .model.beliefs import Beta, Dirichlet
-    from .model.problem import Problem, bandit
+    from .model.problem import Problem
+    from .planning.planner import plan
+    from .planning.result import Plan
     from .plots.figures import plot
-    from .search.planner import plan
-    from .search.result import Plan
-    from .simulation.domains import domain
     from .simulation.lockstep import simulate
     from .simulation.result import Simulation
 
@@ -37,6 +39,7 @@ __all__ = [
     "Solution",
     "bandit",
     "domain",
+    "from_dynamics",
     "from_gymnasium",
     "leaf_bounds",
     "load",
@@ -49,18 +52,19 @@ __all__ = [
 
 _HOMES = {
     "Agent": "agents.agent",
-    "Beta": "model.beliefs",
-    "Dirichlet": "model.beliefs",
-    "Plan": "search.result",
+    "Beta": "beliefs.beta",
+    "Dirichlet": "beliefs.dirichlet",
+    "Plan": "planning.result",
     "Problem": "model.problem",
     "Simulation": "simulation.result",
     "Solution": "bounds.solution",
-    "bandit": "model.problem",
-    "domain": "simulation.domains",
+    "bandit": "beliefs.beta",
+    "domain": "domains.standard",
+    "from_dynamics": "beliefs.dynamics",
     "from_gymnasium": "io.environments",
-    "leaf_bounds": "bounds.leaf",
+    "leaf_bounds": "bounds.paper",
     "load": "io.files",
-    "plan": "search.planner",
+    "plan": "planning.planner",
     "plot": "plots.figures",
     "save": "io.files",
     "simulate": "simulation.lockstep",

@@ -1,8 +1,11 @@
 """The one error that bad input raises, and the wording that its messages share."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 
 
@@ -22,6 +25,14 @@ def unknown(kind: str, given: object, choices: Iterable[str]) -> InputError:
 def exactly(value: float) -> str:
     """A number in the fewest digits that tell it from every other, so 0.9999999 is never "1"."""
     return repr(float(value)).removesuffix(".0")
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the first line outside this package."""
+    level, frame, package = 1, sys._getframe(), str(Path(__file__).parent)
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
 
 
 def require(module: str, extra: str, feature: str) -> ModuleType:

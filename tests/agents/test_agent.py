@@ -123,7 +123,7 @@ def test_a_newer_or_foreign_file_is_named(tmp_path):
     tb.save(tb.domain("chain"), tmp_path / "chain.npz")
     faults = {
         "new": "Upgrade",
-        "odd": "impossible values",
+        "odd": "does not fit",
         "chain": "no agent",
         "absent": "Cannot read",
     }

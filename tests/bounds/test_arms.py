@@ -7,9 +7,10 @@ from oracles import enumerate_values
 from scipy import optimize, stats
 
 import torch_bamdp as tb
+from torch_bamdp.backends import choose_backend
 from torch_bamdp.bounds import arms as bandits
-from torch_bamdp.bounds.kernels import choose_backend
-from torch_bamdp.model.tables import ENDLESS, tables_of
+from torch_bamdp.model.tables import ENDLESS
+from torch_bamdp.model.tabulate import tables_of
 
 BETAS = st.lists(st.tuples(st.floats(0.2, 300), st.floats(0.2, 300)), min_size=1, max_size=4)
 

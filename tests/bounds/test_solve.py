@@ -4,7 +4,7 @@ import torch
 from oracles import known_values
 
 import torch_bamdp as tb
-from torch_bamdp.bounds import solver
+from torch_bamdp.backends.torch import solving
 
 
 def mdps(count, states, actions, concentration=0.1):
@@ -46,13 +46,13 @@ def test_leading_axes_are_kept_and_rewards_may_depend_on_the_move():
 
 @pytest.mark.parametrize("cap", [1, 3, 200_000])
 def test_the_bracket_holds_in_float32_wherever_the_iteration_stops(monkeypatch, cap):
-    monkeypatch.setattr(solver, "MAX_SWEEPS", cap)
+    monkeypatch.setattr(solving, "MAX_SWEEPS", cap)
     transitions, rewards = mdps(30, 7, 2)
     rewards = np.abs(rewards) / np.abs(rewards).max()
     moves, paid = (
         torch.from_numpy(x).float().movedim(0, -1).contiguous() for x in (transitions, rewards)
     )
-    bracket = solver.optimal(solver.MDPs(moves, paid, None, 0.98), 1e-9)
+    bracket = solving.optimal(solving.MDPs(moves, paid, None, 0.98), 1e-9)
     exact = np.array([known_values(*x, 0.98) for x in zip(transitions, rewards, strict=True)]).T
     assert ((bracket.values + bracket.below).numpy() <= exact).all()
     assert ((bracket.values + bracket.above).numpy() >= exact).all()

@@ -81,7 +81,7 @@ def test_simulate_takes_a_domains_true_moves(capsys):
         (["plan", "chain", *BANDIT], "Give either a source"),
         (["plan", "chian"], "Did you mean 'chain'"),
         (["plan", "absent.csv"], "Cannot read absent.csv"),
-        (["plan", "chain", "--prior", "1", "1"], "does not apply"),
+        (["plan", "chain", "--prior", "1", "1"], "dirichlet, sparse"),
         (["plan", "--alpha", "1", "-1", "--beta", "1", "1"], "alpha[1] is -1"),
         (["plan", *BANDIT, "--discount", "1.5"], "discount is 1.5"),
         (["plan", *BANDIT, "--device", "cuda:99"], "not available"),

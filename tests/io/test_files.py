@@ -56,7 +56,7 @@ def test_a_written_problem_file_means_what_it_says(write):
         ("high = 3", "hihg = 3", "Line 8: Unknown state 'hihg'"),
         ("counts", "chances", "Line 8: The chances sum to 4"),
         ("high = 3", "high = -3", "Line 8: counts"),
-        ("version = 1", "version = 2", "Upgrade"),
+        ("version = 1", "version = 3", "Upgrade"),
         ("version = 1", "", "Set `version`"),
         ('"work"]', '"work"', "not valid TOML.*line"),
         ("reward =", "alpha = 1\nreward =", "`alpha` and `beta` in all rows"),

@@ -125,7 +125,6 @@ def test_done_in_a_state_that_goes_on_leads_to_an_added_end(write):
         ("", "empty"),
         (ARMS.encode() + b"b\xe9,1,2\n", "Line 5 is not UTF-8"),
         (LOG.replace("reward", "points"), "lacks reward"),
-        (LOG + "home,walk,3,park,false\n", "Line 6: the reward is 3, .* -0.5 on line 2"),
         (LOG + "home,walk,nan,park,false\n", "Line 6: reward is 'nan'"),
         (LOG + "home,walk,1,home,maybe\n", "Line 6: done"),
         (LOG.replace("done", "don"), "'don' be 'done'"),

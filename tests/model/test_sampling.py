@@ -9,11 +9,11 @@ import torch
 from scipy import special, stats
 
 import torch_bamdp as tb
-from torch_bamdp.bounds.kernels.cpu import draws, vectors
-from torch_bamdp.bounds.kernels.cpu.vectors import LANES, load, store
+from torch_bamdp.backends.numba import draws, vectors
+from torch_bamdp.backends.numba.vectors import LANES, load, store
 from torch_bamdp.bounds.known import exact_place
 from torch_bamdp.model import sampling, streams
-from torch_bamdp.model.tables import tables_of
+from torch_bamdp.model.tabulate import tables_of
 
 Scratch = namedtuple("Scratch", "key d c size margin rejected")
 SHAPES = [1e-8, 1e-4, 0.04, 0.5, 0.999, 1, 2.5, 100, 1e4, 1e6]

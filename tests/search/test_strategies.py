@@ -10,12 +10,13 @@ from oracles import random_problem
 from scipy import stats
 
 import torch_bamdp as tb
-from torch_bamdp.bounds.kernels import choose_backend
+from torch_bamdp.backends import choose_backend
 from torch_bamdp.model import streams
-from torch_bamdp.model.tables import tables_of
+from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.planning.choices import choose_leaves
+from torch_bamdp.planning.options import as_options
 from torch_bamdp.search.frontier import Heap
 from torch_bamdp.search.loop import Search
-from torch_bamdp.search.options import as_options
 
 ALPHA, BETA, DISCOUNT = [2, 3], [2, 2], 0.9
 
@@ -26,7 +27,9 @@ def search(strategy, trees=1, problem=None, rows=0, engine=None, **options):
         {"strategy": strategy, "batch_size": 1, "merge": False} | options | (engine or {})
     )
     roots = tables.at(0, streams.derive(streams.root_key(0), np.arange(trees)))
-    return Search(choose_backend(tables, options.backend, options.device), roots, options, rows)
+    backend = choose_backend(tables, options.backend, options.device)
+    leaves = choose_leaves(backend, roots, options, quick=bool(rows))
+    return Search(leaves, roots, options.settings, rows)
 
 
 def paths(graph):
@@ -117,7 +120,9 @@ def test_both_frontiers_grow_the_same_tree_whatever_its_neighbours(strategy):
 
 def test_merging_keeps_one_node_for_each_hyper_state():
     problem = tb.bandit([1, 1], [1, 1], 1, 5)
-    merged, tree = (tb.plan(problem, strategy="serial", merge=x) for x in (True, False))
+    merged, tree = (
+        tb.plan(problem, expansions=1200, strategy="serial", merge=x) for x in (True, False)
+    )
     assert (merged.expansions, merged.nodes) == (70, 126)  # counts of four kinds: C(8, 4), C(9, 4)
     assert (tree.expansions, tree.nodes) == (341, 1365)
     assert merged.lower == pytest.approx(tree.lower, abs=1e-12)

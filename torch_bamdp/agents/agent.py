@@ -8,10 +8,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..model import streams
-from ..model.beliefs import Beta, Dirichlet
 from ..model.names import index_of, position
-from ..model.problem import Problem, check_problem, learnable, transition_rows
-from ..model.tables import Hyperstates, tables_of
+from ..model.problem import Problem, check_problem
+from ..model.tabulate import tables_of
+from ..model.urns import Hyperstates
 from .checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from .registry import agent_options, policy_named
 
@@ -27,9 +27,9 @@ class Agent:
     def __init__(self, problem: Problem, *, agent: str = "planner", **plan_options: Any) -> None:
         check_problem("problem", problem)
         self._prior, self._name, self._options = problem, agent, agent_options(plan_options)
-        self._tables = tables_of(problem)
+        self._tables, self._dynamics = tables_of(problem), problem.dynamics
         self._policy = policy_named(agent)(problem, self._options, 1, True)
-        self._counts = np.zeros((1, len(self._tables.prior)), np.int64)
+        self._counts = np.zeros((1, len(self._tables.prior)))
         self._observations = 0
         self._turn = threading.Lock()
 
@@ -44,19 +44,11 @@ class Agent:
         """The posterior, with the horizon that is left."""
         prior, tables = self._prior, self._tables
         with self._turn:
-            belief, observations = tables.prior + self._counts, self._observations
-        moves, odds = (part[0] for part in tables.split(belief))
-        transitions, rewards = prior.transitions, prior.rewards
-        if tables.learns_moves:
-            s, a, slot = np.nonzero((tables.chance > 0) & (tables.count > 1)[..., None])
-            concentration = transition_rows(prior).copy()
-            concentration[s, a, tables.successor[s, a, slot]] = moves[s, a, slot]
-            transitions = Dirichlet(concentration)
-        if isinstance(rewards, Beta) and tables.learns_rewards:
-            alpha = np.where(tables.bernoulli, odds[..., 0], rewards.alpha.numpy())
-            rewards = Beta(alpha, np.where(tables.bernoulli, odds[..., 1], rewards.beta.numpy()))
+            counts, observations = self._counts[0].copy(), self._observations
+        parts = {"transitions": tables.move_urns, "rewards": tables.reward_urns}
+        beliefs: dict[str, Any] = {name: x.posterior(counts) for name, x in parts.items() if x}
         horizon = prior.horizon and max(prior.horizon - observations, 1)
-        return replace(prior, transitions=transitions, rewards=rewards, horizon=horizon)
+        return replace(prior, horizon=horizon, **beliefs)
 
     def act(self, state: int | str) -> int:
         """The action to take in `state`. With a horizon, every observation uses up one step."""
@@ -77,33 +69,32 @@ class Agent:
         )
         return int(self._policy.act(np.zeros(1, int), nodes)[0])
 
-    def observe(self, state: Any, action: Any, reward: Any, next_state: Any) -> None:
-        """Learn from one transition, or from arrays of them. Bad input changes nothing."""
-        seen = learnable(self._prior, state, action, reward, next_state)
-        entries = self._tables.updates[seen[0], self._tables.branch_of(*seen)]
+    def observe(
+        self, state: Any, action: Any, reward: Any, next_state: Any, event: Any = None
+    ) -> None:
+        """Learn from one transition, or from arrays of them. Bad input changes nothing.
+
+        `event` is as for `Problem.observe`.
+        """
+        seen = self._dynamics.read(state, action, reward, next_state, event)
+        drawn, runs = self._dynamics.identify(seen), np.zeros(len(seen), int)
         with self._turn:
-            np.add.at(self._counts[0], entries[entries >= 0], 1)
-            # A policy hears the last two: after more than one, nothing that it foresaw still holds.
-            for k in range(len(entries))[-2:]:
-                self._policy.observe(np.zeros(1, int), *(column[k : k + 1] for column in seen))
-            self._observations += len(entries)
+            self._policy.observe(runs, seen, self._tables.observe(self._counts, runs, seen, drawn))
+            self._observations += len(seen)
 
     def save(self, path: Any) -> None:
         """Write a checkpoint. An old file at `path` stays whole until the new one is."""
         with self._turn:
-            arrays = {"counts": self._counts, **self._policy.memory}
-            options, observations = vars(self._options), self._observations
-            write_checkpoint(
-                path, Checkpoint(self._prior, self._name, options, observations, arrays)
-            )
+            state = self._observations, self._counts[0], self._policy.memory
+            write_checkpoint(path, Checkpoint(self._prior, self._name, vars(self._options), *state))
 
     @classmethod
     def load(cls, path: Any, *, device: Any = None, backend: str | None = None) -> "Agent":
         """The agent that was saved. A device or backend that is absent here becomes "auto"."""
         with read_checkpoint(path, device, backend) as saved:
             agent = cls(saved.problem, agent=saved.agent, **saved.options)
-            saved.restore({"counts": agent._counts, **agent._policy.memory})
-        agent._observations = saved.observations
+            saved.restore(agent._policy.memory)
+        agent._counts[0], agent._observations = saved.counts, saved.observations
         return agent
 
     def __repr__(self) -> str:

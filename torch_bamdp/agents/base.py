@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 
 from ..model.checks import Array
+from ..model.observations import Observations
 from ..model.problem import Problem
-from ..model.tables import Hyperstates, tables_of
-from ..search.options import Options
+from ..model.tabulate import tables_of
+from ..model.urns import Hyperstates
+from ..planning.options import Options
 
 
 class Policy(ABC):
@@ -20,7 +22,5 @@ class Policy(ABC):
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
         """An action for each of `runs`, which are in `nodes` and have the same steps left."""
 
-    def observe(  # noqa: B027
-        self, runs: Array, state: Array, action: Array, reward: Array, next_state: Array
-    ) -> None:
-        """Hear what happened in each of `runs`."""
+    def observe(self, runs: Array, seen: Observations, branch: Array) -> None:  # noqa: B027
+        """Hear what happened in each of `runs`, in order. `branch` is from `Tables.observe`."""

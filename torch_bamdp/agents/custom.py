@@ -1,5 +1,6 @@
 """A user's own agent, one copy for each run."""
 
+import inspect
 from copy import deepcopy
 from typing import Any
 
@@ -8,14 +9,23 @@ import numpy as np
 from ..errors import InputError
 from ..model.checks import Array, as_whole
 from ..model.names import position
+from ..model.observations import Observations
 from ..model.problem import Problem
-from ..model.tables import Hyperstates
-from ..search.options import Options
+from ..model.urns import Hyperstates
+from ..planning.options import Options
 from .base import Policy
 
 
 def _is_agent(value: Any) -> bool:
     return not isinstance(value, type) and hasattr(value, "act") and hasattr(value, "observe")
+
+
+def _takes_events(agent: Any) -> bool:
+    try:
+        inspect.signature(agent.observe).bind_partial(event=None)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 class Custom(Policy):
@@ -28,6 +38,7 @@ class Custom(Policy):
                 f"agent is {source!r}. Give a name, an object with act(state) and observe(state, "
                 "action, reward, next_state), or a function that makes one from the problem."
             )
+        self.takes_events = _takes_events(self.agents[0])
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
         actions = []
@@ -38,12 +49,12 @@ class Custom(Policy):
                 raise InputError(f"The agent chose action {chosen}, which state {state} forbids.")
         return np.array(actions)
 
-    def observe(
-        self, runs: Array, state: Array, action: Array, reward: Array, next_state: Array
-    ) -> None:
-        columns = (column.tolist() for column in (runs, state, action, reward, next_state))
+    def observe(self, runs: Array, seen: Observations, branch: Array) -> None:
+        columns = (
+            x.tolist() for x in (runs, seen.state, seen.action, seen.reward, seen.next_state)
+        )
         states, actions = self.problem.state_names, self.problem.action_names
-        for run, here, chosen, paid, there in zip(*columns, strict=True):
-            self.agents[run].observe(
-                position(here, states), position(chosen, actions), paid, position(there, states)
-            )
+        for k, (run, here, chosen, paid, there) in enumerate(zip(*columns, strict=True)):
+            told = {"event": seen.event[k]} if seen.event is not None and self.takes_events else {}
+            step = position(here, states), position(chosen, actions), paid, position(there, states)
+            self.agents[run].observe(*step, **told)

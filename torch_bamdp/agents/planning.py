@@ -4,26 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..backends import choose_backend
+from ..backends.costs import sample_cost
+from ..backends.devices import slices
+from ..backends.interface import VECTOR
 from ..bounds.arms import row_max
-from ..bounds.costs import sample_cost
-from ..bounds.devices import slices
-from ..bounds.kernels import choose_backend
 from ..bounds.known import solved
 from ..model.checks import Array
+from ..model.observations import Observations
 from ..model.problem import Problem
 from ..model.streams import best_of
-from ..model.tables import Hyperstates
+from ..model.tables import NO_BRANCH
+from ..model.urns import Hyperstates
+from ..planning.choices import choose_leaves
+from ..planning.options import Options
+from ..planning.planner import Planner
 from ..search.backup import Backup, back_up
 from ..search.graph import Graph
-from ..search.leaves import VECTOR
 from ..search.loop import Search
-from ..search.options import Options
-from ..search.planner import Planner
 from ..search.strategies import RESOLUTION
-from . import referee
+from . import comparison
 from .base import Policy
 
-_WORK_AN_EXPANSION = 1e5  # that the referee gets, as in `bounds.costs`
+_WORK_AN_EXPANSION = 1e5  # for comparing the actions, as in `backends.costs`
 _BATCH_BYTES = 2**26  # of the trees that are searched together
 
 
@@ -45,7 +48,9 @@ class Planning(Policy):
             self.options = replace(options, expansions=self.rows)
         self.memory = {
             "asked": np.full((runs, 2), -1),  # the state and action of the last search
-            "sequel": np.full((runs, tables.outcomes), -1),  # the settled action after each outcome
+            "settled": np.full(
+                (runs, tables.outcomes), -1
+            ),  # the settled action after each outcome
             "ready": np.full((runs, 2), -1),  # the state that came, and its settled action
         }
 
@@ -67,17 +72,17 @@ class Planning(Policy):
             action[group] = self._search(runs[group], nodes[group])
         return action
 
-    def observe(
-        self, runs: Array, state: Array, action: Array, reward: Array, next_state: Array
-    ) -> None:
-        asked, sequel, ready = (self.memory[name] for name in ("asked", "sequel", "ready"))
-        outcome = self.tables.branch_of(state, action, reward, next_state) % self.tables.outcomes
-        foreseen = (asked[runs, 0] == state) & (asked[runs, 1] == action)
-        ready[runs, 0], ready[runs, 1] = next_state, np.where(foreseen, sequel[runs, outcome], -1)
-        asked[runs] = -1
+    def observe(self, runs: Array, seen: Observations, branch: Array) -> None:
+        asked, settled, ready = (self.memory[name] for name in ("asked", "settled", "ready"))
+        foreseen = (asked[runs, 0] == seen.state) & (asked[runs, 1] == seen.action)
+        # After more than one observation, or one between two branches, no search holds any more.
+        foreseen &= (np.bincount(runs)[runs] == 1) & (branch != NO_BRANCH)
+        action = np.where(foreseen, settled[runs, branch % self.tables.outcomes], -1)
+        ready[runs, 0], ready[runs, 1], asked[runs] = seen.next_state, action, -1
 
     def _search(self, runs: Array, nodes: Hyperstates) -> Array:
-        search = Search(self.backend, nodes, self.options, self.rows)
+        leaves = choose_leaves(self.backend, nodes, self.options, quick=True)
+        search = Search(leaves, nodes, self.options.settings, self.rows)
         search.grow(self.rows)
         backup, roots = back_up(search.graph), slice(len(nodes))
         action = best_of(backup.lower[roots], nodes.key, RESOLUTION * self.tables.ceiling)
@@ -86,23 +91,25 @@ class Planning(Policy):
         contenders = backup.upper >= row_max(backup.lower)[:, None]
         is_open = contenders.sum(1) > 1
         if len(doubtful := np.flatnonzero(is_open[roots])):
-            action[doubtful] = self._referee(
+            action[doubtful] = self._compare(
                 backup, doubtful, contenders[doubtful], action[doubtful]
             )
         child = search.graph.target[roots].reshape(len(nodes), self.tables.actions, -1)
         child = child[np.arange(len(nodes)), action]
         settled = (child >= 0) & ~is_open[child]
-        self.memory["sequel"][runs] = np.where(settled, backup.lower[child].argmax(-1), -1)
+        self.memory["settled"][runs] = np.where(settled, backup.lower[child].argmax(-1), -1)
         self.memory["asked"][runs] = np.stack([nodes.state, action], 1)
         return action
 
-    def _referee(self, backup: Backup, roots: Array, contenders: Array, action: Array) -> Array:
+    def _compare(self, backup: Backup, roots: Array, contenders: Array, action: Array) -> Array:
         graph = backup.layers.graph
         nodes = graph.roots[roots]
         if self.tables.is_bandit and self.options.permits("look-ahead"):
-            return referee.by_look_ahead(self.backend, nodes, contenders)
+            return comparison.by_look_ahead(self.backend, nodes, contenders)
         if graph.root_mean is not None and self.options.permits("learner"):
-            greedy = best_of(graph.root_mean[roots], nodes.key, 1e-6 * self.tables.ceiling)
+            greedy = best_of(
+                graph.root_mean[roots], nodes.key, comparison.SAME_VALUE * self.tables.ceiling
+            )
             work = self.budget * _WORK_AN_EXPANSION
-            return referee.by_rollouts(self.backend, nodes, contenders, greedy, work)
+            return comparison.by_rollouts(self.backend, nodes, contenders, greedy, work)
         return action

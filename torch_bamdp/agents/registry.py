@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..errors import unknown
-from ..search.options import Options, as_options
+from ..planning.options import Options, as_options
 from .base import Policy
 from .baselines import UCB1, ExplorationBonus, Greedy, OptimisticGreedy, Thompson
 from .planning import Planning

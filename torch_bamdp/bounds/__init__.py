@@ -1,1 +1,1 @@
-"""Batched solvers, and bounds on the value of a belief."""
+"""What a hyper-state is worth: known values, closed forms, and bounds from samples."""

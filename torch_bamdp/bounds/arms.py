@@ -9,20 +9,26 @@ from functools import reduce
 
 import numpy as np
 
+from ..backends.devices import slices
+from ..backends.interface import Backend
+from ..backends.torch.solving import EPSILON
 from ..model.checks import Array
-from .devices import slices
-from .kernels.base import Backend
-from .solver import EPSILON
 
 _MOST_EVIDENCE = 1e9  # beyond this the Beta density loses too many digits
 # Times 1 + √evidence, twice the most that rounding moves the integral of a Beta's distribution
 # function. The density's logarithm errs by ε × evidence, and enters over √evidence.
 _INTEGRAL_ROUNDING = 32 * EPSILON
+_SHORT_AXIS, _FEW_NUMBERS = 16, 256  # NumPy reduces a longer axis, or fewer numbers, fast enough
+# The quadrature's grid has even cells, and more at quantiles of the two arms that reach highest.
+_EVEN_GRID, _QUANTILES, _HIGH_QUANTILE = np.linspace(0, 1, 97), np.linspace(-3.5, 3.5, 16), 0.99
+_GRID_DIGITS = 6  # a narrower cell would lose its average to rounding
+_ARMS_IN_CACHE = 256
+_MOST_BETAS = 100_000  # whose averages are kept: 100 MiB
 
 
 def row_max(array: Array) -> Array:
     """The maximum over the last axis. NumPy's own is slow when that axis is short."""
-    if array.shape[-1] > 16 or array.size < 256:
+    if array.shape[-1] > _SHORT_AXIS or array.size < _FEW_NUMBERS:
         return array.max(-1)
     return reduce(np.maximum, (array[..., k] for k in range(array.shape[-1])))
 
@@ -64,10 +70,11 @@ def pull_first(backend: Backend, arms: Array, retirement: Array, steps: Array, d
     """
     tables = backend.tables
     steps = steps.reshape(-1, *[1] * (retirement.ndim - 1))
-    table = np.empty((5, *retirement.shape))
-    table[0], table[1], table[2] = arms[..., 0], arms[..., 1], retirement
-    table[3], table[4] = steps, tables.annuity(steps - depth)
-    gain = backend.look_ahead(table.reshape(5, -1), depth).reshape(retirement.shape)
+    rows = arms[..., 0], arms[..., 1], retirement, steps, tables.annuity(steps - depth)
+    table = np.empty((len(rows), *retirement.shape))
+    for k, row in enumerate(rows):
+        table[k] = row
+    gain = backend.look_ahead(table.reshape(len(rows), -1), depth).reshape(retirement.shape)
     return retirement * tables.annuity(steps) + gain
 
 
@@ -142,19 +149,19 @@ class BestArmIntegral:
 
         self._special = special
         alpha, beta = self._limited(root).T
-        leaders = np.argsort(special.betaincinv(alpha, beta, 0.99))[-2:, None]
-        levels = special.ndtr(np.linspace(-3.5, 3.5, 16))
+        leaders = np.argsort(special.betaincinv(alpha, beta, _HIGH_QUANTILE))[-2:, None]
+        levels = special.ndtr(_QUANTILES)
         quantiles = np.nan_to_num(special.betaincinv(alpha[leaders], beta[leaders], levels))
-        self.grid = np.unique(np.append(np.linspace(0, 1, 97), quantiles).round(6))
+        self.grid = np.unique(np.append(_EVEN_GRID, quantiles).round(_GRID_DIGITS))
         self.widths = np.diff(self.grid)
         self.error, self._arms = 0.0, len(root)
         self._rows: dict[complex, int] = {}
-        self._table = np.empty((64, len(self.widths)))
+        self._table = np.empty((1, len(self.widths)))
 
     def __call__(self, arms: Array) -> Array:
         rows = self._find(arms[:, :, None] + np.eye(2))
         mean, ceiling = means(arms)[..., None], np.empty(arms.shape)
-        for part in slices(len(arms), 256 // arms.shape[1]):
+        for part in slices(len(arms), _ARMS_IN_CACHE // arms.shape[1]):
             children = self._table[rows[part]]  # [n, A, 2, cells]
             current = children[:, :, 1] + mean[part] * (children[:, :, 0] - children[:, :, 1])
             ceiling[part] = 1 - (children @ self._others(current)[..., None])[..., 0]
@@ -173,7 +180,7 @@ class BestArmIntegral:
 
     def _find(self, betas: Array) -> Array:
         names, rows = betas.reshape(-1, 2).view(complex)[:, 0].tolist(), self._rows
-        if len(rows) > 100_000:
+        if len(rows) > _MOST_BETAS:
             rows.clear()
         known = len(rows)
         fresh = [name for name in dict.fromkeys(names) if name not in rows]

@@ -1,6 +1,6 @@
 """Known MDPs in the user's own units, solved as well as float64 allows in every single state.
 
-`bounds.solver` is accurate relative to the range of all rewards, so one huge penalty hides the
+The quick solver is accurate relative to the range of all rewards, so one huge penalty hides the
 rest. Here nothing is rescaled or centred, and the rounding of a backup is bounded for each state
 and action apart, by
 
@@ -17,7 +17,15 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from .solver import MAX_IMPROVEMENTS, MAX_SWEEPS, MDPs, accumulate, greedy, optimal, rounding
+from ..backends.torch.solving import (
+    MAX_IMPROVEMENTS,
+    MAX_SWEEPS,
+    MDPs,
+    accumulate,
+    greedy,
+    optimal,
+    rounding,
+)
 
 _LEAN = 4  # η: one for the stopping rule, one for each of two backups, and one to spare
 _MATRIX_SPEED = 100  # steps of an elimination that take as long as one move of a sweep

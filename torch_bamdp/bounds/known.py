@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 import torch
 
+from ..backends.torch.draws import Placed
+from ..backends.torch.solving import EPSILON, MDPs, rounding
 from ..model.checks import Array
 from ..model.streams import best_of
 from ..model.tables import Tables
 from .exact import Known, bracket, values_of
-from .placed import Placed
-from .solver import EPSILON, MDPs, rounding
 
 _CPU = torch.device("cpu")
 _TIE = 1e-9  # of the finest step between two rewards, paid on every step: less than this is a tie
@@ -36,7 +36,7 @@ def user_place(tables: Tables) -> Placed:
 
 
 def _possible_rewards(tables: Tables) -> Array:
-    return tables.reward[(tables.chance > 0) & tables.allowed[..., None]]
+    return tables.reward[tables.possible & tables.allowed[..., None]]
 
 
 def best_actions(mdps: MDPs, state: Array, steps: int | None, key: Array) -> Array:

@@ -16,31 +16,99 @@ Its mean is an upper bound on V*. The backends search for a good δ, sample by s
 the tape's end are each given the largest term there can be.
 """
 
-import math
-
 import numpy as np
 import torch
 
+from ..backends.costs import tape_cost
+from ..backends.interface import Backend, Tapes
+from ..backends.torch.solving import MDPs, optimal
 from ..model import streams
+from ..model.belief import NO_URN, Property
 from ..model.checks import Array
 from ..model.tables import Tables
-from .kernels.base import Backend, Tapes
-from .solver import MDPs, optimal
+from ..model.urns import Hyperstates, Urns
+from .exact import values_of
+from .interface import RootBound, Sampler, Tuning
+from .known import exact_place
 
 CUT = 2e-3  # a tape ends where the discount of the next visit falls below this
 MAX_VISITS = 256
-STEPS = 100
+STEPS = 100  # of the search for prices
+_FIRST_RATE, _LAST_RATE = 0.2, 0.002  # of that search, relative to the range of W
+_START_TOLERANCE = 1e-2  # of the prices that it starts from
+_FIT_NUMBERS, _FIT_SAMPLES = 2**20, 1024  # the most probabilities, and MDPs, that W is fitted on
+
+
+class Priced(RootBound):
+    """It caps every root action alike. The proof gives each state and action a tape of its own."""
+
+    name, is_upper, by_action, kernel = "priced", True, False, "price"
+    assumes, least_samples = (Property.EXCHANGEABLE, Property.INDEPENDENT_ROWS), 400
+
+    _relaxation: "Relaxation | None" = None
+
+    @classmethod
+    def need(cls, tables: Tables) -> str | None:
+        if tables.horizon is not None or not tables.discount:
+            return "a positive discount and no horizon"
+        return super().need(tables)
+
+    @property
+    def cost(self) -> float:
+        return tape_cost(self.tables, visits(self.tables), STEPS)
+
+    def sampler(self, tuning: Tuning) -> Sampler:
+        relaxation = self._relaxation = self._relaxation or self._fit(tuning)
+
+        def draw(key: Array, samples: int) -> Array:
+            return relaxation.sample(streams.derive(key, np.arange(samples)))[None]
+
+        return Sampler(draw, relaxation.cap)
+
+    def _fit(self, tuning: Tuning) -> "Relaxation":
+        """W is the mean optimal value of each state, over MDPs that serve nothing else."""
+        placed = exact_place(self.tables)
+        count = int(np.clip(_FIT_NUMBERS // self.tables.successor.size, 1, _FIT_SAMPLES))
+        keys = placed.sample_keys(tuning.key, slice(0, count))
+        mdps = placed.draw(placed.beliefs(tuning.root.belief), keys)
+        return Relaxation(self.backend, tuning.root, values_of(mdps, None).mean(1).numpy())
+
+
+def visits(tables: Tables) -> int:
+    """The length of the longest tape."""
+    return min(tables.steps_until(CUT), MAX_VISITS)
+
+
+class _TapeUrns:
+    """An urn for each of some tapes, which learns from its own draws."""
+
+    def __init__(self, urns: Urns, root: Hyperstates, pairs: tuple[Array, ...]) -> None:
+        urn = urns.urn[pairs]
+        self.urns, self.is_sure = urns, urn == NO_URN
+        self.parameters = urns.part(root.belief)[0, urn]
+
+    def chances(self) -> Array:
+        chance = self.urns.chances(self.parameters)
+        chance[self.is_sure] = np.arange(self.urns.slots) == 0
+        return chance
+
+    def learn(self, slot: Array) -> None:
+        self.parameters[np.arange(len(slot)), slot] += 1
+
+    def keep(self, tapes: Array) -> None:
+        self.parameters, self.is_sure = self.parameters[tapes], self.is_sure[tapes]
 
 
 class Relaxation:
     """Samples of the bound for one belief and start state, with W = `potential`."""
 
-    def __init__(self, backend: Backend, belief: Array, start: int, potential: Array) -> None:
+    def __init__(self, backend: Backend, root: Hyperstates, potential: Array) -> None:
         from scipy.sparse import csgraph, csr_array
 
         tables = self.tables = backend.tables
-        self.backend, self.start = backend, start
-        s, a, slot = np.nonzero((tables.chance > 0) & tables.allowed[..., None])
+        self.backend, self.root = backend, root
+        start = self.start = int(root.state[0])
+        s, a, slot = np.nonzero(tables.possible & tables.allowed[..., None])
         moves = (s.astype(np.int32), tables.successor[s, a, slot].astype(np.int32))
         distance = csgraph.shortest_path(
             csr_array((np.ones(len(s)), moves), shape=(tables.states,) * 2), unweighted=True
@@ -50,26 +118,14 @@ class Relaxation:
         self.origin, self.successor = self.pairs[0].copy(), tables.successor[self.pairs]
         self.first_weight = nearness[start, self.origin]
         self.decay = tables.discount * nearness[self.successor, self.origin[:, None]]
-        moves_part, rewards_part = (part[0][self.pairs] for part in tables.split(belief[None]))
-        self.counts = moves_part if tables.learns_moves else tables.chance[self.pairs]
-        self.odds = rewards_part
         self.base = potential[start]
         self.worth = tables.payoff[self.pairs] + tables.discount * potential[self.successor]
         self.worth -= potential[self.origin, None]
-        self.best_gain = np.where(self.counts > 0, self.worth, -np.inf).max(1)
+        self.best_gain = np.where(tables.possible[self.pairs], self.worth, -np.inf).max(1)
         self.best_gain += tables.bernoulli[self.pairs]
         # No path can earn more than the largest term on every step.
         self.cap = float(self.base + max(self.best_gain.max(), 0) * tables.ceiling)
-        self.rates = 0.2 * (np.ptp(potential) + 1) * np.geomspace(1, 0.01, STEPS)
-
-    @staticmethod
-    def visits(tables: Tables) -> int:
-        return min(math.ceil(math.log(CUT) / math.log(tables.discount)), MAX_VISITS)
-
-    @staticmethod
-    def cost(tables: Tables) -> float:
-        """Work for one sample, as in `bounds.costs`."""
-        return tables.count.size * Relaxation.visits(tables) * (60 + 12 * tables.slots + STEPS)
+        self.rates = (np.ptp(potential) + 1) * np.geomspace(_FIRST_RATE, _LAST_RATE, STEPS)
 
     def sample(self, key: Array) -> Array:
         """One sample of the bound for each key, at most `cap`."""
@@ -77,39 +133,41 @@ class Relaxation:
 
     def _tapes(self, key: Array) -> Tapes:
         tables, pairs = self.tables, np.arange(len(self.origin))
-        worth, paid = self.worth, tables.bernoulli[self.pairs]
-        shape = (len(key), len(pairs), self.visits(tables))
-        gain, weight, following = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.uint16)
-        tail = np.zeros(shape[:2])
+        shape = (len(key), len(pairs), visits(tables))
+        gain, weight, tail = np.zeros(shape), np.zeros(shape), np.zeros(shape[:2])
+        slots = np.zeros(shape, np.int32)
         # Every array below has one entry for each tape that has not been cut yet.
         tape = np.arange(tail.size)
         pair, stream = tape % len(pairs), streams.derive(key[:, None], pairs).ravel()
-        counts, odds, reach = self.counts[pair], self.odds[pair], self.first_weight[pair]
+        rows, reach = tuple(x[pair] for x in self.pairs), self.first_weight[pair]
+        moves = _TapeUrns(tables.move_urns, self.root, rows) if tables.move_urns else None
+        rewards = _TapeUrns(tables.reward_urns, self.root, rows) if tables.reward_urns else None
+        known, paid = tables.chance[self.pairs], tables.bernoulli[self.pairs]
         for visit in range(shape[2]):
-            each, running = np.arange(len(tape)), counts.cumsum(1)
-            mean = np.einsum("tk,tk->t", counts, worth[pair]) / running[:, -1]
-            draw = streams.uniform(stream, 2 * visit) * running[:, -1]
-            slot = (running > draw[:, None]).argmax(1)
-            counts[each, slot] += tables.learns_moves
-            if tables.learns_rewards:
-                chance = odds[:, 0] / odds.sum(1)
-                mean += chance * paid[pair]
-                odds[each, (streams.uniform(stream, 2 * visit + 1) >= chance).astype(int)] += 1
+            chance = moves.chances() if moves else known[pair]
+            mean = np.einsum("tk,tk->t", chance, self.worth[pair])
+            slot = streams.pick(chance, streams.uniform(stream, 2 * visit))
+            if moves:
+                moves.learn(slot)
+            if rewards:
+                odds = rewards.chances()
+                mean += odds[:, 0] * paid[pair]
+                rewards.learn(streams.pick(odds, streams.uniform(stream, 2 * visit + 1)))
             place = tape * shape[2] + visit
-            gain.flat[place], weight.flat[place] = mean, reach
-            following.flat[place] = self.successor[pair, slot]
+            gain.flat[place], weight.flat[place], slots.flat[place] = mean, reach, slot
             reach = reach * self.decay[pair, slot]
             tail.flat[tape] = reach * tables.ceiling
-            going = reach >= CUT
-            if not going.all():
-                tape, pair, stream = tape[going], pair[going], stream[going]
-                counts, odds, reach = counts[going], odds[going], reach[going]
+            if not (going := reach >= CUT).all():
+                tape, pair, stream, reach = (x[going] for x in (tape, pair, stream, reach))
+                for urns in filter(None, (moves, rewards)):
+                    urns.keep(going)
+        following = self.successor[pairs[:, None], slots].astype(np.int32)
         return Tapes(
             self.origin, gain, following, weight, tail, self.best_gain,
-            self._first_prices(gain, following, weight), self.start, tables.discount, self.rates,
+            self._first_prices(gain, slots, weight), self.start, tables.discount, self.rates,
         )  # fmt: skip
 
-    def _first_prices(self, gain: Array, following: Array, weight: Array) -> Array:
+    def _first_prices(self, gain: Array, slots: Array, weight: Array) -> Array:
         """[n, S] the prices at which no tape, played to its end, gains anything.
 
         They are the optimal values of the MDP whose rows are the tapes' weighted averages.
@@ -118,10 +176,9 @@ class Relaxation:
         share = weight / weight.sum(2, keepdims=True)
         moves = np.broadcast_to(tables.chance[..., None], (*tables.chance.shape, n)).copy()
         for slot in range(tables.slots):
-            there = (following == self.successor[:, slot, None]) * (self.counts[:, slot, None] > 0)
-            moves[:, :, slot][self.pairs] = np.einsum("npv,npv->pn", share, there)
+            moves[:, :, slot][self.pairs] = np.einsum("npv,npv->pn", share, slots == slot)
         reward = np.where(tables.allowed, 0.0, -np.inf)[..., None].repeat(n, 2)
         reward[self.pairs] = np.einsum("npv,npv->pn", share, gain)
         rows, paid, pattern = map(torch.from_numpy, (moves, reward, tables.successor))
-        best = optimal(MDPs(rows, paid, pattern, tables.discount), 1e-2)
+        best = optimal(MDPs(rows, paid, pattern, tables.discount), _START_TOLERANCE)
         return np.ascontiguousarray((best.values + best.above).numpy().T)

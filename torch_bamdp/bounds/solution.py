@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..backends.devices import as_device, chunks
+from ..backends.torch.solving import MDPs, greedy
 from ..errors import InputError
 from ..model import checks
 from ..model.checks import Array
-from .devices import as_device, chunks, precise
+from ..model.sampling import precise
 from .exact import values_of
-from .solver import MDPs, greedy
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def solve(transitions: Any, rewards: Any, discount: float) -> Solution:
         paid = reward[part].to(device).T
         # Taking off the reward nearest to 0 drops a common offset, and at most doubles the others.
         base = paid.gather(0, paid.abs().argmin(0, keepdim=True))
-        batch_last = moves[part].to(device).permute(1, 2, 3, 0).contiguous()
+        batch_last = moves[part].to(device).movedim(0, -1).contiguous()
         mdps = MDPs(
             batch_last, (paid - base).contiguous().view(states, actions, -1), None, discount
         )

@@ -17,6 +17,15 @@ class _Numbers(argparse.Action):
         setattr(namespace, self.dest, numbers)
 
 
+class _Prior(_Numbers):
+    """Numbers, or the name of a family of beliefs."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        if len(values) == 1 and values[0].isalpha():
+            return setattr(namespace, self.dest, values[0])
+        return super().__call__(parser, namespace, values, option)
+
+
 class _Column(argparse.Action):
     """ROLE=NAME, gathered into a dict of lists."""
 
@@ -90,7 +99,8 @@ def _problem_options(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default=None,
         metavar="SOURCE",
-        help="a file, or chain, double-loop, grid5, grid10 or maze",
+        help="a file, or chain, chain-tied, chain-semi-tied, double-loop, grid5, grid10, maze or "
+        "riverswim",
     )
     add("--alpha", nargs="+", action=_Numbers, help="a bandit instead: each arm's count of 1s")
     add("--beta", nargs="+", action=_Numbers, help="and its count of 0s")
@@ -99,9 +109,9 @@ def _problem_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--prior",
         nargs="+",
-        action=_Numbers,
+        action=_Prior,
         metavar="A B",
-        help="Beta prior of a table or log; default: 1 1",
+        help="Beta prior of a table or log, by default 1 1; or for a domain, dirichlet or sparse",
     )
     add("--concentration", type=float, help="Dirichlet prior of a log or domain; default: 1/S")
     add("--encoding", help="of a text file, such as cp1250")
@@ -113,6 +123,7 @@ def _problem_options(parser: argparse.ArgumentParser) -> None:
         help="a table's column for a role, such as state=room, or ignore=NAME; may be repeated",
     )
     add("--rewards", help="a log's rewards are known or learned; default: auto")
+    add("--levels", type=count, help="the most amounts for a log's random rewards; default: 8")
 
 
 def _search_options(parser: argparse.ArgumentParser) -> None:

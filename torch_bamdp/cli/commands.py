@@ -10,9 +10,9 @@ from ..io.sources import SOURCE_KEYS, problem_from, truth_from
 from ..io.sweep_file import read_sweep
 from ..model.names import numbered
 from ..model.problem import Problem
+from ..planning.planner import plan
+from ..planning.result import Plan
 from ..plots.figures import check_figure_path, plot, write_figure
-from ..search.planner import plan
-from ..search.result import Plan
 from ..simulation.lockstep import simulate
 from ..simulation.sweep import run_sweep
 from . import progress, reports

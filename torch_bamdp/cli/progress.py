@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ..search.result import Plan
+from ..planning.result import Plan
 
 
 @contextmanager

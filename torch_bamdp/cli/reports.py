@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import exactly
 from ..model.problem import Problem
-from ..search.result import Plan
+from ..planning.result import Plan
 from ..simulation.result import MEASURES, Simulation
 
 _MOST_ACTIONS = 12

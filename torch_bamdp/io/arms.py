@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..beliefs.beta import bandit
 from ..errors import InputError, exactly
-from ..model.problem import DEFAULT_DISCOUNT, Problem, bandit
+from ..model.problem import DEFAULT_DISCOUNT, Problem
 from .labels import plain_names
 from .numbers import read_numbers
 from .reading import Reading

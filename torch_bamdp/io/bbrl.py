@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from ..beliefs.dirichlet import Dirichlet
 from ..errors import InputError
-from ..model.beliefs import Dirichlet
 from ..model.checks import check_size
 from ..model.problem import Problem
 

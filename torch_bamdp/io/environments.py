@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..beliefs.dirichlet import Dirichlet
 from ..errors import InputError, require
-from ..model.beliefs import Dirichlet
 from ..model.checks import Array, as_array, as_indices, as_real, check_size
 from ..model.problem import Problem
 from .rewards import reward_table

@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..beliefs import storage
 from ..errors import InputError, unknown
 from ..model import archive
-from ..model.checks import as_array, as_real
+from ..model.checks import as_array, as_real, as_whole
 from ..model.problem import Problem, check_problem, with_notes
 from . import bbrl, problem_file
 from .arms import read_arms
@@ -21,7 +22,7 @@ from .table import read_table
 from .text import decode
 
 MAX_TEXT_BYTES = 2**28
-ARCHIVE_FORMAT, ARCHIVE_VERSION = "torch-bamdp problem", 1
+ARCHIVE_FORMAT, ARCHIVE_VERSION = "torch-bamdp problem", 2
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 
 
@@ -35,6 +36,7 @@ def load(
     encoding: str | None = None,
     columns: dict[str, Any] | None = None,
     rewards: str = "auto",
+    levels: int | None = None,
 ) -> Problem:
     """Read a table of arms or of moves, a log, a problem file, `.npz` arrays or a BBRL prior.
 
@@ -45,6 +47,7 @@ def load(
     columns: which column of a table plays which role, as {"state": "room"}; "ignore" names those
         to leave out.
     rewards: whether a log's rewards are "known" or "learned"; "auto" goes by what the log shows.
+    levels: the most amounts that a log's random rewards are grouped into; by default 8.
 
     The problem's `notes` say what was assumed or skipped.
     """
@@ -58,9 +61,13 @@ def load(
         prior = float(prior[0]), float(prior[1])
     if not isinstance(rewards, str) or rewards not in REWARD_MODELS:
         raise unknown("model of rewards", rewards, REWARD_MODELS)
+    if levels is not None:
+        levels = as_whole("levels", levels, 2)
     named = {} if columns is None else as_columns(columns)
     with archive.reading(path):
-        problem, notes = _read(path, Reading(prior, concentration, rewards, named), encoding)
+        problem, notes = _read(
+            path, Reading(prior, concentration, rewards, levels, named), encoding
+        )
     timing = {"discount": discount, "horizon": horizon}
     changes: dict[str, Any] = {name: value for name, value in timing.items() if value is not None}
     return with_notes(replace(problem, **changes) if changes else problem, notes)
@@ -73,8 +80,8 @@ def save(problem: Problem, path: Any) -> None:
     check_problem("problem", problem)
     suffix = archive.as_path(path).suffix.lower()
     if suffix == ".npz":
-        settings, arrays = archive.take_apart(problem)
-        header = {"format": ARCHIVE_FORMAT, "version": ARCHIVE_VERSION, **settings}
+        settings, arrays = storage.take_apart(problem)
+        header = {"format": ARCHIVE_FORMAT, "version": storage.version_for(problem), **settings}
         return archive.write_archive(path, header, arrays)
     if suffix not in (".toml", ".json"):
         raise InputError(
@@ -133,13 +140,15 @@ def _read(path: Path, reading: Reading, encoding: str | None) -> tuple[Problem, 
             problem = bbrl.read_bbrl(text)
         else:
             table = read_table(text, reading.columns)
+            if reading.levels and (table.kind == "arms" or "probability" in table.columns):
+                raise InputError("`levels` is for the rewards of a log, and this is none.")
             read = read_known if "probability" in table.columns else read_log
             problem, more = (read_arms if table.kind == "arms" else read)(table, reading)
             return problem, notes + table.notes + more
     if reading != Reading():
         raise InputError(
-            "It holds its own prior. `prior`, `concentration`, `rewards` and `columns` are for "
-            "tables and logs."
+            "It holds its own prior. `prior`, `concentration`, `rewards`, `levels` and `columns` "
+            "are for tables and logs."
         )
     return problem, notes
 
@@ -149,6 +158,6 @@ def _read_archive(path: Path) -> Problem:
     if header.pop("format", ARCHIVE_FORMAT) != ARCHIVE_FORMAT:
         raise InputError("It is no problem archive. For an agent's checkpoint, use Agent.load.")
     # Arrays that a user saved with numpy.savez have no header, and hold their settings as arrays.
-    header |= {x: arrays.pop(x).tolist() for x in ("version", *archive.SETTINGS) if x in arrays}
+    header |= {x: arrays.pop(x).tolist() for x in ("version", *storage.SETTINGS) if x in arrays}
     archive.check_version(header.pop("version", 1), ARCHIVE_VERSION)
-    return archive.put_together(header | arrays)
+    return storage.put_together(header | arrays)

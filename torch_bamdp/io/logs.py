@@ -1,12 +1,17 @@
 """A log of transitions, counted on top of a prior."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..beliefs.beta import Beta
+from ..beliefs.dirichlet import Dirichlet
 from ..errors import InputError, exactly
-from ..model.beliefs import Beta, Dirichlet
+from ..model.belief import MoveBelief
 from ..model.checks import Array
 from ..model.problem import Problem
 from . import rewards as known
+from .levels import learn_levels
 from .moves import Moves, read_moves, without_unfinished
 from .numbers import read_numbers
 from .reading import Reading
@@ -29,7 +34,7 @@ def read_log(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
     table.refuse(np.isneginf(moves.reward), "an action that was taken cannot pay −inf. Mend it.")
     states = len(moves.state_names)
     each = reading.concentration or 1 / states
-    rewards, model = _rewards(moves, weight, reading)
+    belief, rewards, model = _model(moves, weight, reading, each)
     first, last = np.flatnonzero(weight)[[0, -1]]
     ended = moves.ends[last]
     start = moves.state_names[moves.state[first] if ended else moves.following[last]]
@@ -41,7 +46,7 @@ def read_log(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
         f"The start state is {start}, where the log {'begins' if ended else 'ends'}.",
     ]
     problem = Problem(
-        Dirichlet(moves.total(weight) + each),
+        belief,
         rewards,
         start=start,
         terminal=moves.terminal,
@@ -51,39 +56,46 @@ def read_log(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
     return problem, notes
 
 
-def _rewards(moves: Moves, weight: Array, reading: Reading) -> tuple[Beta | Array, str]:
-    """The model of the rewards, and a note that says which it is."""
-    (states, actions, _), seen = moves.shape, weight > 0
+def _model(
+    moves: Moves, weight: Array, reading: Reading, each: float
+) -> tuple[MoveBelief, Beta | Array, str]:
+    """The belief about moves, the model of the rewards, and a note that says which that is."""
+    if reading.rewards == "known" and (reading.prior or reading.levels):
+        raise InputError("Known rewards take no `prior` or `levels`. Leave one of the options out.")
+    seen, moved = weight > 0, Dirichlet(moves.total(weight) + each)
     triples = moves.state[seen], moves.action[seen], moves.following[seen]
     reward, weight = known.without_float32_noise(moves.reward[seen]), weight[seen]
-    cause = known.cause_of(triples, reward, states, actions)
-    move = known.groups_of(triples, known.BY_MOVE, states, actions)
+    cause = known.cause_of(triples, reward, *moves.shape[:2])
     is_binary = bool(np.isin(reward, (0, 1)).all())
-    if reading.rewards == "known" and reading.prior:
-        raise InputError("Known rewards take no `prior`. Leave one of the two options out.")
-    if reading.rewards == "learned" and not is_binary:
-        raise InputError("Only rewards of 0 or 1 can be learned. Recode them, or call them known.")
-    if is_binary and reading.rewards != "known":
-        insists = reading.rewards == "learned" or reading.prior is not None
-        if insists or not cause or not _clearly_fixed(moves, triples, reward, weight, cause):
-            return _bernoulli(triples, reward, weight, moves.shape, reading.beta)
-    averaged = cause is None
-    if averaged and reading.rewards != "known":
-        pair = list(known.first_conflict(move, reward) or ())
-        lines, values = moves.table.lines[seen][pair], reward[pair]
-        raise InputError(
-            f"Line {lines[1]}: the reward is {exactly(values[1])}, but the same move paid "
-            f"{exactly(values[0])} on line {lines[0]}. Random rewards can only be learned if all "
-            "are 0 or 1. Recode them so, or take each move's mean as known with --rewards known."
-        )
+    insists = reading.rewards == "learned" or (reading.prior if is_binary else reading.levels)
+    if reading.rewards != "known":
+        if not is_binary and (insists or not cause):
+            reading = replace(reading, rewards="learned") if cause else reading
+            return learn_levels(triples, reward, weight, moves.shape, reading)
+        if is_binary and (
+            insists or not cause or not _clearly_fixed(moves, triples, reward, weight, cause)
+        ):
+            return moved, *_bernoulli(triples, reward, weight, moves.shape, reading.beta)
+    return moved, *_fixed(triples, reward, weight, moves.shape, cause)
+
+
+def _fixed(
+    triples: known.Triples,
+    reward: Array,
+    weight: Array,
+    shape: tuple[int, int, int],
+    cause: str | None,
+) -> tuple[Array, str]:
+    (states, actions, _), averaged = shape, cause is None
     if averaged:
+        move = known.groups_of(triples, known.BY_MOVE, states, actions)
         reward = np.bincount(move, weight * reward)[move] / np.bincount(move, weight)[move]
         cause = known.cause_of(triples, reward, states, actions)
     note = (
         f"Rewards are taken as known and fixed by {cause}{', at their means' * averaged}; where "
-        f"the log shows none, they are its lowest, {exactly(reward.min())}."
+        f"the log shows none, they are its lowest, {exactly(reward.min())}. --rewards learned "
+        "takes them as random."
     )
-    note += " --rewards learned makes them unknown chances of a 1." * is_binary
     return known.reward_table(triples, reward, states, actions), note
 
 

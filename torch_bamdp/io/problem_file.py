@@ -4,167 +4,122 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from ..model import archive, checks
+from ..beliefs.levels import RewardLevels
+from ..beliefs.shared import SharedUnknowns
+from ..beliefs.storage import version_for
+from ..errors import InputError
+from ..model import archive
+from ..model.belief import MoveBelief, RowBelief
 from ..model.checks import Array
+from ..model.names import Position
 from ..model.problem import Problem
 from .documents import Document
+from .outcome_rows import EventRows, LevelRows
+from .rows import Labels, Pair, Row, Rows
+from .state_rows import StateRows
 
-VERSION = 1
-_KEYS = ("version", "discount", "horizon", "states", "actions", "start", "terminal", "rows")
-_ROW_KEYS = ("state", "action", "counts", "chances", "reward", "alpha", "beta", "allowed")
-_MOVES = {"counts": "concentration", "chances": "transitions"}
-
-
-class _Labels:
-    """The states or the actions: a list of names, or a count of unnamed ones."""
-
-    def __init__(self, what: str, value: Any) -> None:
-        self.what, self.names = what, None
-        self.count = (
-            len(value) if isinstance(value, list) else checks.as_whole(f"{what}s", value, 1)
-        )
-        if not self.count:
-            raise InputError(f"{what}s is empty. Name at least one.")
-        if isinstance(value, list):
-            self.names = checks.as_names(f"{what}s", value, self.count)
-        self._index = {name: k for k, name in enumerate(self.names or ())}
-
-    def __getitem__(self, label: Any) -> int:
-        if self.names is None:
-            digits = isinstance(label, str) and label.isdecimal() and len(label) < 20
-            return checks.as_whole(self.what, int(label) if digits else label, 0, self.count - 1)
-        if str(label) not in self._index:
-            raise unknown(self.what, label, self.names)
-        return self._index[str(label)]
+VERSION = 2
+_KEYS = (
+    *("version", "discount", "horizon", "states", "actions", "start", "terminal"),
+    *("belief", "priors", "rows"),
+)
+_ROW_KEYS = ("state", "action", "allowed")
+_ALL_ROW_KEYS = (*_ROW_KEYS, *dict.fromkeys((*StateRows.keys, *EventRows.keys)))
 
 
 def read_problem(document: Document) -> Problem:
     content = document.section("The file", document.content, _KEYS)
     archive.check_version(content.get("version"), VERSION)
-    rows, terminal = content.get("rows"), content.get("terminal", [])
-    if not isinstance(rows, list) or not rows or not isinstance(terminal, list):
+    rows, ends = content.get("rows"), content.get("terminal", [])
+    if not isinstance(rows, list) or not rows or not isinstance(ends, list):
         raise InputError("`rows` must list each state's actions, and `terminal` must be a list.")
-    states = _Labels("state", content.get("states", 1))
-    actions = _Labels("action", content.get("actions"))
-    checks.check_size("states × actions × states", (states.count, actions.count, states.count))
-    rows = [document.section(f"Row {k + 1}", row, _ROW_KEYS) for k, row in enumerate(rows)]
-    arrays = _empty_arrays(rows, states.count, actions.count)
-    arrays["terminal"][[states[label] for label in terminal]] = True
-    listed: set[tuple[int, int]] = set()
+    states, actions = (
+        Labels("state", content.get("states", 1)),
+        Labels("action", content.get("actions")),
+    )
+    rows = [document.section(f"Row {k + 1}", row, _ALL_ROW_KEYS) for k, row in enumerate(rows)]
+    reader = _reader(content, rows, states, actions.count)
+    terminal, allowed = np.zeros(states.count, bool), np.zeros((states.count, actions.count), bool)
+    terminal[[states[label] for label in ends]] = True
+    listed, only_state = set[Pair](), 0 if states.count == 1 and not states.names else None
     for number, row in enumerate(rows):
         try:
-            pair = (
-                states[row.get("state", 0 if states.count == 1 and not states.names else None)],
-                actions[row.get("action")],
-            )
+            pair = states[row.get("state", only_state)], actions[row.get("action")]
             if pair in listed:
                 raise InputError("That state and action have a row already. Keep one.")
             listed.add(pair)
-            _read_row(row, pair, states, arrays)
+            _read_row(reader, row, pair, terminal, allowed)
         except InputError as error:
             lines = document.lines_of("action")
             where = f"Line {lines[number]}" if len(lines) == len(rows) else f"Row {number + 1}"
             raise InputError(f"{where}: {error}") from None
+    try:
+        start = Position(states[content["start"]] if "start" in content else 0)
+    except InputError as error:
+        raise document.at("start", error) from None
     settings: dict[str, Any] = {
         name: content[name] for name in ("discount", "horizon") if name in content
     }
-    settings |= {"state_names": states.names, "action_names": actions.names}
-    try:
-        settings["start"] = states[content["start"]] if "start" in content else 0
-    except InputError as error:
-        raise document.at("start", error) from None
-    return archive.put_together(settings | arrays)
+    settings |= {"start": start, "terminal": terminal, "allowed": allowed}
+    return Problem(
+        *reader.finish(), state_names=states.names, action_names=actions.names, **settings
+    )
 
 
-def _empty_arrays(rows: list[dict[str, Any]], states: int, actions: int) -> dict[str, Array]:
-    """Zeros for the kind of transitions and of rewards that the rows use."""
-    used, shape = {key for row in rows for key in row}, (states, actions, states)
-    arrays = {"terminal": np.zeros(states, bool), "allowed": np.zeros(shape[:2], bool)}
-    arrays[_MOVES["counts" if "counts" in used else "chances"]] = np.zeros(shape)
-    if used & {"alpha", "beta"}:
-        return arrays | {"alpha": np.zeros(shape[:2]), "beta": np.zeros(shape[:2])}
-    by_move = any(isinstance(row.get("reward"), dict) for row in rows)
-    return arrays | {"rewards": np.zeros(shape if by_move else shape[:2])}
+def _reader(content: dict[str, Any], rows: list[Row], states: Labels, actions: int) -> Rows:
+    has_outcomes = "priors" in content or any("outcomes" in row for row in rows)
+    if has_outcomes and "belief" in content:
+        raise InputError("`belief` is for rows with `counts`, not with `outcomes`. Leave it out.")
+    if "priors" in content:
+        return EventRows(states, actions, content["priors"])
+    if has_outcomes:
+        return LevelRows(rows, states, actions)
+    return StateRows(rows, states, actions, content.get("belief"))
 
 
-def _read_row(
-    row: dict[str, Any], pair: tuple[int, int], states: _Labels, arrays: dict[str, Array]
-) -> None:
-    def by_state(name: str, into: Array, least: float) -> None:
-        if not isinstance(row[name], dict):
-            raise InputError(f"{name} must be a table from next states to numbers.")
-        for label, value in row[name].items():
-            into[states[label]] = _number(f"{name}[{label!r}]", value, least)
-
-    allowed = row.get("allowed", True)
-    if not isinstance(allowed, bool):
-        raise InputError(f"allowed is {allowed!r}. Use true or false.")
-    rewards = row.get("reward", 0)
-    allowed = arrays["allowed"][pair] = allowed and rewards != -np.inf
-    is_used = allowed and not arrays["terminal"][pair[0]]
-    kind = "counts" if "concentration" in arrays else "chances"
-    if kind == "counts" and "chances" in row:
-        raise InputError("Use `counts` in all rows or `chances` in all. A sure move is one count.")
-    moves = arrays[_MOVES[kind]][pair]
-    if kind in row:
-        by_state(kind, moves, 0)
-    elif states.count == 1:
-        moves[0] = 1
-    if is_used and not moves.any():
-        raise InputError(f"Give the row `{kind}` for at least one next state.")
-    if is_used and kind == "chances" and abs(moves.sum() - 1) > checks.ROW_ROUNDING:
-        raise InputError(f"The chances sum to {moves.sum():.6g}. Make them sum to 1.")
-    if "alpha" in arrays:
-        if ("reward" in row and rewards != -np.inf) or (
-            is_used and not row.keys() >= {"alpha", "beta"}
-        ):
-            raise InputError("Use `alpha` and `beta` in all rows, or `reward` in all.")
-        for name in ("alpha", "beta"):
-            arrays[name][pair] = _number(name, row.get(name, 0), 1e-30 * is_used)
-    elif isinstance(row.get("reward"), dict):
-        by_state("reward", arrays["rewards"][pair], -checks.MAX_MAGNITUDE)
-    else:
-        arrays["rewards"][pair] = _number("reward", rewards, -checks.MAX_MAGNITUDE)
-
-
-def _number(name: str, value: Any, least: float) -> float:
-    """NaN and −inf are left to `Problem`, which knows where they count."""
-    if isinstance(value, float) and not value > -np.inf:
-        return value
-    return checks.as_real(name, value, least)
+def _read_row(reader: Rows, row: Row, pair: Pair, terminal: Array, allowed: Array) -> None:
+    for key in row.keys() - {*_ROW_KEYS, *reader.keys}:
+        raise InputError(
+            f"`{key}` does not fit this file, whose rows take {', '.join(reader.keys)}. Write all "
+            "rows in one way."
+        )
+    is_allowed = row.get("allowed", True)
+    if not isinstance(is_allowed, bool):
+        raise InputError(f"allowed is {is_allowed!r}. Use true or false.")
+    allowed[pair] = is_allowed and row.get("reward") != -np.inf
+    reader.read(row, pair, allowed[pair] and not terminal[pair[0]])
 
 
 def as_content(problem: Problem) -> dict[str, Any]:
     """What `read_problem` turns back into an equal problem."""
-    _, arrays = archive.take_apart(problem)
     states = problem.state_names or range(problem.states)
     actions = problem.action_names or range(problem.actions)
-    keys = {array: key for key, array in _MOVES.items()} | {"rewards": "reward"}
-    parts = {
-        keys.get(x, x): array for x, array in arrays.items() if x not in ("terminal", "allowed")
-    }
-
-    def entry(value: Array) -> Any:
-        if not value.ndim:
-            return float(value)
-        return {str(states[k]): float(value[k]) for k in np.flatnonzero(value)}
-
-    rows: list[dict[str, Any]] = []
-    for pair in np.ndindex(problem.states, problem.actions):
-        allowed = bool(arrays["allowed"][pair])
-        if allowed or not rows or any(array[pair].any() for array in parts.values()):
-            row = {"state": states[pair[0]], "action": actions[pair[1]]}
-            row |= {key: entry(array[pair]) for key, array in parts.items()}
-            rows.append(row if allowed else row | {"allowed": False})
+    (top, rows), allowed = _writer(problem).write(problem, states), problem.allowed.numpy()
+    rows = {(state, action): {} for state, action in np.argwhere(allowed).tolist()} | rows
     content = {
-        "version": VERSION,
+        "version": version_for(problem),
         "discount": problem.discount,
         "horizon": problem.horizon,
         "states": list(states) if problem.state_names else problem.states,
         "actions": list(actions) if problem.action_names else problem.actions,
         "start": states[problem.start],
-        "terminal": [states[k] for k in np.flatnonzero(arrays["terminal"])],
-        "rows": rows,
+        "terminal": [states[k] for k in np.flatnonzero(problem.terminal)],
+        **top,
+        "rows": [
+            {"state": states[pair[0]], "action": actions[pair[1]], **rows[pair]}
+            | ({} if allowed[pair] else {"allowed": False})
+            for pair in sorted(rows)
+        ],
     }
     return {key: value for key, value in content.items() if value is not None}
+
+
+def _writer(problem: Problem) -> type[Rows]:
+    moves = problem.transitions
+    if isinstance(moves, SharedUnknowns):
+        return EventRows
+    if isinstance(moves, RewardLevels):
+        return LevelRows
+    if isinstance(moves, MoveBelief) and not isinstance(moves, RowBelief):
+        raise InputError(f"{moves!r} has no form as text. Save it as .npz.")
+    return StateRows

@@ -14,6 +14,7 @@ class Reading:
     prior: tuple[float, float] | None = None
     concentration: float | None = None
     rewards: str = "auto"
+    levels: int | None = None
     columns: Columns = field(default_factory=dict)
 
     @property

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.checks import Array
+from ..model.checks import SAME_NUMBER, Array
 
 Triples = tuple[Array, Array, Array]  # the state, action and next state of some moves
 
@@ -11,7 +11,6 @@ BY_NEXT, BY_PAIR, BY_MOVE = CAUSES = (
     "the state and action",
     "the state, action and next state",
 )
-_SAME = 1e-9  # relative; rewards this close differ only by how they were computed
 _FLOAT32_NOISE = 2.0**-22  # relative: two steps of float32
 
 
@@ -59,7 +58,7 @@ def first_conflict(group: Array, reward: Array) -> tuple[int, int] | None:
     """Two moves in one group whose rewards differ, if there are any."""
     first = np.zeros(group.max(initial=0) + 1, np.int64)
     first[group[::-1]] = np.arange(len(group))[::-1]
-    differs = ~np.isclose(reward, reward[first[group]], rtol=_SAME, atol=0)
+    differs = ~np.isclose(reward, reward[first[group]], rtol=SAME_NUMBER, atol=0)
     return (int(first[group[differs.argmax()]]), int(differs.argmax())) if differs.any() else None
 
 

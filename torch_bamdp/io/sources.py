@@ -4,9 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..beliefs.beta import bandit
+from ..domains.standard import DOMAINS, domain
 from ..errors import InputError, unknown
-from ..model.problem import Problem, bandit, with_notes
-from ..simulation.domains import DOMAINS, domain
+from ..model.problem import Problem, with_notes
 from .files import load
 
 SOURCE_KEYS = (
@@ -20,6 +21,7 @@ SOURCE_KEYS = (
     "encoding",
     "columns",
     "rewards",
+    "levels",
 )
 
 
@@ -37,7 +39,9 @@ def problem_from(settings: dict[str, Any], folder: Path = Path()) -> Problem:
     if source is None:
         problem = bandit(alpha, beta, **timing)
     else:
-        problem = domain(source, concentration=given.pop("concentration", None))
+        problem = domain(
+            source, **{x: given.pop(x) for x in ("concentration", "prior") if x in given}
+        )
         problem = with_notes(replace(problem, **timing), problem.notes)
     for key in given:
         raise InputError(f"`{key}` does not apply to {source or 'alpha and beta'}. Leave it out.")

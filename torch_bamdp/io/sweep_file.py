@@ -10,7 +10,7 @@ from ..agents.registry import agent_options, policy_named
 from ..errors import InputError
 from ..model import archive
 from ..model.checks import as_whole
-from ..search.options import Options
+from ..planning.options import Options
 from ..simulation.sweep import Cell
 from .documents import Document
 from .files import read_text

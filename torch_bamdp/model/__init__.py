@@ -1,1 +1,1 @@
-"""What is known about a decision problem, and how an observation changes it."""
+"""Problems, their compact tables, and named random streams."""

@@ -1,4 +1,4 @@
-"""Problems as named arrays, and versioned `.npz` archives of such arrays. Nothing is pickled."""
+"""Files that are written whole, and versioned `.npz` archives of arrays. Nothing is pickled."""
 
 import json
 import math
@@ -14,14 +14,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from .beliefs import Beta, Dirichlet
+from ..errors import InputError
 from .checks import MAX_ENTRIES, Array, check_size
-from .names import Position
-from .problem import Problem
 
-ARRAYS = ("transitions", "concentration", "rewards", "alpha", "beta", "terminal", "allowed")
-SETTINGS = ("discount", "horizon", "start", "state_names", "action_names")
 _MAX_HEADER = 2**24  # bytes
 
 
@@ -72,34 +67,6 @@ def check_version(found: Any, supported: int) -> None:
             f"The format version is {found}, newer than the {supported} that this release reads. "
             "Upgrade torch_bamdp."
         )
-
-
-def take_apart(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The settings and the arrays of a problem."""
-    parts = {"terminal": problem.terminal, "allowed": problem.allowed}
-    for name in ("transitions", "rewards"):
-        part = getattr(problem, name)
-        parts |= vars(part) if isinstance(part, Dirichlet | Beta) else {name: part}
-    settings = {name: getattr(problem, name) for name in SETTINGS}
-    return settings, {name: part.numpy() for name, part in parts.items()}
-
-
-def put_together(parts: dict[str, Any]) -> Problem:
-    """The problem with these settings and arrays."""
-    for name in parts.keys() - {*ARRAYS, *SETTINGS}:
-        raise unknown("array or setting", name, (*ARRAYS, *SETTINGS))
-    parts = dict(parts)
-    if ("transitions" in parts) == ("concentration" in parts):
-        raise InputError("Give either `transitions` (known) or `concentration` (unknown).")
-    if parts.keys() & {"rewards", "alpha", "beta"} not in ({"rewards"}, {"alpha", "beta"}):
-        raise InputError("Give either `rewards` (known), or `alpha` and `beta` (unknown).")
-    if "concentration" in parts:
-        parts["transitions"] = Dirichlet(parts.pop("concentration"))
-    if "alpha" in parts:
-        parts["rewards"] = Beta(parts.pop("alpha"), parts.pop("beta"))
-    if type(parts.get("start")) is int:  # a stored start is a position, whatever the names are
-        parts["start"] = Position(parts["start"])
-    return Problem(**parts)
 
 
 def write_archive(path: Any, header: dict[str, Any], arrays: dict[str, Any]) -> None:

@@ -15,6 +15,7 @@ Array = NDArray[Any]
 
 MAX_ENTRIES = 2**27  # of one dense array, 1 GiB in float64
 MAX_MAGNITUDE = 1e100
+SAME_NUMBER = 1e-9  # relative; numbers this close differ only by how they were computed
 ROW_ROUNDING = 1e-3  # how far a known row may miss 1 before it is no distribution
 
 
@@ -106,6 +107,14 @@ def as_indices(name: str, value: Any, count: int) -> Array:
     return array.astype(np.int64)
 
 
+def as_successors(value: Any) -> Array:
+    """[S, A, K] next states, with −1 where a row has no such outcome."""
+    array = as_array("successor", value)
+    if array.ndim != 3 or not array.size:
+        raise InputError(f"successor has shape {list(array.shape)}. Use [S, A, outcomes].")
+    return as_indices("successor", array + 1, len(array) + 1) - 1
+
+
 def scalar(value: Any) -> Any:
     """The number in an array or tensor of one entry. Anything else is left as it is."""
     single = isinstance(value, torch.Tensor | np.ndarray) and math.prod(value.shape) == 1
@@ -140,17 +149,15 @@ def as_discount(value: Any, horizon: int | None) -> float:
     return discount
 
 
-def as_names(name: str, value: Any, count: int) -> tuple[str, ...] | None:
-    if value is None:
-        return None
+def as_names(name: str, value: Any, count: int) -> tuple[str, ...]:
     if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != count:
         raise InputError(f"{name} must be a list of {count} names.")
     names = tuple(map(str, value))
     if any(0xD800 <= ord(letter) < 0xE000 for letter in "".join(names)):
         raise InputError(f"{name} holds half of a Unicode character. Check the text's encoding.")
-    repeated, times = Counter(names).most_common(1)[0]
-    if times > 1:
-        raise InputError(f"{name} has {repeated!r} {times} times. Give each its own name.")
+    for repeated, times in Counter(names).most_common(1):
+        if times > 1:
+            raise InputError(f"{name} has {repeated!r} {times} times. Give each its own name.")
     return names
 
 
@@ -164,14 +171,15 @@ def check_layout(name: str, shape: tuple[int, ...]) -> None:
     raise InputError(f"{name} has shape {list(shape)}. {advice}")
 
 
-def check_rewards_shape(shape: tuple[int, ...], states: int, actions: int) -> None:
-    if shape in ((states, actions), (states, actions, states)):
+def check_rewards_shape(shape: tuple[int, ...], outcomes: tuple[int, ...]) -> None:
+    states, actions, _ = outcomes
+    if shape in ((states, actions), outcomes):
         return
     swapped = shape in ((actions, states), (actions, states, states))
     hint = " That looks like [A, S] or [A, S, S]; use swapaxes(0, 1)." if swapped else ""
     raise InputError(
-        f"rewards has shape {list(shape)}. Use [S, A] = [{states}, {actions}], or [S, A, S] for "
-        f"known rewards that depend on the next state.{hint}"
+        f"rewards has shape {list(shape)}. Use [S, A] = [{states}, {actions}], or "
+        f"{list(outcomes)} for known rewards that depend on the outcome.{hint}"
     )
 
 

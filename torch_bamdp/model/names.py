@@ -1,16 +1,16 @@
 """States and actions that are given by name or by position, where a name may itself be a number."""
 
 import re
-import sys
-import warnings
+from collections.abc import Collection
 from decimal import Decimal
+from enum import Enum
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
-from ..errors import unknown
+from ..errors import unknown, warn
 from . import checks
 from .checks import Array
 
@@ -19,7 +19,17 @@ Names = tuple[str, ...] | None
 # No leading zeros, so that 007 stays text; and a short exponent, so that 12e4567 does.
 _NUMBER = re.compile(r"[+-]?(0|[1-9][0-9]{0,17})(\.[0-9]{0,30})?([eE]([+-][0-9]{1,3}|[0-9]{1,2}))?")
 _LARGEST_WHOLE = 10**18
-_PACKAGE = str(Path(__file__).parents[1])
+
+
+def plain(value: Any) -> Any:
+    """A user's state, action or event, with NumPy's numbers made Python's."""
+    if type(value) is tuple:
+        return tuple(map(plain, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def name_of(value: Any) -> str:
+    return str(plain(value))
 
 
 def number_in(name: str) -> Decimal | None:
@@ -48,6 +58,11 @@ def numbered(names: Names) -> dict[int, int]:
     return {whole: place for whole, place in wholes if whole is not None}
 
 
+@lru_cache(maxsize=8)
+def _places(names: tuple[str, ...]) -> dict[str, int]:
+    return {name: place for place, name in enumerate(names)}
+
+
 class Position(int):
     """A number that we handed out, and so is known to be a position when it comes back."""
 
@@ -60,24 +75,26 @@ def position(index: int, names: Names) -> int:
 def index_of(what: str, value: Any, names: Names, count: int) -> int:
     """The position of one state or action.
 
-    Text is a name. A whole number is a position; one that is no position, but is a name, means that
-    name. One that is both a position and the name of another gives a warning.
+    Text is a name, and so is anything else but a whole number, such as a tuple. A whole number is a
+    position; one that is no position, but is a name, means that name. One that is both a position
+    and the name of another gives a warning.
     """
-    if isinstance(value, str) and names is not None:
-        if value in names:
-            return names.index(value)
-        whole = whole_in(value)
+    number = checks.scalar(value)
+    if names is not None and not checks.is_whole(number):
+        name = name_of(number)
+        if name in _places(names):
+            return _places(names)[name]
+        whole = whole_in(name)
         if whole is None or whole not in numbered(names):
             raise unknown(what, value, names)
         return numbered(names)[whole]
-    number = checks.scalar(value)
-    if names is None or not checks.is_whole(number) or int(number) not in numbered(names):
+    if names is None or int(number) not in numbered(names):
         return checks.as_whole(what, number, 0, count - 1)
     number, named = int(number), numbered(names)[int(number)]
     if not 0 <= number < count:
         return named
     if named != number and not isinstance(value, Position):
-        _warn(
+        warn(
             f"{what} {number} is read as a position, which is the one named {names[number]!r}. "
             f"The one named {names[named]!r} is at position {named}. To say which you mean, give "
             f"the name as text: {names[number]!r} or {names[named]!r}."
@@ -89,21 +106,35 @@ def indices_of(what: str, value: Any, names: Names, count: int) -> Array:
     """`index_of` for one value or an array of them."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "UO":
         value = value.tolist()
-    if isinstance(value, str | Position):
-        return np.array(index_of(what, value, names, count))
-    if isinstance(value, list | tuple) and any(isinstance(x, str | Position) for x in value):
-        return np.array([index_of(what, x, names, count) for x in value])
-    if not numbered(names):
+    if names is None:
         return checks.as_indices(what, value, count)
+    is_many = isinstance(value, list | tuple | range | np.ndarray | torch.Tensor)
+    if not is_many or _is_tuple_name(value, names):
+        return np.array(index_of(what, value, names, count))
+    if isinstance(value, list | tuple) and any(
+        isinstance(x, str | Position | Enum) or _is_tuple_name(x, names) for x in value
+    ):
+        return np.array([index_of(what, x, names, count) for x in value])
     numbers = checks.as_array(what, value)
     distinct, which = np.unique(numbers, return_inverse=True)
     places = np.array([index_of(what, x, names, count) for x in distinct.tolist()], np.int64)
     return places[which].reshape(numbers.shape)
 
 
-def _warn(message: str) -> None:
-    """Warn at the first line outside this package."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, stacklevel=level)
+def names_of(value: Any, names: Collection[str]) -> Array:
+    """The names of one value or a list of them, as an array of text. None stays None."""
+
+    def name(single: Any) -> str | None:
+        text = None if single is None else name_of(single)
+        if text is None or text in names or whole_in(text) is None:
+            return text
+        return next((x for x in names if whole_in(x) == whole_in(text)), text)
+
+    if isinstance(value, np.ndarray | torch.Tensor):
+        value = value.tolist()
+    is_many = isinstance(value, list | tuple) and not _is_tuple_name(value, names)
+    return np.array(list(map(name, value)) if is_many else name(value), object)
+
+
+def _is_tuple_name(value: Any, names: Collection[str] | None) -> bool:
+    return isinstance(value, tuple) and names is not None and name_of(value) in names

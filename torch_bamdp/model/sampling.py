@@ -10,13 +10,17 @@ kernels follow the same rule, so every backend draws the same MDPs up to roundin
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from .checks import Array
-from .streams import FIRST, SECOND, STEP
+from .streams import FIRST, SECOND, STEP, Stream, counter_of
+
+# The range in which float32 holds a concentration and its reciprocal with room to spare.
+SMALLEST, LARGEST = 1e-30, 1e30
 
 # Each row's largest term has a boost of 0. Smaller ones are held at exp(floor), far below the
 # rounding error of the dtype, for subnormal numbers would slow a CPU many times over.
@@ -28,6 +32,11 @@ _IN_CACHE = 2**18  # draws whose thirty-odd passes stay in a CPU's cache
 def signed(word: int) -> int:
     """The int64 with the same bits as an unsigned word."""
     return (word + 2**63) % 2**64 - 2**63
+
+
+def precise(device: torch.device) -> torch.device:
+    """Where float64 work meant for `device` runs: MPS has no float64."""
+    return torch.device("cpu") if device.type == "mps" else device
 
 
 def as_keys(key: Array, device: torch.device) -> Tensor:
@@ -71,24 +80,27 @@ def _rejected(margin: Tensor) -> Tensor:
     return (margin.view(-1) <= 0).nonzero()[:, 0]
 
 
-def gammas(shape: Tensor, key: Tensor) -> tuple[Tensor, Tensor]:
-    """Sizes and boosts [C, N, n] for float32 shapes [C, N, 1] and sample keys [N, n]."""
-    entries = len(shape)
+def gammas(shape: Tensor, key: Tensor, first: int = 0, stride: int = 0) -> tuple[Tensor, Tensor]:
+    """Sizes and boosts [C, N, n] for float32 shapes [C, N, 1] and sample keys [N, n].
+
+    The shapes may be a part, from entry `first`, of a vector of `stride` entries.
+    """
+    entries, stride = len(shape), stride or len(shape)
     small = shape < 1
     d = shape + small - 1 / 3
     c = d.rsqrt() * (math.sqrt(2) / 3)
-    counter = torch.arange(entries, device=key.device)
+    counter = torch.arange(first, first + entries, device=key.device)
     size, margin = shape.new_empty(2, entries, *key.shape)
     rows = max(1, _IN_CACHE // key.numel() if key.is_cpu else entries)
-    for first in range(0, entries, rows):
-        part = slice(first, first + rows)
+    for start in range(0, entries, rows):
+        part = slice(start, start + rows)
         word = derive(key, counter[part, None, None])
         _attempt(d[part], c[part], word, size[part], margin[part])
     rejected = _rejected(margin)
     done = 1
     while len(rejected):
         # Three attempts at once leave one draw in 100,000, and so save trips to the host.
-        tries = torch.arange(done, done + 3, device=key.device)[:, None] * entries
+        tries = torch.arange(done, done + 3, device=key.device)[:, None] * stride + first
         row = rejected // key.shape[1]
         word = derive(key.take(rejected % key.numel()), rejected // key.numel() + tries)
         sizes, margins = shape.new_empty(2, *word.shape)
@@ -105,7 +117,37 @@ def gammas(shape: Tensor, key: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def normalise(size: Tensor, boost: Tensor, dtype: torch.dtype) -> Tensor:
-    """Dirichlet rows along axis 2, from gamma draws [S, A, K, ...]. Overwrites its inputs."""
-    boost -= boost.amax(2, keepdim=True)
+    """Dirichlet draws along axis 1, from gamma draws [U, K, ...]. Overwrites its inputs."""
+    boost -= boost.amax(1, keepdim=True)
     weight = boost.clamp_(min=FLOOR[dtype]).exp_().mul_(size).to(dtype)
-    return weight.div_(weight.sum(2, keepdim=True))
+    return weight.div_(weight.sum(1, keepdim=True))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The randomness from which one belief draws n MDPs for each of N hyper-states."""
+
+    key: Tensor  # [N, n]
+    first: int  # where the belief's entries begin in the vector of all beliefs
+    stride: int  # the length of that vector
+    dtype: torch.dtype  # of the probabilities
+
+    def dirichlet(self, concentration: Tensor, support: Tensor | None = None) -> Tensor:
+        """[U, K, N, n] from concentrations [U, K, N], on all colours or those in `support`."""
+        shapes = concentration.float().flatten(0, 1)[..., None]
+        size, boost = (
+            part.unflatten(0, concentration.shape[:2])
+            for part in gammas(shapes, self.key, self.first, self.stride)
+        )
+        if support is not None:
+            size, boost = size * support, boost.masked_fill(~support, -torch.inf)
+        return normalise(size, boost, self.dtype)
+
+    def uniform(self, urns: int, each: int) -> Tensor:
+        """[urns, each, N, n] float64 draws on (0, 1), apart from those of `dirichlet`."""
+        device = self.key.device
+        own = derive(self.key, torch.tensor(counter_of(Stream.FAMILY), device=device))
+        own = derive(own, torch.tensor(self.first, device=device))
+        word = derive(own, torch.arange(urns * each, device=device).view(urns, each, 1, 1))
+        bits = (word & (2**52 - 1)).to(precise(device))
+        return (bits.double() + 0.5) * 2.0**-52

@@ -3,9 +3,14 @@
 A 64-bit key names a stream, and `derive(key, n)` is its n-th word: SplitMix64 (Steele, Lea and
 Flood 2014). A word serves as random bits or as the key of a further stream. Nothing has state, so
 a draw does not depend on batches, threads, devices or backends, and no global generator is touched.
+
+Words 0, 1, 2, … of a key serve its one plain purpose, such as the samples of a hyper-state. Every
+other use of the same key goes through `named`, and so reads other words. The guarantee rests on
+these streams being apart.
 """
 
 import secrets
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -17,6 +22,23 @@ FIRST = 0xBF58476D1CE4E5B9
 SECOND = 0x94D049BB133111EB
 _STEP, _LAST_SHIFT = np.uint64(STEP), np.uint64(31)
 _ROUNDS = ((np.uint64(30), np.uint64(FIRST)), (np.uint64(27), np.uint64(SECOND)))
+
+
+class Stream(Enum):
+    """Every other use that a key can have."""
+
+    WORLD = auto()  # the one MDP that a simulated run, or a Thompson step, draws from its belief
+    CHILDREN = auto()  # the keys of a hyper-state's children
+    EXPANSION_ORDER = auto()  # the priorities of the `random` strategy
+    ROUND_DRAWS = auto()  # the MDPs that the `thompson` strategy draws in each round
+    TIES = auto()  # the lot among equal root actions
+    CERTIFICATE = auto()  # all looks of one plan
+    TUNING = auto()  # samples that shape a bound, and so must not judge it
+    ROOT_VALUE = auto()  # the MDPs of the root's informed value, beside those of the regrets
+    LEAF_CHOICE = auto()  # the leaf that one sample of the graph's policy ends in
+    ROOT_ROLLOUTS = auto()  # the rollouts by which an agent compares its actions
+    FAMILY = auto()  # what a family of beliefs draws beside its gammas
+    NODE_HASH = auto()  # the words that hash a hyper-state
 
 
 def as_seed(seed: Any) -> int:
@@ -40,6 +62,17 @@ def derive(key: Array, counter: Any) -> Array:
         z *= factor
     z ^= z >> _LAST_SHIFT
     return z
+
+
+def counter_of(stream: Stream) -> int:
+    """The word that names a stream. Plain uses count up from 0, and word −1 is the bare key."""
+    return -1 - stream.value
+
+
+def named(key: Array, stream: Stream) -> Array:
+    """The key of one of the other uses of `key`."""
+    # Stored sweeps drew their worlds from the complement. New cells pair with theirs only so.
+    return ~key if stream is Stream.WORLD else derive(key, counter_of(stream))
 
 
 def uniform(key: Array, counter: Any) -> Array:

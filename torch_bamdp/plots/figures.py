@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..model.archive import as_path, atomically
-from ..search.result import Plan
+from ..planning.result import Plan
 from ..simulation.result import Simulation
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..search.result import Plan
+from ..planning.result import Plan
 from .style import ACCENT, LITERAL, MAIN, QUIET, dress, label, new_figure
 
 _MOST_ACTIONS = 20
@@ -69,9 +69,9 @@ def _graph(axes: Axes, plan: Plan) -> None:
         if node:
             branch = first[node]
             seen = [] if one_state else [_name(plan.state_names, branch.state, 14)]
-            seen += [] if branch.reward is None else [f"reward {branch.reward}"]
+            seen += [] if branch.reward is None else [f"reward {branch.reward:g}"]
             action = _name(plan.action_names, branch.action, 16)
-            text = f"{action} → {', '.join(seen)}  {branch.probability:.0%}"
+            text = f"{action} → {', '.join(seen) or 'on'} ({branch.probability:.0%})"
         box = {"boxstyle": "round", "facecolor": "white", "edgecolor": MAIN}
         axes.text(x, y, text, ha="center", va="center", fontsize=8, bbox=box, **LITERAL)
     axes.set(xlim=(-0.3, max(len(columns), 2) - 0.5), ylim=(0, 1))

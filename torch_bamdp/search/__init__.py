@@ -1,1 +1,1 @@
-"""The belief graph, the search that grows it, and the certificate that judges it."""
+"""The belief graph, and the loop that grows it: select, expand, evaluate, back up."""

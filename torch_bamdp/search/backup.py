@@ -15,9 +15,8 @@ class Layers:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         tables, depth = graph.tables, graph.depth
-        self.order = np.argsort(
-            depth.astype(np.uint16) if depth.max() < 2**16 else depth, kind="stable"
-        )
+        # NumPy sorts short integers in linear time.
+        self.order = np.argsort(depth.astype(np.min_scalar_type(depth.max())), kind="stable")
         self.position = np.empty_like(self.order)
         self.position[self.order] = np.arange(graph.rows)
         starts = np.append(0, np.bincount(depth).cumsum())
@@ -91,19 +90,18 @@ def back_up(graph: Graph) -> Backup:
     return Backup(layers, layers.back_up(lower), layers.back_up(upper))
 
 
-def settled(graph: Graph) -> Array:
+def sure_gain(graph: Graph) -> Array:
     """[rows, A] the reward, plus the exact value of the children that are terminal."""
     tables = graph.tables
-    resting = tables.payoff.max((1, 2)) * tables.terminal
-    if not resting.any():
+    if not tables.resting.any():
         return graph.reward
     annuity = tables.annuity(graph.steps(slice(None)) - 1)[:, None]
-    return graph.reward + expected(graph, resting[tables.next_state][graph.state] * annuity)
+    return graph.reward + expected(graph, tables.resting[tables.next_state][graph.state] * annuity)
 
 
 def sure_bounds(layers: Layers) -> tuple[Array, Array]:
     """[A] bounds at the first root that rest on no sample: an open leaf earns nothing, or all."""
     graph = layers.graph
-    floor = settled(graph)
+    floor = sure_gain(graph)
     most = expected(graph, graph.open) * graph.tables.annuity(graph.steps(slice(None)) - 1)[:, None]
     return layers.back_up(floor)[0], layers.back_up(floor + most)[0]

@@ -8,15 +8,16 @@ from itertools import count
 
 import numpy as np
 
-from ..bounds.devices import slices
+from ..backends.devices import slices
 from ..model.checks import Array
 from .graph import Graph
+
+_RUN = 512  # leaves in one item of the heap: enough to hide the cost of Python's own work
+_WORTH_A_SORT = 32  # leaves a tree, beyond which one sort beats taking them one at a time
 
 
 class Heap:
     """A `heapq` for one large search. An item is a sorted run of leaves, filed under its best."""
-
-    RUN = 512
 
     def __init__(self, graph: Graph) -> None:
         self._branches = graph.tables.branches
@@ -40,14 +41,14 @@ class Heap:
         """The best `wanted[0]` edges and their priorities."""
         heap, size, runs, held = self._heap, int(wanted[0]), [], 0
         while heap and held < size:
-            runs.append(heapq.heappop(heap)[3:])
+            runs.append(heapq.heappop(heap)[-2:])
             held += len(runs[-1][0])
         if not runs:
             return np.arange(0), np.empty(0)
         cost, edges = self._sorted(*map(np.concatenate, zip(*runs, strict=True)))
         last, runs = min(size, held) - 1, [(cost, edges)]
         while heap and heap[0][:2] < (cost[last], edges[last]):
-            runs.append(heapq.heappop(heap)[3:])
+            runs.append(heapq.heappop(heap)[-2:])
         if len(runs) > 1:
             cost, edges = self._sorted(*map(np.concatenate, zip(*runs, strict=True)))
         self._file(cost[size:], edges[size:])
@@ -63,7 +64,7 @@ class Heap:
         return cost[order], edges[order]
 
     def _file(self, cost: Array, edges: Array) -> None:
-        for run in slices(len(cost), self.RUN):
+        for run in slices(len(cost), _RUN):
             head = (float(cost[run.start]), int(edges[run.start]), next(self._ticket))
             heapq.heappush(self._heap, (*head, cost[run].copy(), edges[run].copy()))
 
@@ -93,7 +94,7 @@ class TopK:
         branches, most = self._graph.tables.branches, int(wanted.max())
         table, flat = self._priority.reshape(len(wanted), -1), self._priority.reshape(-1)
         start = np.arange(0, table.size, table.shape[1])
-        if most > 32:
+        if most > _WORTH_A_SORT:
             best = np.argsort(-table, axis=1, kind="stable")[:, :most] + start[:, None]
             priority = flat[best]
         else:

@@ -5,34 +5,29 @@ rows of their own only when they are expanded; edge e is branch e % B of row e /
 its belief as the change from its root: one observation and a parent, and the summed counts if
 beliefs are short.
 
-Counts forget their order, so equal hyper-states merge. They are found by a 128-bit additive hash of
-the tree, depth, state and counts.
+Counts forget their order, so equal hyper-states merge. They are found by their hash.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..model import streams
+from ..bounds.interface import Evaluation
 from ..model.checks import Array
-from ..model.tables import Hyperstates, Tables
+from ..model.tables import Tables
+from ..model.urns import Hyperstates
+from .hashing import hash_changes, names_of, root_hashes
 
-_SHORT_BELIEF = 32
+# A belief is short, and is stored in its row, if it adds little to what the branches need anyway.
+_SHORT_BELIEF, _SHORT_ENTRIES_A_BRANCH = 32, 8
+# The measured peak memory of an expansion, with the work space of a backup.
+_BYTES_A_ROW, _BYTES_AN_ACTION, _BYTES_A_BRANCH, _BYTES_A_COUNT = 400, 100, 80, 8
+_FIRST_ROOM = 17  # rows a tree; an agent's default search then never has to move its columns
+_SIEVE_BITS, _WORD_BITS = 22, 64
 
 
-@dataclass(frozen=True)
-class Evaluation:
-    """What the leaf bounds say about n new rows."""
-
-    lower: Array  # [n, B] bounds on the children
-    upper: Array  # [n, B]
-    gain: Array | None = None  # [n, A] stands for the reward in backups; None = the reward itself
-    offset: Array | float = 0.0  # [n] add to a row's backed-up bounds to get values
-    child_offset: Array | float = 0.0  # [n, B] the same for the children's bounds
-    samples: Array | None = None  # [n] MDPs drawn
-    regret_squared: Array | float = 0.0  # [n, A] mean over those MDPs
-    mean: Array | None = None  # [n, A] the mean MDP's action values, if they were found
+def _is_short(tables: Tables) -> bool:
+    return len(tables.prior) <= max(_SHORT_BELIEF, _SHORT_ENTRIES_A_BRANCH * tables.branches)
 
 
 class Graph:
@@ -63,7 +58,7 @@ class Graph:
         self.offset = np.zeros(len(roots))
         self.root_mean: Array | None = None
         self.by_regret = False  # gains are minus the mean regrets, not rewards
-        self._short = len(tables.prior) <= _SHORT_BELIEF
+        self._short = _is_short(tables)
         self._columns: dict[str, Array] = {}
         self._index: dict[bytes, int] = {}
         self._barred = np.where(tables.allowed, 0, -np.inf)
@@ -72,8 +67,10 @@ class Graph:
 
     @staticmethod
     def row_bytes(tables: Tables) -> int:
-        """The peak memory that one expansion adds, with the work space of a backup."""
-        return 400 + 100 * tables.actions + 80 * tables.branches
+        """The peak memory that one expansion adds."""
+        counts = _BYTES_A_COUNT * len(tables.prior) * _is_short(tables)
+        branches = _BYTES_AN_ACTION * tables.actions + _BYTES_A_BRANCH * tables.branches
+        return _BYTES_A_ROW + branches + counts
 
     def plant(self) -> tuple[Array, Hyperstates]:
         """Give each root its row."""
@@ -81,7 +78,7 @@ class Graph:
         none = np.zeros_like(tree)
         columns = {"tree": tree, "ordinal": none, "depth": none, "edge": none - 1}
         if self.merge:
-            columns["hash"] = streams.derive(tree.astype(np.uint64)[:, None] << 8, np.arange(2))
+            columns["hash"] = root_hashes(len(tree))
         self.sizes += 1
         return self._add(self.roots, columns), self.roots
 
@@ -94,7 +91,7 @@ class Graph:
         target = self.rows + fresh
         if self.merge:
             hashes, index, first = self._child_hashes(edges), self._index, len(self.roots)
-            found = [index.setdefault(name, first + len(index)) for name in _names(hashes)]
+            found = [index.setdefault(name, first + len(index)) for name in names_of(hashes)]
             target = np.array(found)
             newest = np.maximum.accumulate(np.append(self.rows - 1, target))
             fresh = np.flatnonzero(np.diff(newest))
@@ -159,10 +156,11 @@ class Graph:
         distinct = first_words[np.append(True, first_words[1:] != first_words[:-1])]
         shared = known[distinct.take(distinct.searchsorted(known), mode="clip") == known]
         # A small table of bits spares most leaves the look-up.
-        sieve = np.zeros(2**22, bool)
-        sieve[shared >> np.uint64(42)] = True
-        likely = np.flatnonzero(sieve[hashes[:, 0] >> np.uint64(42)])
-        target = np.array([self._index.get(name, -1) for name in _names(hashes[likely])], int)
+        sieve = np.zeros(2**_SIEVE_BITS, bool)
+        rest = np.uint64(_WORD_BITS - _SIEVE_BITS)
+        sieve[shared >> rest] = True
+        likely = np.flatnonzero(sieve[hashes[:, 0] >> rest])
+        target = np.array([self._index.get(name, -1) for name in names_of(hashes[likely])], int)
         self._link(leaves[likely[target >= 0]], target[target >= 0])
         return self.rows + len(distinct) - len(shared)
 
@@ -171,7 +169,7 @@ class Graph:
 
     def _child_hashes(self, edges: Array) -> Array:
         parent, branch = np.divmod(edges, self.tables.branches)
-        change = self.tables.hash_changes.take(
+        change = hash_changes(self.tables).take(
             self.state[parent] * self.tables.branches + branch, 0
         )
         return self.hash.take(parent, 0) + change
@@ -184,14 +182,14 @@ class Graph:
         start, branches = self.rows, self.tables.branches
         if not len(nodes):
             return np.arange(0)
-        probability, reward = self.tables.predict(nodes.belief, nodes.state)
+        probability, reward = self.tables.predict(nodes)
         probability = probability.reshape(-1, branches)
         is_open = self._leads_on.take(nodes.state, 0) & (probability > 0)
         if self.tables.horizon is not None:
             is_open &= nodes.steps[:, None] > 1
         if self._short:
             change = nodes.counts - self.roots.counts.take(columns["tree"], 0)
-            columns["counts"] = change.astype(np.int32)
+            columns["counts"] = np.rint(change).astype(np.int32)
         columns |= {
             "state": nodes.state,
             "key": nodes.key,
@@ -209,13 +207,9 @@ class Graph:
         for name, values in columns.items():
             store = self._columns.get(name, values[:0])
             if len(store) < self.rows:
-                room = max(2 * self.rows, 17 * len(self.roots))
+                room = max(2 * self.rows, _FIRST_ROOM * len(self.roots))
                 store, old = np.empty((room, *values.shape[1:]), values.dtype), store
                 store[:start] = old[:start]
                 self._columns[name] = store
             store[start : self.rows] = values
             setattr(self, name, store[: self.rows])
-
-
-def _names(hashes: Array) -> list[bytes]:
-    return hashes.view("V16")[:, 0].tolist()

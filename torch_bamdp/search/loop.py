@@ -2,22 +2,34 @@
 
 import math
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..bounds.costs import SECONDS_A_UNIT, sample_cost
-from ..bounds.kernels.base import Backend
+from ..backends.costs import SECONDS_A_UNIT, sample_cost
+from ..backends.interface import VECTOR
+from ..bounds.interface import BATCH_NUMBERS, Leaves
 from ..model.checks import Array
-from ..model.tables import Hyperstates
+from ..model.urns import Hyperstates
 from .frontier import Heap, TopK
 from .graph import Graph
-from .leaves import VECTOR, choose_leaves
-from .options import Options
 from .strategies import RESOLUTION, STRATEGIES
 
+_DOUBLING = 16  # rows up to which a round doubles the graph
 _SMALL = 256  # rows up to which a backup is cheap enough to follow every round
-_ROUND_WORK = 2e8  # as in `bounds.costs`; keeps a round short enough for deadlines and Ctrl-C
-_ROUND_NUMBERS = 2**22
+_GROWTH = 0.25  # of the graph, between two backups
+_ROUNDS_A_BACKUP = 3  # in a large graph, so that a new leaf's children need not wait for one
+_ROUND_WORK = 2e8  # as in `backends.costs`; keeps a round short enough for deadlines and Ctrl-C
+_NUMBERS_A_BRANCH = 8  # that a round holds for each new row
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See `plan`."""
+
+    strategy: str = "gap"
+    batch_size: int | None = None
+    merge: bool = True
 
 
 class Search:
@@ -28,26 +40,24 @@ class Search:
     """
 
     def __init__(
-        self, backend: Backend, roots: Hyperstates, options: Options, lockstep_rows: int = 0
+        self, leaves: Leaves, roots: Hyperstates, settings: Settings, lockstep_rows: int = 0
     ) -> None:
-        self.tables, self.options = backend.tables, options
-        self.graph = graph = Graph(self.tables, roots, options.merge)
-        self.leaves = choose_leaves(backend, roots, options, quick=bool(lockstep_rows))
-        self.strategy = STRATEGIES[options.strategy](graph, self.leaves)
+        tables = self.tables = leaves.tables
+        self.leaves, self.settings = leaves, settings
+        self.graph = graph = Graph(tables, roots, settings.merge)
+        self.strategy = STRATEGIES[settings.strategy](graph, leaves)
         self.frontier = TopK(graph, lockstep_rows) if lockstep_rows else Heap(graph)
         self.exhausted = False  # no leaf is left that could change the bounds
-        self._eager = bool(lockstep_rows) or options.batch_size == 1 or self.strategy.draws
+        self._eager = bool(lockstep_rows) or settings.batch_size == 1 or self.strategy.draws
         self._scored_at, self._stale = 0, True
-        self.work_each = self.leaves.cost  # of an expansion, as in `bounds.costs`
-        if self.strategy.draws and not self.leaves.exact:
-            self.work_each += 2 * VECTOR * self.tables.branches * sample_cost(self.tables)
-        self._seconds_each = SECONDS_A_UNIT * self.work_each
-        numbers = len(self.tables.prior) + 8 * self.tables.branches
-        self._largest_batch = max(
-            1, int(min(_ROUND_WORK / self.leaves.cost, _ROUND_NUMBERS / numbers))
-        )
+        self.work_each = leaves.cost  # of an expansion, as in `backends.costs`
         if self.strategy.draws:
-            backend.prepare("draw_best_arms" if self.leaves.exact else "evaluate")
+            leaves.backend.prepare(leaves.draw_kernel)
+        if self.strategy.draws and not leaves.exact:
+            self.work_each += 2 * VECTOR * tables.branches * sample_cost(tables)
+        self._seconds_each = SECONDS_A_UNIT * self.work_each
+        numbers = len(tables.prior) + _NUMBERS_A_BRANCH * tables.branches
+        self._largest_batch = max(1, int(min(_ROUND_WORK / leaves.cost, BATCH_NUMBERS / numbers)))
 
     def grow(self, rows: int, deadline: float = math.inf) -> None:
         """Expand until every tree has `rows` rows, `deadline` passes, or nothing is left."""
@@ -71,13 +81,12 @@ class Search:
 
     def _batch(self, rows: int, deadline: float) -> Array:
         """How many leaves each tree takes next: double while small, then add a quarter or less."""
-        sizes = self.graph.sizes
-        share = sizes // 4 if self._eager else np.minimum(sizes // 4, _SMALL // 4 + sizes // 12)
-        batch = self.options.batch_size or np.maximum(np.minimum(sizes, 16), share)
-        most = self.options.batch_size or self._largest_batch
-        if deadline < math.inf:
-            left = deadline - time.perf_counter()
-            most = int(np.clip(left / (self._seconds_each + 1e-9), 0, most))
+        sizes, fixed = self.graph.sizes, self.settings.batch_size
+        share = sizes if self._eager else np.minimum(sizes, _SMALL + sizes // _ROUNDS_A_BACKUP)
+        batch = fixed or np.maximum(np.minimum(sizes, _DOUBLING), (_GROWTH * share).astype(int))
+        most = fixed or self._largest_batch
+        if deadline < math.inf and self._seconds_each:
+            most = int(np.clip((deadline - time.perf_counter()) / self._seconds_each, 0, most))
         return np.maximum(np.minimum(np.minimum(batch, most), rows - sizes), 0)
 
     def _refresh(self, most: int) -> bool:
@@ -87,7 +96,8 @@ class Search:
         the number of expansions. Returns whether the frontier is up to date.
         """
         rows = self.graph.rows
-        if not (self._stale or self._eager or rows < _SMALL or rows >= 1.25 * self._scored_at):
+        has_grown = rows >= (1 + _GROWTH) * self._scored_at
+        if not (self._stale or self._eager or rows < _SMALL or has_grown):
             return False
         self._scored_at, self._stale = rows, False
         priority = self.strategy.rescore()
@@ -101,9 +111,9 @@ class Search:
         evaluation = self.leaves.evaluate(nodes, graph.ordinal[rows[0] :])
         graph.record(rows, evaluation)
         is_open = graph.open[rows[0] :]
-        if self.leaves.exact and self.options.strategy == "gap":
+        if self.leaves.exact and self.strategy.closes_gaps:
             is_open &= evaluation.upper - evaluation.lower > RESOLUTION * self.tables.ceiling
-        soon_rescored = self.strategy.fleeting and (self._eager or rows[0] < _SMALL)
+        soon_rescored = self.strategy.expires and (self._eager or rows[0] < _SMALL)
         priority = None if soon_rescored else self.strategy.score(rows, evaluation, popped)
         if priority is None:
             self._stale = True

@@ -2,29 +2,32 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..bounds.arms import row_max
+from ..bounds.interface import Evaluation, Leaves
 from ..model import streams
 from ..model.checks import Array
+from ..model.streams import Stream
 from .backup import Backup, back_up, expected
-from .graph import Evaluation, Graph
-
-if TYPE_CHECKING:
-    from .leaves import Leaves
+from .graph import Graph
 
 RESOLUTION = 1e-13  # of the largest value: an exact gap below this counts as closed
+_LEAST_SAMPLED_GAP = 1e-6  # of the largest value: samples can miss a gap, so none counts as closed
+_SOFTNESS = 0.02  # of a node's gap: an action this far behind the best gets 1/e of its weight
+_LEAST_LOG_WEIGHT = -12  # so that an action far behind is still expanded in the end
+_ROOT_WEIGHT = 0.25  # the least for a root action that can be best; the loss bound rests on it
 
 
 class Strategy(ABC):
     """Priorities [rows, B] for children. The search ignores those that are not open."""
 
     draws = False  # it samples every leaf in every round
-    fleeting = False  # a new row's priorities serve only until the next `rescore`
+    closes_gaps = False  # a leaf whose exact bounds meet is of no use to it
+    expires = False  # a new row's priorities serve only until the next `rescore`
 
-    def __init__(self, graph: Graph, leaves: "Leaves") -> None:
+    def __init__(self, graph: Graph, leaves: Leaves) -> None:
         self.graph, self.leaves, self.tables = graph, leaves, graph.tables
 
     @abstractmethod
@@ -55,7 +58,7 @@ class Random(Strategy):
     """Any leaf, with equal chance. Each waits an exponential time, and those have no memory."""
 
     def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
-        key = streams.derive(self.graph.key[rows], -2)[:, None]
+        key = streams.named(self.graph.key[rows], Stream.EXPANSION_ORDER)[:, None]
         return popped[:, None] + np.log1p(-streams.uniform(key, np.arange(self.tables.branches)))
 
 
@@ -71,7 +74,7 @@ class Thompson(Strategy):
 
     draws = True
 
-    def __init__(self, graph: Graph, leaves: "Leaves") -> None:
+    def __init__(self, graph: Graph, leaves: Leaves) -> None:
         super().__init__(graph, leaves)
         self._round = 0
 
@@ -82,7 +85,8 @@ class Thompson(Strategy):
         self._round += 1
         graph = self.graph
         nodes = graph.hyperstates(np.arange(graph.rows))
-        nodes = replace(nodes, key=streams.derive(nodes.key, -2 - self._round))
+        key = streams.derive(streams.named(nodes.key, Stream.ROUND_DRAWS), self._round)
+        nodes = replace(nodes, key=key)
         utility = self._utility(self.leaves.draw(nodes, graph.open))
         return self._discounted(utility, slice(None))
 
@@ -93,7 +97,7 @@ class Thompson(Strategy):
 class UpperBound(Thompson):
     """The highest γ^depth × max(running mean of those draws, lower bound)."""
 
-    def __init__(self, graph: Graph, leaves: "Leaves") -> None:
+    def __init__(self, graph: Graph, leaves: Leaves) -> None:
         super().__init__(graph, leaves)
         self._lower = self._total = np.empty((0, self.tables.branches))
         self._draws = np.empty(0)
@@ -115,9 +119,9 @@ class Gap(Strategy):
     expansions, so a batch expands it too.
     """
 
-    fleeting = True
+    closes_gaps = expires = True
 
-    def __init__(self, graph: Graph, leaves: "Leaves") -> None:
+    def __init__(self, graph: Graph, leaves: Leaves) -> None:
         super().__init__(graph, leaves)
         self._flow = np.empty((0, self.tables.actions))  # reach × policy
 
@@ -141,14 +145,11 @@ class Gap(Strategy):
     def _priority(self, rows: slice) -> Array:
         graph = self.graph
         gap = graph.upper[rows] - graph.lower[rows]
-        if not self.leaves.exact:  # samples can miss a gap, so none counts as closed
-            gap += 1e-6 * self.tables.ceiling
+        if not self.leaves.exact:
+            gap += _LEAST_SAMPLED_GAP * self.tables.ceiling
         gap *= graph.probability[rows]
         gap *= self._flow[rows].repeat(self.tables.outcomes, 1)
         return np.where(gap > 0, gap, -np.inf) if self.leaves.exact else gap
-
-
-SOFTNESS = 0.02  # of a node's gap: an action this far behind the best gets 1/e of its weight
 
 
 def soft_policy(lower: Array, upper: Array, exact: bool, ceiling: float, roots: int = 0) -> Array:
@@ -159,8 +160,9 @@ def soft_policy(lower: Array, upper: Array, exact: bool, ceiling: float, roots: 
     """
     best, floor = row_max(upper)[:, None], row_max(lower)[:, None]
     resolution = RESOLUTION * ceiling
-    weight = np.exp(np.maximum((upper - best) / (SOFTNESS * (best - floor) + resolution), -12))
-    weight[:roots] = np.maximum(weight[:roots], 0.25 * (upper[:roots] >= floor[:roots]))
+    behind = (upper - best) / (_SOFTNESS * (best - floor) + resolution)
+    weight = np.exp(np.maximum(behind, _LEAST_LOG_WEIGHT))
+    weight[:roots] = np.maximum(weight[:roots], _ROOT_WEIGHT * (upper[:roots] >= floor[:roots]))
     weight *= upper > (floor + resolution if exact else -np.inf)
     return weight / np.maximum(np.einsum("ea->e", weight), 1)[:, None]
 

@@ -1,1 +1,1 @@
-"""Standard domains, lockstep runs and sweeps."""
+"""True MDPs, runs in lockstep, and sweeps."""

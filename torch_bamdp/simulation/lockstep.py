@@ -14,7 +14,8 @@ from ..errors import InputError
 from ..model import streams
 from ..model.checks import as_whole, check_size
 from ..model.problem import Problem, check_problem
-from ..model.tables import Hyperstates, tables_of
+from ..model.tabulate import tables_of
+from ..model.urns import Hyperstates
 from .result import Simulation, margin
 from .worlds import Worlds
 
@@ -77,7 +78,7 @@ class Lockstep:
         )
 
     def finish(self, progress: Callable[[int, int], None] | None = None) -> Simulation:
-        tables, started = self.tables, time.perf_counter()
+        tables, dynamics, started = self.tables, self.problem.dynamics, time.perf_counter()
         starts = tables.at(self.problem.start, self.key)
         counts, states = starts.counts, starts.state
         totals, discounted = np.zeros((2, self.runs)), np.zeros(self.runs)  # reward and regret
@@ -89,12 +90,12 @@ class Lockstep:
                 key = streams.derive(self.key[live], step)
                 nodes = Hyperstates(tables.prior, counts[live], state, left, key)
                 action = self.policy.act(live, nodes)
-                reward, states[live], regret = self.worlds.step(live, state, action, step)
-                seen = (state, action, reward, states[live])
-                tables.learn(counts, state, tables.branch_of(*seen), live)
-                self.policy.observe(live, *seen)
-                totals[:, live] += reward, regret
-                discounted[live] += tables.discount**step * reward
+                seen, regret = self.worlds.step(live, state, action, step)
+                branch = tables.observe(counts, live, seen, dynamics.identify(seen))
+                self.policy.observe(live, seen, branch)
+                states[live] = seen.next_state
+                totals[:, live] += seen.reward, regret
+                discounted[live] += tables.discount**step * seen.reward
             curves[:, step], spreads[:, step] = totals.mean(1), totals.std(1)
             if progress:
                 progress(step + 1, self.steps)

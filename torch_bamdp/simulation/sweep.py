@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..beliefs.storage import take_apart
 from ..errors import InputError, require
 from ..model import archive
 from ..model.problem import Problem
@@ -47,7 +48,7 @@ class Cell:
             self.options,
         ]
         for problem in filter(None, (self.problem, self.truth)):
-            header, arrays = archive.take_apart(problem)
+            header, arrays = take_apart(problem)
             settings.append(header)
             for name in sorted(arrays):
                 digest.update(name.encode() + arrays[name].tobytes())

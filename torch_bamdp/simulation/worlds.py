@@ -3,39 +3,46 @@
 import numpy as np
 import torch
 
-from ..bounds.devices import slices
+from ..backends.devices import slices
+from ..backends.torch.solving import MDPs
 from ..bounds.exact import values_of
+from ..bounds.interface import BATCH_NUMBERS
 from ..bounds.known import user_place
-from ..bounds.solver import MDPs
-from ..errors import InputError
 from ..model import streams
-from ..model.beliefs import Beta
+from ..model.belief import RewardBelief
 from ..model.checks import Array, check_size
-from ..model.problem import Problem, check_problem, transition_rows
-from ..model.tables import tables_of
+from ..model.observations import Observations
+from ..model.problem import Problem
+from ..model.tabulate import tables_of
+from .truth import check_truth, events_of
 
 
 class Worlds:
     """One MDP for each key, drawn from `truth`.
 
-    The k-th visit to a state and action in a run has the same outcome whichever agent makes it, so
-    that agents can be compared in pairs.
+    The k-th draw from an urn in a run has the same outcome whichever agent makes it, so that
+    agents can be compared in pairs.
     """
 
     def __init__(self, problem: Problem, truth: Problem, key: Array, steps: int) -> None:
-        _check_truth(problem, truth)
+        check_truth(problem, truth)
         tables = self.tables = tables_of(truth)
         self.key, self.horizon = key, problem.horizon
-        self.pays_by_lot = isinstance(problem.rewards, Beta) or tables.learns_rewards
+        self.pays_by_lot = isinstance(problem.rewards, RewardBelief) or bool(tables.reward_urns)
+        self.names, self.events = (
+            (problem.state_names, problem.action_names),
+            events_of(problem, truth),
+        )
         placed = user_place(tables)
         belief = placed.beliefs(tables.prior[None])
         if tables.is_known:
             mdps = placed.mean(belief)
         else:
             check_size("The runs' true MDPs", (len(key), tables.successor.size))
-            keys = placed.sample_keys(~key, slice(0, 1)).T
+            keys = placed.sample_keys(streams.named(key, streams.Stream.WORLD), slice(0, 1)).T
             parts = [
-                placed.draw(belief, keys[:, x]) for x in slices(len(key), 2**22 // len(belief))
+                placed.draw(belief, keys[:, x])
+                for x in slices(len(key), BATCH_NUMBERS // (len(belief) + tables.moves))
             ]
             moves, reward = (
                 torch.cat([vars(x)[name] for x in parts], -1) for name in ("moves", "reward")
@@ -49,23 +56,22 @@ class Worlds:
 
     def step(
         self, runs: Array, state: Array, action: Array, step: int
-    ) -> tuple[Array, Array, Array]:
-        """The reward, the next state and the regret of one action in each of `runs`."""
-        tables, pair = self.tables, state * self.tables.actions + action
-        world = runs % self.reward.shape[-1]
-        word = streams.derive(self.key[runs], (self.visits[runs, pair] << 32) + pair)
-        self.visits[runs, pair] += 1
+    ) -> tuple[Observations, Array]:
+        """What comes of one action in each of `runs`, and its regret."""
+        tables, world = self.tables, runs % self.reward.shape[-1]
+        tape = tables.tape[state * tables.actions + action]
+        word = streams.derive(self.key[runs], (self.visits[runs, tape] << 32) + tape)
+        self.visits[runs, tape] += 1
         slot = streams.pick(self.moves[state, action, :, world], streams.uniform(word, 0))
-        reward = (
-            self.reward[state, action, world]
-            if tables.learns_rewards
-            else tables.reward[state, action, slot]
-        )
+        move = state, action, slot
+        reward = self.reward[state, action, world] if tables.reward_urns else tables.reward[move]
         if self.pays_by_lot:
             reward = (streams.uniform(word, 1) < reward).astype(float)
         if len(self._ahead) > 1:
             self._regrets = self._regrets_at(step)
-        return reward, tables.successor[state, action, slot], self._regrets[state, action, world]
+        event = None if self.events is None else self.events[move]
+        seen = Observations(state, action, reward, tables.successor[move], event, *self.names)
+        return seen, self._regrets[state, action, world]
 
     def _next_values(self, steps: int) -> list[torch.Tensor]:
         """The true optimal values [S, n] after each step; one entry if they never change."""
@@ -83,26 +89,3 @@ class Worlds:
         """[S, A, n] V*(s) − Q*(s, a) in each true MDP."""
         values = self.mdps.action_values(self._ahead[step])
         return (values.amax(1, keepdim=True) - values).nan_to_num(posinf=0).numpy()
-
-
-def _check_truth(problem: Problem, truth: Problem) -> None:
-    check_problem("truth", truth)
-    used, offered = ((x.allowed & ~x.terminal[:, None]).numpy() for x in (problem, truth))
-    if not np.array_equal(used, offered):
-        raise InputError(
-            f"truth is {truth!r}. Give it the states, actions, allowed actions and terminal states "
-            f"of the problem, {problem!r}."
-        )
-    unforeseen = (transition_rows(truth) > 0) & (transition_rows(problem) == 0) & used[..., None]
-    if unforeseen.any():
-        state, action, following = np.argwhere(unforeseen)[0]
-        raise InputError(
-            f"In truth, action {action} can lead from state {state} to {following}, which the "
-            "problem calls impossible. Give that move a positive concentration."
-        )
-    tables = tables_of(truth)
-    if isinstance(problem.rewards, Beta) and not 0 <= tables.shift <= 1 + 1e-12 - tables.scale:
-        raise InputError(
-            "The problem's rewards are Bernoulli, so the known rewards of truth are their chances. "
-            "Keep them between 0 and 1."
-        )

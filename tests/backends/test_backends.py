@@ -1,0 +1,187 @@
+"""One suite for every backend."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from oracles import enumerate_values, known_values, random_problem
+
+import torch_bamdp as tb
+from torch_bamdp.backends import choose_backend
+from torch_bamdp.backends.interface import Request, Rollouts, Script
+from torch_bamdp.backends.torch.backend import TensorBackend
+from torch_bamdp.bounds.known import exact_place
+from torch_bamdp.bounds.priced import Relaxation
+from torch_bamdp.model import streams
+from torch_bamdp.model.tabulate import tables_of
+
+KINDS = [(True, True), (True, False), (False, True)]  # what is unknown: moves, rewards
+
+
+def setting(problem, options, nodes=1):
+    tables = tables_of(problem)
+    keys = streams.derive(streams.root_key(3), np.arange(nodes))
+    return choose_backend(tables, options["backend"], options["device"]), tables.at(0, keys)
+
+
+def dense(tables, mdps, k):
+    transitions = np.zeros((tables.states, tables.actions, tables.states))
+    s, a, _ = np.indices(tables.successor.shape)
+    np.add.at(transitions, (s, a, tables.successor), mdps.moves[..., k].numpy())
+    return transitions, mdps.reward[..., k].numpy()
+
+
+def check_against_quantecon(problem, options, samples):
+    """Redraws the backend's MDPs from the same streams, and solves them one by one."""
+    backend, nodes = setting(problem, options)
+    tables, discount = backend.tables, problem.discount
+    sums = backend.evaluate(nodes, Request(samples, 1e-4, children=True))
+    placed = exact_place(tables)
+    belief = placed.beliefs(nodes.belief)
+    moves, paid = dense(tables, placed.mean(belief), 0)
+    policy = (paid + discount * moves @ known_values(moves, paid, discount)).argmax(1)
+    drawn, each = (
+        placed.draw(belief, placed.sample_keys(nodes.key, slice(0, samples))),
+        np.arange(len(paid)),
+    )
+    lower = upper = regret = ahead = 0
+    for k in range(samples):
+        moves, paid = dense(tables, drawn, k)
+        best = known_values(moves, paid, discount)
+        system = np.eye(len(paid)) - discount * moves[each, policy]
+        lower, upper = lower + np.linalg.solve(system, paid[each, policy])[0], upper + best[0]
+        regret = regret + best[0] - paid[0] - discount * moves[0] @ best
+        ahead = ahead + moves[0] @ best
+    offered, rough = tables.allowed[0], 1e-6 * samples * tables.ceiling  # draws are float32
+    allowance = 3e-3 * samples + rough
+    assert -rough <= sums.upper[0] - upper <= allowance
+    assert -rough <= lower - sums.lower[0] <= allowance
+    shortfall = (regret - sums.regret[0])[offered]
+    assert shortfall.min() >= -rough and shortfall.max() <= allowance
+    children = sums.child_upper[0].reshape(tables.actions, -1).sum(1)
+    np.testing.assert_allclose(children[offered], ahead[offered], atol=allowance)
+
+
+@pytest.mark.parametrize(("moves", "rewards"), KINDS)
+def test_solver_error_only_widens_the_bounds(engine, moves, rewards):
+    problem = random_problem(1, 3, 3, moves, rewards, rough=True, discount=0.4)
+    check_against_quantecon(problem, engine, 13)
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1e-11, 1e-28])
+def test_tiny_concentrations_draw_the_same_sure_moves_and_rewards(engine, scale):
+    moves, rewards = np.array([[[1, 2]], [[3, 1]]]), np.array([[[1], [2]], [[2], [1]]])
+    problem = tb.Problem(tb.Dirichlet(scale * moves), tb.Beta(*scale * rewards), 0.1)
+    check_against_quantecon(problem, engine, 16)
+
+
+def test_thompson_draws_from_tiny_concentrations_are_coin_flips(fast):
+    backend, nodes = setting(tb.bandit([1e-12, 1e-20], [3e-12, 1e-20]), fast, 5000)
+    best = backend.draw_best_arms(nodes.belief, nodes.key).mean(0)
+    np.testing.assert_allclose(best, [1, 0.5, 1, 0.25], atol=0.025)
+
+
+@pytest.mark.parametrize("discount", [0.95, 0.9999])
+@pytest.mark.parametrize("states", [5, 36])
+def test_it_does_so_at_long_horizons_and_larger_sizes(fast, discount, states):
+    check_against_quantecon(random_problem(2, states, 2, rough=True, discount=discount), fast, 20)
+
+
+def test_a_certified_plan_holds_the_exact_values(engine):
+    problem = random_problem(4, rewards=False, discount=0.1)
+    plan = tb.plan(problem, expansions=2, samples=4, seed=0, **engine)
+    exact = enumerate_values(problem, 7).max()
+    assert plan.lower - 1e-5 <= exact <= plan.upper + 1e-5
+    assert plan.upper - plan.lower < 0.1 * float(problem.rewards.max() - problem.rewards.min())
+
+
+def test_two_uniform_arms_give_the_papers_integrals(fast):
+    lower, upper = tb.leaf_bounds(tb.bandit([1, 1], [1, 1], 0.9), 100_000, **fast)
+    assert (lower, upper) == pytest.approx((5, 20 / 3), abs=0.03)
+
+
+def test_one_action_and_a_horizon_make_both_bounds_exact(fast):
+    problem = random_problem(5, 3, 1, rough=True, discount=1, horizon=5)
+    exact = enumerate_values(problem)[0]
+    assert tb.leaf_bounds(problem, 100_000, **fast) == pytest.approx((exact, exact), abs=0.015)
+
+
+def test_backends_agree_on_a_horizon_with_mixed_steps_left(fast):
+    problem = random_problem(6, 4, 3, rough=True, discount=0.9, horizon=6)
+    backend, nodes = setting(problem, fast, 3)
+    nodes, request = replace(nodes, steps=np.array([6, 1, 3])), Request(20, 1e-4, children=True)
+    plain = TensorBackend(backend.tables, torch.device("cpu"))
+    alone = [plain.evaluate(nodes[k : k + 1], request).table[0] for k in range(3)]
+    np.testing.assert_allclose(backend.evaluate(nodes, request).table, alone, atol=2e-3)
+
+
+@pytest.mark.parametrize("steady", [False, True])
+@pytest.mark.parametrize(("moves", "rewards"), KINDS)
+def test_rollouts_of_a_script_average_to_its_exact_value(fast, moves, rewards, steady):
+    problem = random_problem(7, 2, 2, moves, rewards, discount=0.9, horizon=5)
+    backend, nodes = setting(problem, fast)
+    always = Script(np.ones(1, np.int32), np.zeros((1, backend.tables.branches), np.int32))
+    returns = backend.roll_out(nodes, np.ones(1, int), Rollouts(40_000, 5, 0.5, steady, always))
+    exact = enumerate_values(replace(problem, allowed=[[0, 1], [0, 1]]))[1]
+    error = 4 * returns.std() / 200 * backend.tables.scale + 1e-4
+    assert backend.tables.to_user(returns.mean(), 5) == pytest.approx(exact, abs=error)
+
+
+def test_the_learner_learns(fast):
+    backend, nodes = setting(tb.bandit([1, 1], [1, 1], 0.9), fast)
+    returns = backend.roll_out(nodes, np.zeros(1, int), Rollouts(2000, 70, 0.5, False))
+    assert returns.mean() == pytest.approx(6.09, abs=0.17)  # 5 without learning; at most 6.0964
+
+
+def test_the_priced_bound_is_an_upper_bound_for_any_potential(fast):
+    problem = random_problem(8, discount=0.3)
+    backend, nodes = setting(problem, fast, 500)
+    exact = enumerate_values(problem, 6).max()
+    for potential, room in (([1.0, 1.0], 0.1), ([3.0, 0.0], 1)):
+        drawn = Relaxation(backend, nodes[:1], np.array(potential)).sample(nodes.key)
+        assert exact - 3 * drawn.std() / 500**0.5 <= drawn.mean() <= exact + room
+
+
+def test_thompson_draws_have_the_mean_of_the_best_arm(fast):
+    backend, nodes = setting(tb.bandit([1, 1], [1, 1]), fast, 20_000)
+    best = backend.draw_best_arms(nodes.belief, nodes.key).mean(0)
+    np.testing.assert_allclose(best, [3 / 4, 7 / 12] * 2, atol=0.006)
+
+
+def test_the_fused_kernels_give_one_answer_for_any_thread_count(threads):
+    answers = set()
+    for count in (1, 2, 5):
+        threads(count)
+        plan = tb.plan(tb.domain("chain"), expansions=300, seed=1, backend="numba")
+        answers.add(
+            (plan.lower, plan.upper, tb.leaf_bounds(tb.domain("grid5"), 999, backend="numba"))
+        )
+    assert len(answers) == 1
+
+
+def test_running_out_of_memory_halves_the_chunk(monkeypatch):
+    problem, solve = tb.domain("chain"), TensorBackend._solve
+    roomy = tb.leaf_bounds(problem, 500, backend="torch")
+
+    def cramped(room):
+        def attempt(self, belief, state, steps, key, *rest):
+            if key.numel() > room:
+                raise torch.cuda.OutOfMemoryError("CUDA out of memory")
+            return solve(self, belief, state, steps, key, *rest)
+
+        monkeypatch.setattr(TensorBackend, "_solve", attempt)
+        return tb.leaf_bounds(problem, 500, backend="torch")
+
+    assert cramped(60) == pytest.approx(roomy, abs=1e-3)
+    with pytest.raises(tb.InputError, match="One sample needs"):
+        cramped(0)
+
+
+def test_without_numba_auto_falls_back_and_asking_for_it_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba", None)
+    tables = tables_of(tb.domain("chain"))
+    assert type(choose_backend(tables, "auto", "cpu")) is TensorBackend
+    with pytest.raises(tb.InputError, match=r'pip install ".\[fast\]"'):
+        choose_backend(tables, "numba", "cpu")

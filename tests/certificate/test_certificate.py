@@ -1,0 +1,130 @@
+import math
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracles import disguised_bandit, holds, random_problem, two_arm_values
+
+import torch_bamdp as tb
+from torch_bamdp.backends import choose_backend
+from torch_bamdp.bounds.sure import SureLeaves
+from torch_bamdp.certificate import judge
+from torch_bamdp.certificate.argument import Argument, Trial, Verdict
+from torch_bamdp.certificate.inequalities import lower_mean, sums_of
+from torch_bamdp.certificate.reach import reach_limit
+from torch_bamdp.certificate.regrets import GraphRegrets
+from torch_bamdp.model import streams
+from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.search.backup import Layers
+from torch_bamdp.search.loop import Search, Settings
+
+COVERAGE = runpy.run_path(str(Path(__file__).parents[2] / "experiments" / "coverage.py"))
+
+
+def tally(name, seeds=40, **options):
+    return COVERAGE["tally"](*COVERAGE["cases"]()[name], {"samples": 4} | options, range(seeds))
+
+
+@pytest.mark.parametrize("name", ["disguised twins", "one action"])
+def test_the_check_passes_on_certified_bounds_and_fails_on_raw_estimates(name):
+    assert COVERAGE["passes"](tally(name, expansions=20))
+    assert not COVERAGE["passes"](tally(name, expansions=20, confidence=None))
+
+
+def test_the_check_fails_on_a_biased_bound(monkeypatch):
+    def biased(honest):
+        def lowered(self, trial):
+            verdict = honest(self, trial)
+            return Verdict(verdict.estimate * 0.9, verdict.slack)
+
+        return lowered
+
+    for bound in Argument.__subclasses__():  # all alike, so that they do not cross
+        monkeypatch.setattr(bound, "judge", biased(bound.judge))
+    assert not COVERAGE["passes"](tally("one action", 20, expansions=20, samples=64))
+
+
+@pytest.mark.parametrize("samples", [2, 30, 64, 1000])
+@pytest.mark.parametrize("chance", [0.002, 0.3, 0.99])
+def test_the_mean_bound_keeps_its_risk_on_skewed_samples(samples, chance):
+    data = np.random.default_rng(0).random((4000, samples)) < chance
+    trial = Trial(None, 0, 0, None, math.inf)
+    mean, slack = lower_mean(trial, samples, 1, lambda part: sums_of(data[:, part] * 1.0), 1, 0.1)
+    assert (mean - slack > chance).mean() <= 0.1
+    assert samples < 1000 or slack.mean() < 0.04
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [disguised_bandit([size, 2], [size, 1], 0.8) for size in (1, 1e-30, 1e16, 1e30)]
+    + [tb.bandit([1e16, 1e30], [3e16, 1e30])]
+    + [
+        random_problem(1, 2, 2, *unknown)
+        for unknown in ((True, True), (False, True), (True, False))
+    ],
+)
+def test_no_policy_reaches_a_node_more_often_than_its_limit(problem):
+    tables = tables_of(problem)
+    leaves, root = (
+        SureLeaves(choose_backend(tables, "torch", "cpu")),
+        tables.at(0, streams.root_key(0)),
+    )
+    search = Search(leaves, root, Settings("serial"))
+    search.grow(250)
+    search.graph.close_loops()
+    layers = Layers(search.graph)
+    for row, limit in enumerate(reach_limit(layers)):
+        prize = np.zeros(search.graph.reward.shape)
+        prize[row] = 1
+        assert layers.back_up(prize)[0].max() <= limit * (1 + 1e-12)
+
+
+def test_all_looks_together_stay_within_the_risk_and_share_no_stream(monkeypatch):
+    trials = []
+
+    def recorded(*fields):
+        trials.append(Trial(*fields))
+        return trials[-1]
+
+    monkeypatch.setattr(judge, "Trial", recorded)
+    tb.plan(tb.domain("chain"), tolerance=0, expansions=3000, confidence=0.9, seed=0)
+    assert len({int(trial.key[0]) for trial in trials}) == len(trials) > 10
+    assert 0.08 < sum(trial.risk for trial in trials) <= 0.1
+
+
+def test_the_learner_and_the_graph_both_tighten_the_papers_root_bounds():
+    problem = tb.domain("chain", concentration=1)
+    lower, upper = tb.leaf_bounds(problem, 50_000)
+    assert (lower, upper) == pytest.approx((16.8, 26.5), abs=0.2)
+    plan = tb.plan(problem, expansions=10_000, seed=0)
+    assert lower + 2 < plan.lower < plan.upper < upper - 0.8
+
+
+@pytest.mark.parametrize("error", [-1e6, -1.5, math.nan])
+def test_crossed_bounds_give_a_warning_the_sure_bounds_and_no_certificate(monkeypatch, error):
+    honest = GraphRegrets.judge
+
+    def broken(self, trial):
+        verdict = honest(self, trial)
+        return Verdict(verdict.estimate + np.array([error, 0]), verdict.slack)
+
+    monkeypatch.setattr(GraphRegrets, "judge", broken)
+    problem = tb.bandit([9, 1], [1, 3], 0.7)
+    with pytest.warns(RuntimeWarning, match="nothing is certified") as caught:
+        plan = tb.plan(problem, expansions=500, samples=64, max_loss=0, seed=0)
+    assert len(caught) == 1 and not plan.certified
+    assert holds(plan, two_arm_values([9, 1], [1, 3], 0.7))
+
+
+def test_estimates_stop_by_the_papers_rule_but_are_never_certified():
+    problem = tb.bandit([9, 1], [1, 3], 0.7)
+    plan = tb.plan(problem, max_loss=0, samples=64, confidence=None, seed=0)
+    assert (plan.stopped_by, plan.loss_bound, plan.certified) == ("max_loss", 0, False)
+    assert tb.plan(problem, max_loss=0, confidence=None).certified  # closed forms draw nothing
+
+
+def test_the_mean_bound_holds_with_a_centre_of_0():
+    trial = Trial(None, 0, 0, None, math.inf)
+    mean, slack = lower_mean(trial, 64, 1, lambda part: (np.zeros(()), np.zeros(())), 1, 0.1)
+    assert mean == 0 < slack < 0.1

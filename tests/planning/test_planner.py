@@ -1,0 +1,181 @@
+"""Stopping rules, reproducibility, and the faults that other planners are known for."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from oracles import random_problem
+from scipy import stats
+
+import torch_bamdp as tb
+from torch_bamdp.planning import schedule
+
+TWINS = tb.bandit([1, 1], [1, 1], 0.9)
+
+
+def bounds_of(problem, **options):
+    plan = tb.plan(problem, **{"expansions": 20, "samples": 8, "seed": 1} | options)
+    return plan.action_lower.tolist(), plan.action_upper.tolist()
+
+
+@pytest.mark.parametrize("samples", [None, 16])
+def test_the_first_rule_that_is_met_ends_the_search(samples):
+    problem, options = tb.bandit([6, 1], [1, 2], 0.8), {"samples": samples, "seed": 0}
+    counted = tb.plan(problem, expansions=37, seconds=600, tolerance=1e-9, **options)
+    assert (counted.stopped_by, counted.expansions) == ("expansions", 37)
+    narrow = tb.plan(problem, expansions=10**6, tolerance=0.05, **options)
+    assert narrow.stopped_by == "tolerance" and narrow.upper - narrow.lower <= 0.05
+    safe = tb.plan(problem, expansions=10**6, max_loss=0, **options)
+    assert (safe.stopped_by, safe.action, safe.certified) == ("max_loss", 0, True)
+    assert tb.plan(TWINS, seconds=0.2, expansions=10**9, **options).stopped_by == "seconds"
+
+
+def test_a_goal_that_cannot_be_met_ends_at_the_limit(monkeypatch):
+    monkeypatch.setattr(schedule, "GOAL_WORK", 1e7)
+    plan = tb.plan(TWINS, max_loss=0)
+    assert (plan.stopped_by, plan.certified) == ("limit", False)
+
+
+def test_the_memory_limit_ends_a_search_or_refuses_to_start_it():
+    plan = tb.plan(TWINS, expansions=10**7, memory="1MB")
+    assert plan.stopped_by == "memory" and plan.lower <= 6.0964 <= plan.upper
+    with pytest.raises(tb.InputError, match=r"needs about \d+.* MiB"):
+        tb.plan(tb.domain("maze"), memory="1MB")
+
+
+def test_the_interval_only_ever_narrows():
+    seen = []
+    plan = tb.plan(tb.domain("chain"), expansions=16_000, seed=0, progress=seen.append)
+    _, _, lower, upper = np.array(plan.history).T
+    assert len(seen) == len(lower) > 2 and seen[-1] is plan
+    assert (np.diff(lower) >= 0).all() and (np.diff(upper) <= 0).all()
+    assert upper[-1] - lower[-1] < upper[0] - lower[0]
+
+
+@pytest.mark.parametrize("name", ["chain", "double-loop", "grid5", "grid10", "maze"])
+def test_every_domain_plans(name):
+    problem = tb.domain(name)
+    plan = tb.plan(problem, seconds=0.3)
+    assert -1e-9 <= plan.lower < plan.upper <= 20 * problem.rewards.max() + 1e-9
+
+
+@pytest.mark.parametrize("confidence", [0.95, None])
+def test_a_round_that_cannot_fit_in_the_time_is_not_begun(confidence):
+    options = {"strategy": "thompson", "merge": False, "confidence": confidence}
+    plan = tb.plan(tb.domain("maze"), seconds=0.5, **options)  # a round is 1,056 draws
+    assert (plan.expansions, plan.stopped_by) == (1, "seconds") and len(plan.history) < 9
+
+
+@pytest.mark.parametrize("bounds", ["paper", "learner,priced"])
+def test_global_settings_change_nothing_and_are_left_alone(fast, bounds):
+    problem = random_problem(0, 3, discount=0.6)
+    expected = bounds_of(problem, bounds=bounds, **fast)
+    assert expected != bounds_of(problem, bounds=bounds, seed=2, **fast)
+    generator = torch.get_rng_state()
+    concentration = problem.transitions.concentration.clone().requires_grad_()
+    try:
+        torch.set_default_dtype(torch.float64)
+        torch.set_float32_matmul_precision("medium")
+        with torch.device("meta"):
+            same = replace(problem, transitions=tb.Dirichlet(concentration))
+            assert bounds_of(same, bounds=bounds, **fast) == expected
+    finally:
+        torch.set_default_dtype(torch.float32)
+        torch.set_float32_matmul_precision("highest")
+    assert torch.equal(generator, torch.get_rng_state())
+
+
+def test_every_entry_point_runs_with_meta_as_the_default_device(fast):
+    def results():
+        known, finite = tb.domain("chain", known=True), random_problem(0, discount=1, horizon=4)
+        return (
+            tb.solve(known.transitions, known.rewards, 0.9).values.tolist(),
+            tb.plan(known, **fast).lower,
+            tb.plan(TWINS, expansions=9, strategy="thompson", seed=0, **fast).upper,
+            tb.plan(TWINS, expansions=9, **fast).lower,
+            tb.leaf_bounds(finite, 8, **fast),
+            [
+                tb.simulate(finite, x, 3, **fast).regret.tolist()
+                for x in ("planner", "thompson", "beb")
+            ],
+        )
+
+    expected = results()
+    with torch.device("meta"):
+        assert results() == expected
+
+
+@pytest.mark.parametrize("reward", [0, 3.5, -2, 1e30])
+def test_constant_rewards_give_their_exact_value(reward):
+    plan = tb.plan(tb.Problem(tb.Dirichlet(np.ones((3, 2, 3))), np.full((3, 2), reward), 0.9))
+    assert (plan.lower, plan.upper) == pytest.approx([10 * reward] * 2, rel=1e-12)
+    assert plan.certified
+
+
+@pytest.mark.parametrize(
+    ("scale", "shift"), [(2.0**100, 0), (2.0**-100, 0), (1, -1024), (1, 2**30)]
+)
+def test_huge_tiny_and_negative_rewards_lose_no_accuracy(fast, scale, shift):
+    problem = replace(tb.domain("chain"), discount=0.75)
+    moved = replace(problem, rewards=problem.rewards * scale + shift)
+    back = (np.array(bounds_of(moved, **fast)) - 4 * shift) / scale
+    np.testing.assert_allclose(back, bounds_of(problem, **fast), atol=1e-4)
+
+
+def test_no_future_one_action_and_a_terminal_start(fast):
+    problem = random_problem(0, 3, rewards=False, discount=0)
+    np.testing.assert_allclose(bounds_of(problem, **fast), problem.rewards[[0, 0]], atol=1e-9)
+    single = tb.plan(tb.bandit([2], [3], 0.9), **fast)
+    assert (single.lower, single.upper, single.loss_bound) == pytest.approx((4, 4, 0), abs=1e-9)
+    assert tb.plan(random_problem(0, 3, 1), expansions=3, samples=4, **fast).certified
+    ended = tb.plan(random_problem(0, 3, rewards=False, rough=True), state=2, **fast)
+    assert (ended.lower, ended.upper) == pytest.approx((0, 0), abs=1e-9)
+
+
+def test_rewards_that_cannot_be_earned_move_no_bound(fast):
+    counts = np.ones((3, 2, 3))
+    counts[0, 0, 1] = 0
+    masks = {"allowed": [[1, 1], [1, 0], [1, 1]], "terminal": [0, 0, 1]}
+    rewards = np.random.default_rng(0).random((3, 2, 3))
+    expected = bounds_of(tb.Problem(tb.Dirichlet(counts), rewards, 0.9, **masks), **fast)
+    rewards[1, 1] = rewards[2] = rewards[0, 0, 1] = 1e6
+    counts[1, 1] = counts[2] = 0
+    assert bounds_of(tb.Problem(tb.Dirichlet(counts), rewards, 0.9, **masks), **fast) == expected
+
+
+@pytest.mark.parametrize("samples", [None, 8])
+def test_a_forbidden_arm_is_never_chosen_and_lifts_no_bound(samples):
+    problem = replace(tb.bandit([1, 99, 1], [1, 1, 1], 0.9), allowed=[[1, 0, 1]])
+    plan = tb.plan(problem, expansions=300, samples=samples, seed=0)
+    assert plan.action != 1 and plan.action_lower[1] == plan.action_upper[1] == -np.inf
+    assert plan.lower <= 6.0964 <= plan.upper < 6.7
+
+
+@pytest.mark.parametrize(
+    "problem", [tb.bandit([1] * 3, [1] * 3), tb.Problem([[[1]] * 3], [[1] * 3])]
+)
+def test_ties_are_broken_evenly(problem):
+    actions = [tb.plan(problem, expansions=1, seed=seed).action for seed in range(150)]
+    assert stats.chisquare(np.bincount(actions, minlength=3)).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"strategy": "gapp"}, "Did you mean 'gap'"),
+        ({"bounds": "tight"}, "Unknown bounds"),
+        ({"backend": "jax"}, "Unknown backend"),
+        ({"device": "cuda:99"}, "not available"),
+        ({"device": "abacus"}, "Use auto, cpu"),
+        ({"expansions": -1}, "at least 1"),
+        ({"seconds": 0}, "some time"),
+        ({"tolerance": float("nan")}, "tolerance is nan"),
+        ({"confidence": 95}, "between 0 and 1"),
+        ({"memory": "lots"}, "2GB"),
+        ({"state": 1}, "from 0 to 0"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(tb.InputError, match=message):
+        tb.plan(TWINS, **options)

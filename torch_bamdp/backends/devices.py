@@ -1,0 +1,45 @@
+"""Which device does the work, and how much of it fits at once."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+
+from ..errors import InputError
+
+# Numbers in one working tensor: enough to hide each operation's fixed cost.
+CPU_CHUNK, GPU_CHUNK = 2**21, 2**26
+
+
+def as_device(name: Any) -> torch.device:
+    """A device that is present. "auto" is CUDA or ROCm if there is one, or else the CPU."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        device = torch.device(name)
+    except (RuntimeError, TypeError):
+        raise InputError(f"device is {name!r}. Use auto, cpu, cuda, cuda:N or mps.") from None
+    present = {
+        "cpu": True,
+        "cuda": (device.index or 0) < torch.cuda.device_count(),
+        "mps": torch.backends.mps.is_available(),
+    }
+    if not present.get(device.type):
+        raise InputError(
+            f"device {str(name)!r} is not available to this build of PyTorch ({torch.__version__})."
+            " Use device 'cpu' or 'auto'."
+        )
+    return device
+
+
+def chunk_size(device: torch.device) -> int:
+    return CPU_CHUNK if device.type == "cpu" else GPU_CHUNK
+
+
+def slices(count: int, size: int) -> Iterator[slice]:
+    size = max(size, 1)
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def chunks(count: int, numbers_each: int, device: torch.device) -> Iterator[slice]:
+    return slices(count, chunk_size(device) // numbers_each)

@@ -1,0 +1,143 @@
+"""What every backend computes. Arguments and results are NumPy arrays on the host."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ..model.checks import Array
+from ..model.tables import Tables
+from ..model.urns import Hyperstates
+
+FLOAT32_HORIZON = 51  # the longest effective horizon that float32 solves well
+VECTOR = 16  # samples come in multiples of this, which fill a CPU's vector registers
+_WARM_UP_HORIZONS, _LONGEST_WARM_UP = 3, 300  # after 3 effective horizons, 5% of an error is left
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to do with the belief of each hyper-state."""
+
+    samples: int
+    tolerance: float  # of the solver, for rewards in [0, 1]
+    lower: bool = True  # also evaluate the mean MDP's policy
+    children: bool = False  # also weigh the samples for each child
+
+
+class Sums:
+    """Sums over the sampled MDPs μ of N hyper-states, as views of one [N, width] table.
+
+    upper    at least V*_μ(s), and at most the ceiling
+    lower    at most V^π_μ(s), for the mean MDP's policy π, and at least 0
+    regret   [N, A] at most V*_μ(s) − Q*_μ(s, a), and at least 0
+    mean     [N, A] action values of the mean MDP, up to a constant in each row
+    weight   [N, branches] the probability that μ gives each branch
+    child_*  [N, branches] that weight times the upper or lower value of the state it leads to
+    """
+
+    def __init__(self, table: Array, actions: int) -> None:
+        self.table = table
+        self.upper, self.upper_squared, self.lower = table[:, :3].T
+        per_action, per_branch = table[:, 3 : 3 + 3 * actions], table[:, 3 + 3 * actions :]
+        self.regret, self.regret_squared, self.mean = np.split(per_action, 3, axis=1)
+        self.weight, self.child_upper, self.child_lower = np.split(per_branch, 3, axis=1)
+
+    @staticmethod
+    def width(tables: Tables, request: Request) -> int:
+        return 3 + 3 * tables.actions + 3 * tables.branches * request.children
+
+
+@dataclass(frozen=True)
+class Script:
+    """A policy on a belief graph, which a rollout follows from row 0 until it leaves the graph."""
+
+    action: Array  # [rows] int32
+    following: Array  # [rows, branches] int32, the row that each branch leads to; -1 for none
+
+    @staticmethod
+    def none() -> "Script":
+        return Script(np.zeros(1, np.int32), np.full((1, 1), -1, np.int32))
+
+
+@dataclass(frozen=True)
+class Rollouts:
+    """Runs of a learner that acts on the mean MDP of its belief and updates that as it goes.
+
+    The k-th draw from an urn reads the same random word whatever came before, so runs from one key
+    share their noise across first actions.
+
+    A mean plus a bonus for doubt can grow without limit from sweep to sweep, so no action is valued
+    above its best possible outcome. That keeps all values between 0 and 1/(1 − γ). They only rank
+    the actions: a run takes an allowed action of its own state even if they are not numbers.
+    """
+
+    samples: int
+    steps: int
+    optimism: float  # bonus, in posterior standard deviations of an action's value
+    steady: bool  # take the luck of each step off the return: less noise, but no fixed range
+    script: Script | None = None
+
+
+@dataclass(frozen=True)
+class Tapes:
+    """The first V visits to each of the P allowed pairs, in n samples. See `bounds.priced`."""
+
+    origin: Array  # [P] the state of each pair
+    gain: Array  # [n, P, V] m_k − W(s)
+    following: Array  # [n, P, V] x_k
+    weight: Array  # [n, P, V] w_k, or 0 once the tape is cut
+    tail: Array  # [n, P] bounds the sum of w_k after the cut
+    best_gain: Array  # [P] bounds m_k − W(s)
+    prices: Array  # [n, S] where the search for δ starts
+    start: int
+    discount: float
+    rates: Array  # [steps] Adam's step sizes
+    memory: tuple[float, float] = (0.3, 0.1)  # how fast Adam's two moments follow the slope
+
+
+class Backend(ABC):
+    """The batched work of the planner, for one problem on one device."""
+
+    slowness = 1.0  # time for a unit of work, relative to the fused CPU kernels
+
+    def __init__(self, tables: Tables, device: torch.device) -> None:
+        self.tables, self.device = tables, device
+        self.single = tables.ceiling <= FLOAT32_HORIZON
+
+    def prepare(self, *methods: str) -> None:  # noqa: B027
+        """Compile what the named methods need, so that a time budget is not spent on it."""
+
+    @abstractmethod
+    def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
+        """Draw MDPs from each belief and solve them."""
+
+    @abstractmethod
+    def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
+        """[N, samples] discounted returns of the learner after the actions `first` [N]."""
+
+    @abstractmethod
+    def look_ahead(self, arms: Array, depth: int) -> Array:
+        """[N] what pulling an arm gains over retiring at once, with up to `depth` pulls to decide.
+
+        `arms` is [5, N]: alpha, beta, the retirement reward, the steps left, and the annuity of the
+        steps left after `depth`. The first pull is forced, so the gain can be negative.
+        """
+
+    @abstractmethod
+    def draw_best_arms(self, arms: Array, key: Array) -> Array:
+        """[N, 2A] for each child of the bandits [N, 2A], the best mean in one draw of its arms."""
+
+    @abstractmethod
+    def price(self, tapes: Tapes) -> Array:
+        """[n] the lowest priced bound found for each sample, without the term W(s₀)."""
+
+
+def learner_discount(tables: Tables) -> float:
+    """The discount that the learner plans with. With a horizon it stands in for the steps left."""
+    return min(tables.discount, 1 - 1 / tables.steps)
+
+
+def learner_warm_up(tables: Tables) -> int:
+    """Sweeps before the learner's first step; it then takes two after each observation."""
+    return int(min(_WARM_UP_HORIZONS * tables.ceiling, _LONGEST_WARM_UP))

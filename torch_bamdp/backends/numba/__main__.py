@@ -1,0 +1,11 @@
+"""Compile every kernel into the cache on disk, so that no later run waits for it."""
+
+import torch
+
+from ...beliefs.beta import bandit
+from ...model.tabulate import tables_of
+from .backend import NumbaBackend
+
+for discount in (0.9, 0.999):  # one for float32, one for float64
+    backend = NumbaBackend(tables_of(bandit([1], [1], discount)), torch.device("cpu"))
+    backend.prepare("evaluate", "roll_out", "look_ahead", "draw_best_arms", "price")

@@ -1,0 +1,181 @@
+"""The arrays that the CPU kernels read, and the scratch space that each thread writes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...model.belief import NO_URN
+from ...model.checks import Array
+from ...model.tables import Tables
+from .vectors import LANES
+
+
+class Model(NamedTuple):
+    """Only the M possible moves, in rows: pair p owns moves start[p] to start[p + 1].
+
+    Probabilities are kept once for each urn, however many rows use it. Their P places hold the urns
+    of the moves, then those of the rewards, and last an urn of constants for each known row.
+    """
+
+    start: Array  # [S·A + 1]
+    successor: Array  # [M]
+    payoff: Array  # [M]
+    urn: Array  # [S·A] the urn of each pair's moves
+    offset: Array  # [S·A] move k has its probability at place k + offset
+    tape: Array  # [S·A] see `Tables.tape`
+    bernoulli: Array  # [S·A] 1 or 0
+    allowed: Array  # [S·A]
+    first: Array  # [urns + 1] where each urn's places begin
+    chance: Array  # [P] the constants, and 0 in the places that are drawn
+    entry: Array  # the belief's entry for each place that is drawn
+    drawn: int  # how many urns are
+    odds: int  # where the places of the rewards begin; each pair has two
+    states: int
+    actions: int
+    slots: int
+    learns_moves: bool
+    learns_rewards: bool
+    finite: bool
+    discount: float
+    ceiling: float
+
+
+class Work(NamedTuple):
+    """Scratch space. Names in the comments give the rows; most hold one vector a row."""
+
+    key: Array
+    d: Array  # draws: the sampler's constants, scalars
+    c: Array
+    factor: Array
+    size: Array  # draws
+    margin: Array
+    rejected: Array
+    moves: Array  # P: probabilities
+    reward: Array  # pairs
+    mean: Array  # as `moves`, for the mean MDP
+    mean_reward: Array
+    above: Array  # states
+    below: Array
+    centre: Array
+    fresh: Array
+    choice: Array
+    system: Array  # S·(S + 1), or none if policy iteration is not used
+    policy: Array  # pairs, scalars: the mean MDP's action is marked
+
+
+class Learner(NamedTuple):
+    """Scratch space of the rollouts, one vector a row."""
+
+    first: Array  # P scalars: the concentrations that the rollout starts from
+    seen: Array  # P: whole numbers of observations since then
+    counts: Array  # P: the two added up, so that rounding does not build up
+    share: Array  # urns: 1 / the urn's total
+    spread: Array  # urns: 1 / (that total + 1), or 0 if the moves are known
+    reward: Array  # pairs: the expected Bernoulli reward
+    doubt: Array  # pairs: its posterior variance
+    visits: Array  # pairs
+    values: Array  # states
+    fresh: Array
+    warm: Array
+    choice: Array
+
+
+def vectors(rows: int, dtype: Any) -> Array:
+    """[rows, LANES] zeros that start on a cache line."""
+    size = rows * LANES * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    offset = -raw.ctypes.data % 64
+    return raw[offset : offset + size].view(dtype).reshape(rows, LANES)
+
+
+def _drawn(tables: Tables) -> tuple[Array, Array, Array]:
+    """The entries that are drawn, the sizes of their urns, and the urn of each pair's moves."""
+    entry, sizes, urn = np.empty(0, int), np.empty(0, int), np.full(tables.count.size, NO_URN)
+    if moves := tables.move_urns:
+        which, slot = np.nonzero(moves.colour[moves.in_use] >= 0)
+        entry, sizes = moves.first + moves.in_use[which] * moves.slots + slot, np.bincount(which)
+        urn = np.where(moves.urn == NO_URN, NO_URN, moves.in_use.searchsorted(moves.urn)).ravel()
+    if rewards := tables.reward_urns:
+        entry = np.append(entry, np.arange(len(tables.prior))[rewards.entries])
+        sizes = np.append(sizes, np.full(tables.count.size, rewards.slots))
+    return entry, sizes, urn
+
+
+def model_of(tables: Tables, dtype: Any) -> Model:
+    entry, sizes, urn = _drawn(tables)
+    is_known = (urn == NO_URN).reshape(tables.count.shape)
+    urn[is_known.ravel()] = len(sizes) + np.arange(is_known.sum())
+    first = np.append(0, np.append(sizes, tables.count[is_known]).cumsum())
+    start = np.append(0, tables.count.cumsum())
+    constants = tables.chance[tables.possible & is_known[..., None]]
+    return Model(
+        start=start.astype(np.int32),
+        successor=tables.successor[tables.possible].astype(np.int32),
+        payoff=tables.payoff[tables.possible].astype(dtype),
+        urn=urn.astype(np.int32),
+        offset=(first[urn] - start[:-1]).astype(np.int32),
+        tape=tables.tape.astype(np.int32),
+        bernoulli=tables.bernoulli.ravel().astype(dtype),
+        allowed=tables.allowed.ravel().copy(),
+        first=first.astype(np.int32),
+        chance=np.append(np.zeros(len(entry)), constants).astype(dtype),
+        entry=entry.astype(np.int32),
+        drawn=len(sizes),
+        odds=len(entry) - (tables.reward_urns.colour.size if tables.reward_urns else 0),
+        states=tables.states,
+        actions=tables.actions,
+        slots=tables.slots,
+        learns_moves=bool(tables.move_urns),
+        learns_rewards=bool(tables.reward_urns),
+        finite=tables.horizon is not None,
+        discount=tables.discount,
+        ceiling=tables.ceiling,
+    )
+
+
+def work_for(model: Model, eliminates: bool) -> Work:
+    dtype, draws = model.chance.dtype, len(model.entry)
+    pairs, states = len(model.allowed), model.states
+    moves, mean = (vectors(len(model.chance), dtype) for _ in range(2))
+    moves[:] = mean[:] = model.chance[:, None]
+    d, c, factor = (vectors(math.ceil(draws / LANES), np.float32).ravel() for _ in range(3))
+    return Work(
+        key=vectors(1, np.uint64),
+        d=d,
+        c=c,
+        factor=factor,
+        size=vectors(draws, np.float32),
+        margin=vectors(draws, np.float32),
+        rejected=vectors(draws + 1, np.int32),
+        moves=moves,
+        reward=vectors(pairs, dtype),
+        mean=mean,
+        mean_reward=vectors(pairs, dtype),
+        above=vectors(states, dtype),
+        below=vectors(states, dtype),
+        centre=vectors(states, dtype),
+        fresh=vectors(states, dtype),
+        choice=vectors(states, np.int32),
+        system=vectors(states * (states + 1) * eliminates, dtype),
+        policy=np.zeros(pairs, bool),
+    )
+
+
+def learner_for(model: Model) -> Learner:
+    dtype, pairs = model.chance.dtype, len(model.allowed)
+    entries, urns = len(model.chance), len(model.first) - 1
+    return Learner(
+        first=np.zeros(entries, dtype),
+        seen=vectors(entries, np.int32),
+        counts=vectors(entries, dtype),
+        share=vectors(urns, dtype),
+        spread=vectors(urns, dtype),
+        reward=vectors(pairs, dtype),
+        doubt=vectors(pairs, dtype),
+        visits=vectors(pairs, np.int32),
+        values=vectors(model.states, dtype),
+        fresh=vectors(model.states, dtype),
+        warm=vectors(model.states, dtype),
+        choice=vectors(model.states, np.int32),
+    )

@@ -1,0 +1,98 @@
+"""A problem's tables on a device, and the MDPs that beliefs about it stand for."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...model import sampling
+from ...model.belief import NO_URN, Property
+from ...model.checks import Array
+from ...model.tables import Tables
+from ...model.urns import Urns
+from .solving import MDPs
+
+
+class Placed:
+    """Beliefs are tensors [entries, n] here, with the batch on the last axis."""
+
+    def __init__(
+        self, tables: Tables, device: torch.device, dtype: torch.dtype, payoff: Array | None = None
+    ) -> None:
+        """`payoff` [S, A, K] takes the place of the rewards that are mapped onto [0, 1]."""
+        payoff = tables.payoff if payoff is None else payoff
+        self.tables, self.device, self.dtype = tables, device, dtype
+        self.successor = self.put(tables.successor)
+        self.chance = self.put(tables.chance)[..., None]
+        self.payoff = self.put(payoff)[..., None]
+        self.possible = self.put(tables.possible)[..., None]
+        self.bernoulli = self.put(tables.bernoulli)[..., None]
+        self.barred = self.put(np.where(tables.allowed, 0, -np.inf))[..., None]
+        in_order = (tables.successor == np.arange(tables.slots)).all()
+        self.pattern = None if in_order else self.successor
+        self.paid_by_move = bool(((payoff != payoff[..., :1]) & tables.possible).any())
+        self._urn = {urns: self.put(urns.urn) for urns in tables.urns}
+
+    def put(self, array: Array) -> Tensor:
+        tensor = torch.from_numpy(np.ascontiguousarray(array))
+        return (tensor.to(self.dtype) if tensor.is_floating_point() else tensor).to(self.device)
+
+    def beliefs(self, belief: Array) -> Tensor:
+        """[entries, N] from the host's [N, entries]."""
+        return self.put(belief.T)
+
+    def sample_keys(self, key: Array, draws: slice) -> Tensor:
+        """[N, n] the streams of the samples `draws` of each key."""
+        counter = torch.arange(draws.start, draws.stop, device=self.device)
+        return sampling.derive(sampling.as_keys(key, self.device)[:, None], counter)
+
+    def mean(self, belief: Tensor) -> MDPs:
+        """The mean MDP of each belief."""
+
+        def chances(urns: Urns) -> Tensor:
+            weights = urns.belief.predict(_part(urns, belief))
+            return weights / weights.sum(1, keepdim=True)
+
+        return self._assemble(chances, belief.shape[1])
+
+    def draw(self, belief: Tensor, key: Tensor) -> MDPs:
+        """One MDP for each key [N, n]."""
+
+        def chances(urns: Urns) -> Tensor:
+            noise = sampling.Noise(key, urns.first, len(belief), self.dtype)
+            return urns.belief.draw(_part(urns, belief), noise).flatten(2)
+
+        return self._assemble(chances, key.numel())
+
+    def evidence(self, urns: Urns, belief: Tensor) -> Tensor:
+        """[S, A, n] the sum of the parameters of each row's urn; infinite where it has none."""
+        urn = self._urn[urns]
+        return _part(urns, belief).sum(1)[urn].masked_fill((urn == NO_URN)[..., None], torch.inf)
+
+    def _assemble(self, chances: Callable[[Urns], Tensor], n: int) -> MDPs:
+        """n MDPs, from the chances [U, K, n] that each belief gives its urns."""
+        move_urns, reward_urns = self.tables.move_urns, self.tables.reward_urns
+        moves = self.chance.expand(-1, -1, -1, n)
+        if move_urns:
+            moves = self._by_row(move_urns, chances(move_urns))
+        if reward_urns:
+            reward = self._by_row(reward_urns, chances(reward_urns))[:, :, 0] * self.bernoulli
+        elif self.paid_by_move:
+            reward = (moves * self.payoff).sum(2)
+        else:
+            reward = self.payoff[:, :, 0].expand(-1, -1, n)
+        return MDPs(moves, reward + self.barred, self.pattern, self.tables.discount)
+
+    def _by_row(self, urns: Urns, chances: Tensor) -> Tensor:
+        """[S, A, K, n] the chances of each row's urn. A row with none takes its first slot."""
+        if urns.is_by_row and Property.DIRICHLET in urns.belief.properties:
+            return chances.unflatten(0, urns.urn.shape)  # a Dirichlet of one colour is sure
+        sure = torch.zeros_like(chances[:1])
+        sure[:, 0] = 1
+        return torch.cat([chances, sure])[self._urn[urns]]  # NO_URN picks the last
+
+
+def _part(urns: Urns, belief: Tensor) -> Tensor:
+    """The view [U, K, n] of one belief's parameters."""
+    return belief[urns.entries].unflatten(0, urns.colour.shape)

@@ -1,0 +1,89 @@
+"""Rollouts of the learner as tensor operations. See `interface.Rollouts`."""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from ...model import sampling
+from ...model.checks import Array
+from ...model.urns import Hyperstates
+from ..interface import Rollouts, learner_discount, learner_warm_up
+from .draws import Placed
+from .solving import MDPs
+
+
+def roll_out(
+    placed: Placed, nodes: Hyperstates, first: Array, rollouts: Rollouts, draws: slice
+) -> Array:
+    """[N, n] returns of the samples `draws`."""
+    tables, n = placed.tables, draws.stop - draws.start
+    key = placed.sample_keys(nodes.key, draws).view(-1)
+    belief = placed.beliefs(nodes.belief)
+    values = belief.new_zeros(tables.states, len(nodes))
+    values = _sweep(placed, belief, values, rollouts.optimism, learner_warm_up(tables))[1].amax(1)
+    belief, values = belief.repeat_interleave(n, 1), values.repeat_interleave(n, 1)
+    state, action, left = (placed.put(x.repeat(n)) for x in (nodes.state, first, nodes.steps))
+    run = torch.arange(len(key), device=key.device)
+    concentration, seen = belief.clone(), torch.zeros_like(belief, dtype=torch.int32)
+    visits = key.new_zeros(tables.count.size, len(key))
+    row = torch.zeros_like(key)
+    updates, count = placed.put(tables.updates).long(), placed.put(tables.count)
+    tapes = placed.put(tables.tape)
+    if script := rollouts.script:
+        scripted, following = placed.put(script.action).long(), placed.put(script.following).long()
+    total = values.new_zeros(len(key))
+    for step in range(rollouts.steps):
+        mdps, action_values = _sweep(placed, belief, values, rollouts.optimism, 2)
+        values = action_values.amax(1)
+        if step:
+            scores = action_values[state, :, run].T.nan_to_num() + placed.barred[state, :, 0].T
+            action = scores.argmax(0)
+            if script:
+                action = scripted[row].where(row >= 0, action)
+        tape = tapes[state * tables.actions + action]
+        move, pay = sampling.uniforms(sampling.derive(key, (visits[tape, run] << 32) + tape))
+        visits[tape, run] += 1
+        chance, reward = mdps.moves[state, action, :, run], mdps.reward[state, action, run]
+        slot = (chance.cumsum(1) <= move[:, None]).sum(1).minimum(count[state, action] - 1)
+        outcome = 2 * slot + (pay >= reward) if tables.reward_urns else slot
+        successors = placed.successor[state, action]
+        if rollouts.steady:
+            ahead = values[successors, run[:, None]]
+            luck = ahead[run, slot] - (chance * ahead).sum(1)
+            if step == rollouts.steps - 1:  # the learner's own estimate stands for the rest
+                luck = luck - ahead[run, slot]
+            reward = reward - tables.discount * luck * (step + 1 < left)
+        total += tables.discount**step * reward * (step < left)
+        branch = action * tables.outcomes + outcome
+        for entry in updates[:, state * tables.branches + branch]:
+            seen[entry, run] += entry >= 0
+            belief[entry, run] = concentration[entry, run] + seen[entry, run]
+        if script:
+            row = following[row, branch].where(row >= 0, row)
+        state = successors[run, slot]
+    return total.view(len(nodes), n).cpu().numpy()
+
+
+def _sweep(
+    placed: Placed, belief: Tensor, values: Tensor, optimism: float, sweeps: int
+) -> tuple[MDPs, Tensor]:
+    """The mean MDPs, and their optimistic action values after some sweeps from `values`."""
+    tables = placed.tables
+    mdps = replace(placed.mean(belief), discount=learner_discount(tables))
+    evidence = {urns: placed.evidence(urns, belief) for urns in tables.urns if optimism}
+    for _ in range(sweeps):
+        action_values = mdps.action_values(values)
+        if optimism:
+            variance = torch.zeros_like(action_values)
+            worth = placed.payoff + mdps.discount * mdps.next_values(values)
+            if tables.move_urns:
+                spread = worth - (mdps.moves * worth).sum(2, keepdim=True)
+                variance += (mdps.moves * spread**2).sum(2) / (evidence[tables.move_urns] + 1)
+            if tables.reward_urns:
+                odds = mdps.reward.clamp(min=0)
+                variance += odds * (1 - odds) / (evidence[tables.reward_urns] + 1)
+            most = worth.where(placed.possible, -torch.inf).amax(2) + placed.bernoulli
+            action_values = (action_values + optimism * variance.sqrt()).minimum(most)
+        values = action_values.amax(1)
+    return mdps, action_values

@@ -1,0 +1,1 @@
+"""The backend for CUDA and ROCm that fuses drawing and solving in a Triton kernel."""

@@ -1,0 +1,249 @@
+"""`from_dynamics`: a problem from a step function and a few shared unknowns."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..model import checks
+from ..model.belief import NO_URN
+from ..model.names import name_of, plain, whole_in
+from ..model.problem import DEFAULT_DISCOUNT, Problem, with_notes
+from ..model.sampling import LARGEST, SMALLEST
+from .shared import SharedUnknowns
+
+# A model that never stops growing meets one of these limits within seconds.
+MAX_STATES = 100_000
+MAX_STEPS = 4_000_000  # calls of `step`
+MAX_NAME = 1000  # characters
+
+
+class Row(NamedTuple):
+    """What one action does in one state. States and actions are numbered as they are met."""
+
+    state: int
+    action: int
+    source: int
+    successors: list[int]
+    rewards: list[float]
+
+
+def from_dynamics(
+    step: Callable[[Any, Any, Any], tuple[Any, float]],
+    start: Any,
+    actions: Iterable[Any] | Callable[[Any], Iterable[Any]],
+    priors: Mapping[Any, Mapping[Any, float]],
+    source: Callable[[Any, Any], Any] | None = None,
+    discount: float = DEFAULT_DISCOUNT,
+    horizon: int | None = None,
+) -> Problem:
+    """The problem in which unknown odds draw an event, and a known rule says what follows.
+
+    step: step(state, action, event) gives (next_state, reward). It must not be random.
+    start: a number, text or tuple. The states are those that can be reached from it.
+    actions: a list, or actions(state) that gives one. A state with none is terminal.
+    priors: for each unknown's name, a Dirichlet as {event: concentration}.
+    source: source(state, action) names the unknown that draws the event, or gives None for a sure
+        step, whose event is None. It may be left out if there is one unknown.
+    """
+    checks.as_discount(discount, horizon)
+    model = _Model(step, actions, checked_priors(priors), source)
+    rows = model.explore(start)
+    state_names, state_place = _in_order(model.states.names)
+    action_names, action_place = _in_order(model.actions.names)
+    if not rows:
+        raise InputError(f"The start state {start!r} has no actions. Give it at least one.")
+    slots = max(map(len, model.priors.values()), default=1)
+    shape = len(state_names), len(action_names), slots
+    checks.check_size("The model's states × actions × events", shape)
+    successor, rewards = np.full(shape, -1), np.zeros(shape)
+    sources = np.full(shape[:2], NO_URN)
+    for row in rows:
+        pair = state_place[row.state], action_place[row.action]
+        successor[pair][: len(row.successors)] = state_place[row.successors]
+        rewards[pair][: len(row.rewards)], sources[pair] = row.rewards, row.source
+    belief = shared_unknowns(successor, sources, model.priors)
+    allowed = successor[..., 0] >= 0
+    problem = Problem(
+        belief,
+        rewards,
+        discount,
+        horizon,
+        start=model.states.names[0],
+        terminal=~allowed.any(1),
+        allowed=allowed,
+        state_names=state_names,
+        action_names=action_names,
+    )
+    return with_notes(problem, ())
+
+
+def shared_unknowns(
+    successor: checks.Array, source: checks.Array, priors: Mapping[Any, Mapping[Any, float]]
+) -> SharedUnknowns:
+    concentration = np.zeros((len(priors), successor.shape[-1]))
+    for row, prior in zip(concentration, priors.values(), strict=True):
+        row[: len(prior)] = list(prior.values())
+    events = [[name_of(event) for event in prior] for prior in priors.values()]
+    return SharedUnknowns(successor, source, concentration, list(map(name_of, priors)), events)
+
+
+def checked_priors(priors: Any) -> dict[Any, dict[Any, float]]:
+    """The priors without their impossible events."""
+    example = 'as in {"demand": {"low": 2, "high": 1}}'
+    if not isinstance(priors, Mapping) or not all(isinstance(x, Mapping) for x in priors.values()):
+        raise InputError(f"priors must give each unknown's events their concentrations, {example}.")
+    checked = {}
+    for name, prior in priors.items():
+        if name is None or None in prior:
+            raise InputError("None stands for a sure step, so it can name no unknown and no event.")
+        weights = {
+            event: checks.as_real(f"priors[{name!r}][{event!r}]", weight, 0, LARGEST)
+            for event, weight in prior.items()
+        }
+        # The far tail of a computed prior is rarer than anything can be drawn, but not impossible.
+        checked[name] = {event: max(x, SMALLEST) for event, x in weights.items() if x > 0}
+        if not checked[name]:
+            raise InputError(f"priors[{name!r}] has no event with a positive concentration.")
+    return checked
+
+
+class _Numbering:
+    """A user's states or actions, numbered in the order in which they are met."""
+
+    def __init__(self, what: str) -> None:
+        self.what = what
+        self.values: list[Any] = []
+        self.names: list[str] = []
+        self._numbers: dict[Hashable, int] = {}
+        self._by_name: dict[str, Any] = {}
+
+    def number(self, value: Any) -> int:
+        try:
+            return self._numbers[value]
+        except KeyError:
+            return self._add(plain(value))
+        except TypeError:
+            raise InputError(
+                f"The {self.what} {str(value)[:60]} is or holds a list, array or dict. Use a "
+                "number, text or tuple."
+            ) from None
+
+    def _add(self, value: Any) -> int:
+        name = name_of(value)
+        if value is None or value != value:
+            raise InputError(
+                f"A {self.what} is {value!r}. Use a number, text or tuple; to end the problem, go "
+                "to a state that has no actions."
+            )
+        if name in self._by_name:
+            raise InputError(
+                f"The {self.what}s {self._by_name[name]!r} and {value!r} are both called {name}. "
+                "Make them equal, or tell them apart."
+            )
+        if len(self.values) == MAX_STATES or len(name) > MAX_NAME:
+            raise _still_growing(f"{len(self.values):,} {self.what}s", name)
+        self._numbers[value], self._by_name[name] = len(self.values), value
+        self.values.append(value)
+        self.names.append(name)
+        return len(self.values) - 1
+
+
+class _Model:
+    """The user's functions, called with every error turned into one that says where it arose."""
+
+    def __init__(
+        self, step: Any, actions: Any, priors: dict[Any, dict[Any, float]], source: Any
+    ) -> None:
+        if not callable(step) or not (source is None or callable(source)):
+            raise InputError("`step` and `source` must be functions. See help(from_dynamics).")
+        if source is None and len(priors) > 1:
+            raise InputError(
+                f"There are {len(priors)} unknowns, so `source` must say which one draws the event "
+                "of each state and action."
+            )
+        self.step, self.priors = step, priors
+        self.source = source or (lambda state, action: next(iter(priors), None))
+        self.offered = actions if callable(actions) else _constant(_listed("actions", actions))
+        self.states, self.actions = _Numbering("state"), _Numbering("action")
+        self._urns = {name: urn for urn, name in enumerate(priors)}
+
+    def explore(self, start: Any) -> list[Row]:
+        rows, steps = list[Row](), 0
+        self.states.number(start)
+        for number, state in enumerate(self.states.values):  # the list grows as it is read
+            offered = _listed(f"actions({state!r})", _call("actions", self.offered, state))
+            for action in dict.fromkeys(map(self.actions.number, offered)):
+                rows.append(self._row(number, action))
+                steps += len(rows[-1].rewards)
+                if steps > MAX_STEPS:
+                    reached = f"{len(self.states.values):,} states and {MAX_STEPS:,} calls of step"
+                    raise _still_growing(reached, self.states.names[-1])
+        return rows
+
+    def _row(self, state_number: int, action_number: int) -> Row:
+        state, action = self.states.values[state_number], self.actions.values[action_number]
+        name = _call("source", self.source, state, action)
+        if name is not None and (not isinstance(name, Hashable) or name not in self.priors):
+            error = unknown("prior", name, map(str, self.priors))
+            raise InputError(
+                f"source({state!r}, {action!r}) gave a name that priors lacks. {error}"
+            )
+        row = Row(state_number, action_number, self._urns.get(name, NO_URN), [], [])
+        for event in [None] if name is None else self.priors[name]:
+            result = _call("step", self.step, state, action, event)
+            reward = result[1] if isinstance(result, tuple | list) and len(result) == 2 else None
+            if type(reward) not in (int, float):
+                reward = checks.scalar(plain(reward))
+            if (
+                not isinstance(reward, Real)
+                or not -math.inf <= float(reward) <= checks.MAX_MAGNITUDE
+            ):
+                raise InputError(
+                    f"step({state!r}, {action!r}, {event!r}) gave {str(result)[:80]}. It must give "
+                    "(next_state, reward), with a finite number as the reward."
+                )
+            row.successors.append(self.states.number(result[0]))
+            row.rewards.append(float(reward))
+        return row
+
+
+def _call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except Exception as error:
+        raise InputError(
+            f"{name}({', '.join(map(repr, arguments))}) raised {type(error).__name__}: {error}. It "
+            "is called for every state that can be reached, so make it handle this case."
+        ) from error
+
+
+def _constant(actions: list[Any]) -> Callable[[Any], list[Any]]:
+    return lambda state: actions
+
+
+def _listed(name: str, actions: Any) -> list[Any]:
+    if isinstance(actions, str) or not isinstance(actions, Iterable):
+        raise InputError(
+            f"{name} is {actions!r}. Give a list of actions, or [] where none is left."
+        )
+    # A set has no order of its own that would be the same in every run.
+    return sorted(actions, key=name_of) if isinstance(actions, set | frozenset) else list(actions)
+
+
+def _still_growing(reached: str, last: str) -> InputError:
+    return InputError(
+        f"The model is still growing at {reached}, which is the limit; the newest is {last[:60]}. "
+        "Cap what grows, as min(stock, 100) does, round what is continuous, and leave the time out "
+        "of the state: `horizon` keeps it."
+    )
+
+
+def _in_order(names: list[str]) -> tuple[list[str], checks.Array]:
+    """Whole numbers by value, then the other names as they came; and where each name went."""
+    wholes = list(map(whole_in, names))
+    order = sorted(range(len(names)), key=lambda k: (wholes[k] is None, wholes[k] or 0))
+    return [names[k] for k in order], np.argsort(order)

@@ -1,0 +1,93 @@
+"""A problem as settings and named arrays, which is how archives and checkpoints hold it."""
+
+from dataclasses import fields
+from typing import Any
+
+import torch
+
+from ..errors import InputError, unknown
+from ..model.belief import Belief, MoveBelief
+from ..model.checks import Array
+from ..model.names import Position
+from ..model.problem import Problem
+from . import FAMILIES
+from .beta import Beta
+from .dirichlet import Dirichlet
+
+SETTINGS = ("discount", "horizon", "start", "state_names", "action_names")
+_ARRAYS = ("transitions", "concentration", "rewards", "alpha", "beta", "terminal", "allowed")
+# A belief about moves other than the Dirichlet is the setting `belief`, which names its family and
+# holds its plain fields, with arrays whose names begin like this.
+_BELIEF, _PREFIX = "belief", "belief_"
+
+
+def take_apart(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The settings and the arrays of a problem."""
+    settings = {name: getattr(problem, name) for name in SETTINGS}
+    tensors = {"terminal": problem.terminal, "allowed": problem.allowed}
+    for name in ("transitions", "rewards"):
+        part = getattr(problem, name)
+        if not isinstance(part, Belief):
+            tensors[name] = part
+        elif isinstance(part, Dirichlet | Beta):
+            tensors |= part.parts()
+        else:
+            settings[_BELIEF] = {"family": part.family}
+            for field, value in part.parts().items():
+                if isinstance(value, torch.Tensor):
+                    tensors[_PREFIX + field] = value
+                else:
+                    settings[_BELIEF][field] = value
+    return settings, {name: tensor.numpy() for name, tensor in tensors.items()}
+
+
+def version_for(problem: Problem) -> int:
+    """The oldest version of the problem file and archive that can hold a problem."""
+    return 1 if isinstance(problem.transitions, torch.Tensor | Dirichlet) else 2
+
+
+def is_problem_array(name: str) -> bool:
+    return name in _ARRAYS or name.startswith(_PREFIX)
+
+
+def put_together(parts: dict[str, Any]) -> Problem:
+    """The problem with these settings and arrays."""
+    parts = dict(parts)
+    if len(parts.keys() & {"transitions", "concentration", _BELIEF}) != 1:
+        raise InputError("Give either `transitions` (known) or `concentration` (unknown).")
+    if _BELIEF in parts:
+        own = [name for name in parts if name.startswith(_PREFIX)]
+        arrays = {name.removeprefix(_PREFIX): parts.pop(name) for name in own}
+        parts["transitions"] = belief_from(parts.pop(_BELIEF), arrays)
+    for name in parts.keys() - {*_ARRAYS, *SETTINGS}:
+        raise unknown("array or setting", name, (*_ARRAYS, *SETTINGS))
+    if parts.keys() & {"rewards", "alpha", "beta"} not in ({"rewards"}, {"alpha", "beta"}):
+        raise InputError("Give either `rewards` (known), or `alpha` and `beta` (unknown).")
+    if "concentration" in parts:
+        parts["transitions"] = Dirichlet(parts.pop("concentration"))
+    if "alpha" in parts:
+        parts["rewards"] = Beta(parts.pop("alpha"), parts.pop("beta"))
+    if type(parts.get("start")) is int:  # a stored start is a position, whatever the names are
+        parts["start"] = Position(parts["start"])
+    return Problem(**parts)
+
+
+def family_of(settings: Any) -> type[MoveBelief]:
+    name = settings.get("family") if isinstance(settings, dict) else settings
+    if not isinstance(name, str) or name not in FAMILIES:
+        raise unknown("family of beliefs", name, FAMILIES)
+    return FAMILIES[name]
+
+
+def belief_from(settings: Any, arrays: dict[str, Array]) -> MoveBelief:
+    """`settings` is a family's name, or a table with `family` and the family's own settings."""
+    kind = family_of(settings)
+    given = dict(settings) if isinstance(settings, dict) else {}
+    given.pop("family", None)
+    names = [field.name for field in fields(kind)]
+    for name in (given | arrays).keys() - names:
+        raise unknown(f"setting of the {kind.family} belief", name, names)
+    try:
+        return kind(**given | arrays)
+    except TypeError as error:
+        raise InputError(f"Its {kind.family} belief is damaged ({error}). Restore it.") from error

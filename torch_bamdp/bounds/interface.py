@@ -1,0 +1,130 @@
+"""The two kinds of bound: on the leaves of a search, and at its root from one mean of samples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..backends.costs import expansion_cost
+from ..backends.devices import slices
+from ..backends.interface import Backend, Request, Script
+from ..errors import InputError
+from ..model.belief import Property
+from ..model.checks import Array
+from ..model.tables import Tables
+from ..model.urns import Hyperstates
+
+BATCH_NUMBERS = 2**22  # in the beliefs that are held on the host at once: 32 MiB
+_SOLVER_TOLERANCE = 1e-5  # of the largest value: near the best that float32 can do
+
+
+def solver_tolerance(tables: Tables) -> float:
+    return _SOLVER_TOLERANCE * tables.ceiling
+
+
+class Bound:
+    """A statement about values, which refuses a problem that its proof does not cover."""
+
+    name: ClassVar[str]
+    assumes: ClassVar[tuple[Property, ...]] = ()
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend, self.tables = backend, backend.tables
+        if need := self.need(self.tables):
+            raise InputError(f"The {self.name} bound needs {need}. Use bounds='auto'.")
+
+    @classmethod
+    def need(cls, tables: Tables) -> str | None:
+        """What the proof assumes and the problem lacks, if anything."""
+        lacking = (wanted for wanted in cls.assumes if not tables.has(wanted))
+        return next((f"a belief whose {wanted.value}" for wanted in lacking), None)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What the leaf bounds say about n new rows of a graph, each with B branches."""
+
+    lower: Array  # [n, B] bounds on the children
+    upper: Array  # [n, B]
+    gain: Array | None = None  # [n, A] stands for the reward in backups; None = the reward itself
+    offset: Array | float = 0.0  # [n] add to a row's backed-up bounds to get values
+    child_offset: Array | float = 0.0  # [n, B] the same for the children's bounds
+    samples: Array | None = None  # [n] MDPs drawn
+    regret_squared: Array | float = 0.0  # [n, A] mean over those MDPs
+    mean: Array | None = None  # [n, A] the mean MDP's action values, if they were found
+
+
+class Leaves(Bound, ABC):
+    """Bounds from both sides on all children of the nodes that a search expands."""
+
+    exact: ClassVar[bool]  # the bounds hold for sure, so they need no certificate
+    draw_kernel: ClassVar[str] = "evaluate"  # the backend method that `draw` calls
+
+    @property
+    def cost(self) -> float:
+        """Of one expansion, as in `backends.costs`."""
+        return expansion_cost(self.tables)
+
+    @property
+    def error(self) -> float:
+        """How far any exact upper bound so far may be too low, beyond the rounding of a backup."""
+        return 0.0
+
+    @abstractmethod
+    def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
+        """Bound the children of `nodes`, which are the `ordinal`-th expansions of their trees."""
+
+    def draw(self, nodes: Hyperstates, wanted: Array) -> Array:
+        """[N, B] for each wanted child, the optimal value of one MDP drawn from its belief."""
+        request = Request(1, solver_tolerance(self.tables), lower=False)
+        return self.sample_children(nodes, wanted, request)[1]
+
+    def sample_children(self, nodes: Hyperstates, wanted: Array, request: Request) -> Array:
+        """[2, N, B] mean lower and upper values of the wanted children, from their own draws."""
+        values, (parent, branch) = np.zeros((2, *wanted.shape)), np.nonzero(wanted)
+        for part in slices(len(parent), BATCH_NUMBERS // (1 + len(self.tables.prior))):
+            children = self.tables.step(nodes[parent[part]], branch[part])
+            sums = self.backend.evaluate(children, request)
+            values[:, parent[part], branch[part]] = sums.lower, sums.upper
+        return values / request.samples
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What a root bound may use to shape its samples. None of it is used to judge them."""
+
+    root: Hyperstates
+    script: Script  # the best policy that the search has found
+    key: Array  # [1] a stream that nothing else reads
+    work: float
+    check_clock: Callable[[], None]
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Independent samples whose mean bounds the values of the allowed root actions."""
+
+    # From a key [1] and a count n: [actions, n], or [1, n] if one bound serves all actions.
+    draw: Callable[[Array, int], Array]
+    limit: float  # no sample of an upper bound is above this, and none of a lower bound below
+    error: float = 0.0  # how far rounding can move the mean
+
+
+class RootBound(Bound, ABC):
+    """A bound from one side on the root's action values, which is the mean of a random variable."""
+
+    is_upper: ClassVar[bool]
+    by_action: ClassVar[bool]  # it has a variable for each action, not one for all
+    kernel: ClassVar[str]  # the backend method that it calls
+    least_samples: ClassVar[int]  # with fewer, it is not worth trying
+    tuning_share: ClassVar[float] = 0.0  # of its work
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """Of one sample of one variable, as in `backends.costs`."""
+
+    @abstractmethod
+    def sampler(self, tuning: Tuning) -> Sampler: ...

@@ -1,0 +1,147 @@
+"""The paper's two bounds, from sampled MDPs.
+
+For a belief ξ with mean MDP μ̄, and π the optimal policy of μ̄,
+
+    E_ξ V^π_μ(s)  ≤  V*(s, ξ)  ≤  E_ξ V*_μ(s):
+
+π can really be followed, and nobody does better than one who is told the true MDP.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..backends import choose_backend
+from ..backends.costs import expansion_cost, sample_cost
+from ..backends.interface import VECTOR, Backend, Request, Sums
+from ..model.belief import Property
+from ..model.checks import Array, as_whole
+from ..model.problem import Problem, check_problem
+from ..model.streams import as_seed, root_key
+from ..model.tables import Tables
+from ..model.tabulate import tables_of
+from ..model.urns import Hyperstates
+from .interface import Bound, Evaluation, Leaves, solver_tolerance
+
+USUAL_SAMPLES = 4096  # of `leaf_bounds`, and the most that the root of a search gets
+TOLERANCE = 1e-3  # of `leaf_bounds`, in the user's units
+_DRAW_ROUNDING = 2.0**-20  # relative error allowed in a drawn probability: 16 roundings of float32
+_PARENT_WEIGHT = 1e-3  # of one sample; a child that no sample gave any weight falls back on it
+BOTH_COST, UPPER_COST = 1.5, 0.8  # of a sample with and without the lower bound, in `sample_cost`s
+
+
+class Paper(Bound):
+    name, assumes = "paper", (Property.EXCHANGEABLE,)
+
+
+class SampledLeaves(Paper, Leaves):
+    """A node's own samples bound all its children, each weighted by the chance it gives them.
+
+    Bounds are kept relative to U, the paper's upper bound. Since U(node) − Q_U(node, a) is the mean
+    regret of action a over the samples, a backup needs only those regrets, in place of rewards, and
+    each child's gap U − L. Both are differences within one sample, and far less noisy than values.
+    """
+
+    exact = False
+
+    def __init__(self, backend: Backend, samples: int | None, root_work: float) -> None:
+        super().__init__(backend)
+        self.samples = samples
+        vectors = root_work / (VECTOR * sample_cost(self.tables))
+        self._root_vectors = int(np.clip(vectors, 1, USUAL_SAMPLES // VECTOR))
+        backend.prepare("evaluate")
+
+    @property
+    def cost(self) -> float:
+        sampling = BOTH_COST * sample_cost(self.tables) * (self.samples or VECTOR)
+        return sampling + expansion_cost(self.tables)
+
+    def samples_for(self, ordinal: Array) -> Array:
+        """Early nodes carry the most weight, so the k-th gets about 1/k of the root's samples."""
+        if self.samples:
+            return np.full(len(ordinal), self.samples)
+        return VECTOR * np.maximum(self._root_vectors >> np.log2(ordinal + 1).astype(int), 1)
+
+    def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
+        tables, samples = self.tables, self.samples_for(ordinal)
+        mean = mean_sums(self.backend, nodes, samples, lower=True, children=True)
+        trust = _PARENT_WEIGHT / samples[:, None]
+        share = 1 / (mean.weight + trust)
+        value = (mean.child_upper + trust * mean.upper[:, None]) * share
+        gap = value - (mean.child_lower + trust * mean.lower[:, None]) * share
+        gap *= ~tables.terminal[tables.next_state[nodes.state]] & (nodes.steps[:, None] > 1)
+        return Evaluation(
+            lower=-gap.clip(0),
+            upper=np.zeros_like(gap),
+            gain=-mean.regret,
+            offset=mean.upper,
+            child_offset=value,
+            samples=samples,
+            regret_squared=mean.regret_squared,
+            mean=mean.mean,
+        )
+
+
+class EagerLeaves(SampledLeaves):
+    """The paper's way: every child is evaluated on samples of its own as soon as it appears."""
+
+    def __init__(self, backend: Backend, samples: int | None) -> None:
+        super().__init__(backend, samples or VECTOR, 0)
+
+    @property
+    def cost(self) -> float:
+        return super().cost * (1 + self.tables.branches)
+
+    def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
+        tables, samples = self.tables, self.samples_for(ordinal)
+        possible = tables.predict(nodes)[0] * tables.allowed[nodes.state, :, None]
+        wanted = (possible.reshape(len(nodes), -1) > 0) & (nodes.steps[:, None] > 1)
+        request = Request(int(samples[0]), solver_tolerance(tables))
+        lower, upper = self.sample_children(nodes, wanted, request)
+        own = mean_sums(self.backend, nodes, samples, lower=False)
+        return Evaluation(lower, upper, samples=samples, regret_squared=own.regret_squared)
+
+
+def mean_sums(
+    backend: Backend, nodes: Hyperstates, samples: Array, lower: bool, children: bool = False
+) -> Sums:
+    """`Sums` divided by the number of samples, which may differ from node to node."""
+    tables = backend.tables
+    table = np.empty((len(nodes), Sums.width(tables, Request(1, 0, lower, children))))
+    counts = np.unique(samples).tolist()
+    for count in counts:
+        group = np.flatnonzero(samples == count) if len(counts) > 1 else slice(None)
+        request = Request(count, solver_tolerance(tables), lower, children)
+        table[group] = backend.evaluate(nodes[group], request).table / count
+    return Sums(table, tables.actions)
+
+
+def draw_error(tables: Tables) -> float:
+    """How far the rounding of its draws can move a value of one sampled MDP.
+
+    A relative error in every probability builds up over the effective horizon at most. With no
+    horizon, a value is also a ratio of two sums of products of S probabilities, whatever γ is.
+    """
+    steps = tables.ceiling if tables.horizon else min(tables.ceiling, 2 * tables.states)
+    return _DRAW_ROUNDING * steps * tables.ceiling
+
+
+def leaf_bounds(
+    problem: Problem,
+    samples: int = USUAL_SAMPLES,
+    seed: int | None = 0,
+    device: Any = "auto",
+    backend: str = "auto",
+) -> tuple[float, float]:
+    """Estimate both bounds at the start state from `samples` MDPs, each solved to 1e-3.
+
+    Solver error moves the two apart. Sampling error is not counted: `plan` gives a guarantee.
+    """
+    check_problem("problem", problem)
+    samples = as_whole("samples", samples, 1)
+    tables = tables_of(problem)
+    request = Request(samples, TOLERANCE / max(tables.scale, 1))
+    root = tables.at(problem.start, root_key(as_seed(seed)))
+    sums = Paper(choose_backend(tables, backend, device)).backend.evaluate(root, request)
+    lower, upper = (tables.to_user(x[0] / samples, tables.steps) for x in (sums.lower, sums.upper))
+    return float(lower), float(upper)

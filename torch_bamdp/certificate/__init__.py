@@ -1,0 +1,1 @@
+"""Bounds that hold at a stated confidence: the inequalities, and the looks that apply them."""

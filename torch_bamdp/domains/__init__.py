@@ -1,0 +1,1 @@
+"""The standard problems of Bayesian reinforcement learning."""

@@ -1,0 +1,102 @@
+"""The rows of a problem file in which an outcome is a next state."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..beliefs.beta import Beta
+from ..beliefs.dirichlet import Dirichlet
+from ..beliefs.storage import belief_from, family_of
+from ..errors import InputError
+from ..model import checks
+from ..model.belief import RowBelief
+from ..model.checks import Array
+from ..model.problem import Problem
+from ..model.sampling import SMALLEST
+from .rows import Labels, Pair, Row, Rows, as_number
+
+
+class StateRows(Rows):
+    keys = ("counts", "chances", "reward", "alpha", "beta")
+
+    def __init__(self, rows: list[Row], states: Labels, actions: int, belief: Any) -> None:
+        """`belief` names the family that `counts` belong to, if that is not the Dirichlet."""
+        used, shape = {key for row in rows for key in row}, (states.count, actions, states.count)
+        checks.check_size("states × actions × states", shape)
+        if belief is not None and not issubclass(family_of(belief), RowBelief):
+            raise InputError("That belief is written with `outcomes`. Leave `belief` out.")
+        self.states, self.belief, self.moves = states, belief, np.zeros(shape)
+        self.kind = "counts" if "counts" in used or belief else "chances"
+        self.odds = np.zeros((2, *shape[:2])) if used & {"alpha", "beta"} else None
+        by_move = any(isinstance(row.get("reward"), dict) for row in rows)
+        self.rewards = np.zeros(shape if by_move else shape[:2])
+
+    def read(self, row: Row, pair: Pair, is_used: bool) -> None:
+        self._read_moves(row, self.moves[pair], is_used)
+        reward = row.get("reward", 0)
+        if self.odds is not None:
+            is_missing = is_used and not row.keys() >= {"alpha", "beta"}
+            if is_missing or ("reward" in row and reward != -np.inf):
+                raise InputError("Use `alpha` and `beta` in all rows, or `reward` in all.")
+            for name, counts in zip(("alpha", "beta"), self.odds, strict=True):
+                counts[pair] = as_number(name, row.get(name, 0), SMALLEST * is_used)
+        elif isinstance(reward, dict):
+            self._by_state("reward", reward, self.rewards[pair], -checks.MAX_MAGNITUDE)
+        else:
+            self.rewards[pair] = as_number("reward", reward)
+
+    def finish(self) -> tuple[Any, Any]:
+        rewards = self.rewards if self.odds is None else Beta(*self.odds)
+        if self.belief is not None:
+            parameters = fields(family_of(self.belief))[0].name
+            return belief_from(self.belief, {parameters: self.moves}), rewards
+        return Dirichlet(self.moves) if self.kind == "counts" else self.moves, rewards
+
+    def _read_moves(self, row: Row, moves: Array, is_used: bool) -> None:
+        kind = self.kind
+        if kind == "counts" and "chances" in row:
+            raise InputError(
+                "Use `counts` in all rows or `chances` in all. A sure move is one count."
+            )
+        if kind in row:
+            self._by_state(kind, row[kind], moves, 0)
+        elif len(moves) == 1:
+            moves[0] = 1
+        if is_used and not moves.any() and self.belief is None:
+            raise InputError(f"Give the row `{kind}` for at least one next state.")
+        if is_used and kind == "chances" and abs(moves.sum() - 1) > checks.ROW_ROUNDING:
+            raise InputError(f"The chances sum to {moves.sum():.6g}. Make them sum to 1.")
+
+    def _by_state(self, name: str, given: Any, into: Array, least: float) -> None:
+        if not isinstance(given, dict):
+            raise InputError(f"{name} must be a table from next states to numbers.")
+        for label, value in given.items():
+            into[self.states[label]] = as_number(f"{name}[{label!r}]", value, least)
+
+    @staticmethod
+    def write(problem: Problem, states: Sequence[Any]) -> tuple[Row, dict[Pair, Row]]:
+        moves, rewards, top = problem.transitions, problem.rewards, {}
+        if isinstance(moves, RowBelief):
+            parts = {"counts": moves.rows}
+            if not isinstance(moves, Dirichlet):
+                top["belief"] = {"family": moves.family, **dict(list(moves.parts().items())[1:])}
+        else:
+            parts = {"chances": np.asarray(moves)}
+        named = rewards.parts() if isinstance(rewards, Beta) else {"reward": rewards}
+        parts |= {key: np.asarray(tensor) for key, tensor in named.items()}
+
+        def entry(value: Array) -> Any:
+            if not value.ndim:
+                return float(value)
+            return {str(states[k]): float(value[k]) for k in np.flatnonzero(value).tolist()}
+
+        said = problem.allowed.numpy().copy()
+        said[0, 0] = (
+            True  # so that the file shows its kind of moves and rewards, whatever is allowed
+        )
+        for array in parts.values():
+            said |= array.reshape(*said.shape, -1).any(-1)
+        pairs = ((state, action) for state, action in np.argwhere(said).tolist())
+        return top, {pair: {key: entry(x[pair]) for key, x in parts.items()} for pair in pairs}

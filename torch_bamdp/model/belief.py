@@ -1,0 +1,167 @@
+"""The one interface for beliefs. The families themselves are in `beliefs`.
+
+A belief is a set of U urns with up to K colours each. Each state and action names the urn that
+draws its outcome, or has none if it is known. Drawing a colour adds 1 to that colour's parameter,
+so a posterior is always its prior's parameters plus counts.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from enum import Enum
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .checks import Array
+from .observations import Observations
+from .sampling import Noise
+
+NO_URN = -1
+
+
+class Property(Enum):
+    """What a proof or a kernel may assume of a belief. Each value completes "a belief whose …"."""
+
+    EXCHANGEABLE = "predictions are those of one true MDP that is drawn from it"
+    INDEPENDENT_ROWS = "states and actions teach nothing about each other"
+    DIRICHLET = "urns are Dirichlets, with their parameters as concentrations"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Belief(ABC):
+    """A family is a frozen dataclass whose fields are its constructor's arguments.
+
+    The fields are all that is stored and compared: tensors as arrays, and the rest as JSON.
+    """
+
+    family: ClassVar[str]  # its name in files
+
+    @property
+    @abstractmethod
+    def properties(self) -> frozenset[Property]: ...
+
+    @property
+    @abstractmethod
+    def parameters(self) -> Array:
+        """[U, K] what observations are added to."""
+
+    @abstractmethod
+    def with_parameters(self, parameters: Array) -> Self:
+        """The same belief with other parameters [U, K]."""
+
+    @abstractmethod
+    def checked(self, used: Array) -> Self:
+        """Raise unless the states and actions `used` [S, A] are well defined."""
+
+    @abstractmethod
+    def predict(self, parameters: Tensor) -> Tensor:
+        """Weights in proportion to the chance of each colour, from parameters [urns, K, ...]."""
+
+    @abstractmethod
+    def draw(self, parameters: Tensor, noise: Noise) -> Tensor:
+        """[U, K, N, n] probabilities: n draws from each of N beliefs [U, K, N]."""
+
+    def parts(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        assert isinstance(other, Belief)
+        pairs = zip(self.parts().values(), other.parts().values(), strict=True)
+        return all(torch.equal(a, b) if isinstance(a, Tensor) else a == b for a, b in pairs)
+
+    def __hash__(self) -> int:
+        return hash((self.family, self.parameters.shape))
+
+
+class RewardBelief(Belief):
+    """A belief about rewards of 1 or 0, beside the moves: one urn of those two colours a row."""
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Where the colours lead. A row with no urn has known chances."""
+
+    successor: Array  # [S, A, K] the next state after each colour
+    possible: Array  # [S, A, K] bool; rows that share an urn have the same possible colours
+    urn: Array  # [S, A] or NO_URN
+
+
+@dataclass(frozen=True)
+class Colours:
+    """What n observations drew. Each is one colour, or is split between two."""
+
+    colour: Array  # [n, 2]
+    weight: Array  # [n, 2] adds up to 1
+
+    @staticmethod
+    def whole(colour: Array) -> "Colours":
+        return Colours(colour[:, None].repeat(2, 1), np.tile([1.0, 0.0], (len(colour), 1)))
+
+
+class MoveBelief(Belief):
+    """A belief about outcomes. An outcome is a next state, with the reward that it pays."""
+
+    @property
+    @abstractmethod
+    def outcomes(self) -> Outcomes: ...
+
+    @abstractmethod
+    def identify(self, seen: Observations, rewards: Array) -> Colours:
+        """The colours that were drawn, given the known rewards [S, A, K]. Raise if none fits."""
+
+    def event_names(self, urn: int) -> tuple[str, ...] | None:
+        """What the colours of an urn are called, if they are named events."""
+        return None
+
+
+class RowBelief(MoveBelief):
+    """One urn for each state and action, whose colours are the next states.
+
+    Its first field is the [S, A, S] tensor of parameters.
+    """
+
+    @classmethod
+    @abstractmethod
+    def flat(cls, states: int, actions: int, concentration: float | None) -> Self:
+        """The prior that treats all moves alike. None asks for the family's usual concentration."""
+
+    @property
+    def rows(self) -> Array:
+        return getattr(self, fields(self)[0].name).numpy()
+
+    @property
+    def possible(self) -> Array:
+        """[S, A, S] the moves that can happen."""
+        return np.ones(self.rows.shape, bool)
+
+    @property
+    def parameters(self) -> Array:
+        return self.rows.reshape(-1, self.rows.shape[-1])
+
+    def with_parameters(self, parameters: Array) -> Self:
+        changed = {fields(self)[0].name: parameters.reshape(self.rows.shape)}
+        return type(self)(**self.parts() | changed)
+
+    @property
+    def outcomes(self) -> Outcomes:
+        return outcomes_by_state(self.possible, own_urns(self.rows.shape[:2]))
+
+    def identify(self, seen: Observations, rewards: Array) -> Colours:
+        return Colours.whole(seen.next_state)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({list(self.rows.shape)})"
+
+
+def own_urns(shape: tuple[int, ...]) -> Array:
+    """[S, A] an urn for every state and action."""
+    return np.arange(shape[0] * shape[1]).reshape(shape)
+
+
+def outcomes_by_state(possible: Array, urn: Array) -> Outcomes:
+    """The outcomes when colour k is next state k."""
+    return Outcomes(np.broadcast_to(np.arange(possible.shape[-1]), possible.shape), possible, urn)

@@ -1,0 +1,110 @@
+"""From what a user reports to the colours that the urns drew, and on to the posterior."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..errors import InputError
+from . import checks
+from .belief import NO_URN, Belief, Colours, MoveBelief, Outcomes, RewardBelief, outcomes_by_state
+from .checks import Array
+from .names import Names, indices_of, names_of
+from .observations import Observations
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """All of a problem that gives an observation its meaning."""
+
+    transitions: MoveBelief | torch.Tensor
+    rewards: RewardBelief | torch.Tensor
+    outcomes: Outcomes
+    terminal: Array
+    allowed: Array
+    state_names: Names
+    action_names: Names
+
+    @property
+    def known_rewards(self) -> Array:
+        """[S, A, K] the reward of each outcome; 0 where rewards are drawn apart from it."""
+        shape = self.outcomes.possible.shape
+        if isinstance(self.rewards, RewardBelief):
+            return np.broadcast_to(0.0, shape)
+        return np.broadcast_to(self.rewards.numpy().reshape(*shape[:2], -1), shape)
+
+    def read(
+        self, state: Any, action: Any, reward: Any, next_state: Any, event: Any
+    ) -> Observations:
+        """Checked observations as flat arrays, without those made in terminal states."""
+        states, actions = self.allowed.shape
+        columns = {
+            "state": indices_of("state", state, self.state_names, states),
+            "action": indices_of("action", action, self.action_names, actions),
+            "reward": checks.as_array("reward", reward),
+            "next_state": indices_of("next_state", next_state, self.state_names, states),
+        }
+        if event is not None:
+            columns["event"] = names_of(event, self.events)
+            if not self.events and any(x is not None for x in columns["event"].flat):
+                raise InputError("This problem has no named events. Leave `event` out.")
+        try:
+            flat = [column.ravel() for column in np.broadcast_arrays(*columns.values())]
+        except ValueError:
+            shapes = [list(column.shape) for column in columns.values()]
+            raise InputError(
+                f"{', '.join(columns)} have shapes {shapes}. Give them one length."
+            ) from None
+        events = flat[4] if event is not None else None
+        seen = Observations(
+            flat[0], flat[1], flat[2], flat[3], events, self.state_names, self.action_names
+        )
+        seen = seen[~self.terminal[seen.state]]
+        seen.refuse(~self.allowed[seen.state, seen.action], "that action is not allowed there")
+        if isinstance(self.rewards, RewardBelief):
+            seen.refuse((seen.reward != 0) & (seen.reward != 1), "a Beta reward is 0 or 1")
+        return seen
+
+    @property
+    def events(self) -> set[str]:
+        """The names of the events of all urns."""
+        moves = self.transitions
+        if not isinstance(moves, MoveBelief) or moves.event_names(0) is None:
+            return set()
+        return {x for urn in range(len(moves.parameters)) for x in moves.event_names(urn) or ()}
+
+    def identify(self, seen: Observations) -> Colours:
+        """The outcomes that were drawn."""
+        if isinstance(self.transitions, MoveBelief):
+            drawn = self.transitions.identify(seen, self.known_rewards)
+        else:
+            drawn = Colours.whole(seen.next_state)
+        possible = self.outcomes.possible[seen.state, seen.action, drawn.colour[:, 0]]
+        seen.refuse(~possible, "the problem gives that move no chance")
+        return drawn
+
+    def posteriors(self, seen: Observations) -> dict[str, Belief]:
+        """The beliefs after `seen`, under the names that a problem has for them."""
+        drawn, beliefs = self.identify(seen), dict[str, Belief]()
+        if isinstance(self.transitions, MoveBelief):
+            urn = self.outcomes.urn[seen.state, seen.action]
+            beliefs["transitions"] = _after(self.transitions, urn, drawn)
+        if isinstance(self.rewards, RewardBelief):
+            urn = seen.state * self.allowed.shape[1] + seen.action
+            beliefs["rewards"] = _after(
+                self.rewards, urn, Colours.whole(1 - seen.reward.astype(int))
+            )
+        return beliefs
+
+
+def outcomes_of(transitions: MoveBelief | Array) -> Outcomes:
+    if isinstance(transitions, MoveBelief):
+        return transitions.outcomes
+    return outcomes_by_state(transitions != 0, np.full(transitions.shape[:2], NO_URN))
+
+
+def _after(belief: Belief, urn: Array, drawn: Colours) -> Belief:
+    counts, learned = np.zeros(belief.parameters.shape), urn != NO_URN
+    np.add.at(counts, (urn[learned, None], drawn.colour[learned]), drawn.weight[learned])
+    return belief.with_parameters(belief.parameters + counts)

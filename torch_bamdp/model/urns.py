@@ -1,0 +1,108 @@
+"""Beliefs as flat vectors, and the hyper-states that hold them.
+
+The vector lists the urns of the moves and then those of the rewards, each with its possible colours
+first. A hyper-state keeps the prior's vector and its own counts apart.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+
+from .belief import NO_URN, Belief
+from .checks import Array
+
+
+@dataclass(frozen=True)
+class Hyperstates:
+    """A batch of N hyper-states."""
+
+    prior: Array  # [entries] shared by all
+    # [N, entries] kept apart, since a large prior would round them away. They are whole numbers,
+    # unless a real observation fell between two reward levels.
+    counts: Array
+    state: Array  # [N] int64
+    steps: Array  # [N] int64, decisions left
+    key: Array  # [N] uint64, names the random stream of each
+
+    def __len__(self) -> int:
+        return len(self.state)
+
+    def __getitem__(self, index: Any) -> "Hyperstates":
+        return Hyperstates(
+            self.prior, self.counts[index], self.state[index], self.steps[index], self.key[index]
+        )
+
+    @cached_property
+    def belief(self) -> Array:
+        """[N, entries] the parameters of the posteriors."""
+        return self.prior + self.counts
+
+
+@dataclass(frozen=True, eq=False)
+class Urns:
+    """One belief's part of the vector: U urns of K slots."""
+
+    belief: Belief
+    urn: Array  # [S, A] the urn of each state and action; NO_URN where there is nothing to learn
+    colour: Array  # [U, K] the belief's own colour for each slot; −1 for a slot that is not used
+    first: int  # where its entries begin
+
+    @property
+    def slots(self) -> int:
+        return self.colour.shape[1]
+
+    @property
+    def entries(self) -> slice:
+        return slice(self.first, self.first + self.colour.size)
+
+    @cached_property
+    def entry(self) -> Array:
+        """[S, A, K] the entry that each slot of each row adds to; −1 for none."""
+        urn = self.urn[..., None]
+        return np.where(urn == NO_URN, -1, self.first + urn * self.slots + np.arange(self.slots))
+
+    @cached_property
+    def in_use(self) -> Array:
+        """The urns that some row draws from."""
+        return np.unique(self.urn[self.urn != NO_URN])
+
+    @cached_property
+    def is_by_row(self) -> bool:
+        """Whether urn k belongs to state and action k, and to no other."""
+        pair, urn = np.arange(self.urn.size), self.urn.ravel()
+        return len(self.colour) == len(pair) and bool(((urn == pair) | (urn == NO_URN)).all())
+
+    def part(self, vectors: Array) -> Array:
+        """The view [N, U, K] of vectors [N, entries]."""
+        return vectors[:, self.entries].reshape(len(vectors), *self.colour.shape)
+
+    def of_state(self, vectors: Array, state: Array) -> Array:
+        """[N, A, K] the urns of each state's actions. A row with no urn gets an arbitrary one."""
+        part = self.part(vectors)
+        if not self.is_by_row:
+            return part[np.arange(len(state))[:, None], self.urn[state]]
+        if len(self.urn) == 1:
+            return part
+        return part.reshape(len(state), *self.urn.shape, self.slots)[np.arange(len(state)), state]
+
+    def chances(self, parameters: Array) -> Array:
+        """The chance of each colour, from the parameters [..., K] of some urns."""
+        flat = torch.from_numpy(parameters.reshape(-1, self.slots))
+        weights = self.belief.predict(flat).numpy()
+        return (weights / np.einsum("uk->u", weights)[:, None]).reshape(parameters.shape)
+
+    def predict(self, vectors: Array, state: Array) -> Array:
+        """[N, A, K] the chance of each slot. A row with no urn takes its first for sure."""
+        chance = self.chances(self.of_state(vectors, state))
+        chance[self.urn[state] == NO_URN] = np.arange(self.slots) == 0
+        return chance
+
+    def posterior(self, counts: Array) -> Belief:
+        """The belief after the `counts` [entries]."""
+        added = np.zeros(self.belief.parameters.shape)
+        urn, slot = np.nonzero(self.colour >= 0)
+        added[urn, self.colour[urn, slot]] = self.part(counts[None])[0, urn, slot]
+        return self.belief.with_parameters(self.belief.parameters + added)

@@ -1,0 +1,1 @@
+"""`plan`: its options, how it spends a budget, and its result."""

@@ -1,0 +1,103 @@
+"""What `plan` returns."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from ..model.checks import Array
+from ..model.streams import best_of
+from ..model.tables import Tables
+from ..search.backup import Backup
+
+_TOP_DEPTH, _TOP_WIDTH = 3, 8  # as much of the graph as a picture can show
+_UNFAVOURED = 0.1  # the weight there of an action that is not the best of its node
+
+
+class Look(NamedTuple):
+    """The interval at one moment of the search."""
+
+    seconds: float
+    expansions: int
+    lower: float
+    upper: float
+
+
+class Branch(NamedTuple):
+    """One observation near the top of the belief graph."""
+
+    parent: int  # node 0 is the root; a node that is reached in two ways appears twice
+    node: int
+    action: int
+    reward: float | None  # None where the action and the state alone tell the outcome
+    state: int
+    probability: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The best next action, and how good that is known to be."""
+
+    action: int  # the allowed action with the highest lower bound
+    lower: float  # around the Bayes-optimal value
+    upper: float
+    action_lower: torch.Tensor = field(repr=False)  # [A]; −inf for a forbidden action
+    action_upper: torch.Tensor = field(repr=False)
+    loss_bound: float  # the most that `action` can lose against the best action
+    certified: bool  # it is proved, at the confidence, that no action is better
+    expansions: int
+    nodes: int
+    seconds: float
+    stopped_by: str
+    state: int = field(repr=False)
+    confidence: float | None = field(repr=False)
+    state_names: tuple[str, ...] | None = field(repr=False)
+    action_names: tuple[str, ...] | None = field(repr=False)
+    history: tuple[Look, ...] = field(repr=False)
+    top: tuple[Branch, ...] = field(repr=False)
+
+    @property
+    def action_name(self) -> str:
+        return self.action_names[self.action] if self.action_names else str(self.action)
+
+
+def choose(lower: Array, estimate: Array, key: Array, rounding: float) -> tuple[int, Array]:
+    """The action with the highest lower bound; ties go to the search's estimate, then by lot.
+
+    Bounds that differ only by rounding tie, and come back equal to the least of them.
+    """
+    tied = lower >= lower.max() - rounding
+    action = best_of(np.where(tied, estimate, -np.inf)[None], key, rounding)[0]
+    return int(action), np.where(tied, lower[tied].min(), lower)
+
+
+def top_of(backup: Backup) -> tuple[Branch, ...]:
+    """The likeliest expanded branches of the first layers; all root actions count as likely."""
+    graph = backup.layers.graph
+    tables, top, layer = graph.tables, [], {0: 1.0}
+    for _ in range(_TOP_DEPTH):
+        found = []
+        for row, reach in layer.items():
+            for branch in np.flatnonzero(graph.target[row] >= 0).tolist():
+                action, outcome = divmod(branch, tables.outcomes)
+                child, chance = (
+                    int(graph.target[row, branch]),
+                    float(graph.probability[row, branch]),
+                )
+                favoured = row == 0 or action == backup.lower[row].argmax()
+                reward = _reward_seen(tables, graph.state[row], action, outcome)
+                step = Branch(row, child, action, reward, int(graph.state[child]), chance)
+                found.append((reach * chance * (1 if favoured else _UNFAVOURED), step))
+        found = sorted(found, key=lambda pair: -pair[0])[:_TOP_WIDTH]
+        layer = {step.node: reach for reach, step in reversed(found)}
+        top += [step for _, step in found]
+    return tuple(top)
+
+
+def _reward_seen(tables: Tables, state: int, action: int, outcome: int) -> float | None:
+    if tables.reward_urns:
+        return 1 - outcome % 2
+    successors = tables.successor[state, action, : tables.count[state, action]]
+    is_ambiguous = (successors == successors[outcome]).sum() > 1
+    return float(tables.reward[state, action, outcome]) if is_ambiguous else None

@@ -1,0 +1,151 @@
+"""How a budget is cut into stretches of search, each ending in a look at the bounds.
+
+A budget is a number of rows, a time, or both. Stretches end at all of it, a third of it, a ninth,
+and so on, down to one that is too small to be worth a look; with a goal, at a half, a quarter and
+so on, so that it is noticed sooner. The last look thus gets most of the samples. If looks draw
+samples, the search gets a quarter of each stretch and the look the rest. If not, a look is only a
+backup, and the search gets all but the last tenth of the time.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+
+from ..backends.costs import SECONDS_A_UNIT
+from ..errors import InputError
+from ..model.tables import Tables
+from ..search.graph import Graph
+from ..search.loop import Search
+from .options import Options
+
+DEFAULT_WORK = 4e8  # as in `backends.costs`: about a second
+EXACT_WORK = 5 * DEFAULT_WORK  # with no budget, an exact answer is worth a few seconds
+GOAL_WORK = 30 * DEFAULT_WORK  # a goal with no budget is given up after this much
+
+_RATIO, _GOAL_RATIO = 3, 2  # of the ends of two stretches in a row
+_SEARCH_SHARE = 0.25  # of a stretch whose look draws samples
+_FIRST_ROWS, _FIRST_WORK, _FIRST_SECONDS = 16, 1e7, 0.05  # no stretch is smaller
+_LEAST_LOOK = 3e7  # work of the last look, unless the user sets the samples
+_BACKUP_RESERVE = 0.1  # of the time, for the last look if it draws nothing
+_OVERRUN_RESERVE = 0.04  # of the time, since a look that misses the deadline is lost
+_TIME_IS_UP = 5 / 6  # of the time: a look at what is left could add little
+_BACKUP_WORK = 5e3  # a row, in a round that backs up the whole graph
+_BYTES_A_PROBABILITY = 160  # of the work space of one evaluation
+_MIB = 2**20
+
+
+@dataclass(frozen=True)
+class Stretch:
+    rows: int  # grow the graph to this size,
+    search_until: float  # or until this time;
+    look_until: float  # then aim to finish the look by this time
+    last: bool
+
+
+class Schedule:
+    def __init__(self, search: Search, options: Options, certifies: bool) -> None:
+        self.options, self.started = options, time.perf_counter()
+        self.deadline = self.started + (options.seconds or math.inf)
+        self.halfway = (self.started + self.deadline) / 2  # an enumeration is given up there
+        self._ratio = _GOAL_RATIO if options.has_goal else _RATIO
+        self._room = _room(search.tables, options.memory_limit)
+        self.follow(search, certifies)
+
+    def follow(self, search: Search, certifies: bool) -> None:
+        """Spend the budget on this search."""
+        self.search, self.certifies, self._rows_seen = search, certifies, 0
+        options = self.options
+        budget, reason = options.expansions or self._room + 1, "expansions"
+        if options.expansions is None and options.seconds is None:
+            budget, reason = self._default_rows(), "limit" if options.has_goal else "expansions"
+        self.rows, self.reason = (
+            (budget, reason) if budget <= self._room else (self._room, "memory")
+        )
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    def next(self) -> Stretch:
+        options, rows = self.options, self._next_rows()
+        if options.seconds is None:
+            return Stretch(rows, math.inf, math.inf, rows == self.rows)
+        if not self.certifies:
+            stop = self.deadline - _BACKUP_RESERVE * options.seconds
+            return Stretch(rows, stop, self.deadline, rows == self.rows)
+        elapsed, usable = self.elapsed, (1 - _OVERRUN_RESERVE) * options.seconds
+        end = self._next_end(usable, elapsed, _FIRST_SECONDS)
+        search_until = self.started + elapsed + _SEARCH_SHARE * (end - elapsed)
+        rows = self.rows if options.expansions is None else rows
+        last = end == usable or rows == options.expansions
+        return Stretch(rows, search_until, self.started + end, last)
+
+    def look_work(self, stretch: Stretch) -> float:
+        """The most that a look may do. With only a time budget, the clock decides."""
+        if self.options.seconds is not None and self.options.expansions is None:
+            return math.inf
+        searched = self.search.graph.rows * self.search.work_each
+        least = _LEAST_LOOK if stretch.last and self.options.samples is None else 0
+        return max(searched / _SEARCH_SHARE - searched, least)
+
+    def spent(self) -> str | None:
+        """Which budget has run out, if any."""
+        seconds, rows = self.options.seconds, self.search.graph.rows
+        stalled = rows == self._rows_seen and not self.certifies  # no round fits in the time left
+        self._rows_seen = rows
+        if rows >= self.rows:
+            return self.reason
+        if seconds is not None and (stalled or self.elapsed > _TIME_IS_UP * seconds):
+            return "seconds"
+        return None
+
+    def exact_rows(self, work_each: float) -> int:
+        """How many rows an enumeration may have. With a goal, it may cost what has been spent."""
+        options, work = self.options, math.inf
+        if options.seconds is not None:
+            work = 2 * (self.halfway - time.perf_counter()) / SECONDS_A_UNIT
+        elif options.expansions is None:
+            work = GOAL_WORK if options.has_goal else EXACT_WORK
+        if options.has_goal:
+            spent = self.search.graph.rows * self.search.work_each / _SEARCH_SHARE
+            work = min(work, max(spent, DEFAULT_WORK))
+        room = self._room - self.search.graph.rows
+        return int(min(work / work_each, options.expansions or room, room))
+
+    def _default_rows(self) -> int:
+        options, search = self.options, self.search
+        work = GOAL_WORK if options.has_goal else DEFAULT_WORK
+        if self.certifies:
+            work *= _SEARCH_SHARE / search.leaves.backend.slowness
+        rows = work / search.work_each
+        if options.batch_size:  # each round may back up the whole graph
+            rows = min(rows, math.sqrt(work / _BACKUP_WORK) * options.batch_size)
+        return max(1, int(rows))
+
+    def _next_rows(self) -> int:
+        options, done = self.options, self.search.graph.rows
+        if options.has_goal and not self.certifies and options.batch_size == 1:
+            return min(done + 1, self.rows)  # the paper's rule: look after every expansion
+        least = _FIRST_WORK / self.search.work_each if self.certifies else _FIRST_ROWS
+        if options.has_goal:
+            least = _FIRST_ROWS if self.certifies else 1
+        return math.ceil(self._next_end(self.rows, done, least))
+
+    def _next_end(self, budget: float, done: float, least: float) -> float:
+        """The first end that is well beyond what is `done`."""
+        end = budget
+        while end / self._ratio > max(math.sqrt(self._ratio) * done, least):
+            end /= self._ratio
+        return end
+
+
+def _room(tables: Tables, limit: int) -> int:
+    """The rows that fit in `limit` bytes."""
+    each = Graph.row_bytes(tables)
+    start = 2 * each + _BYTES_A_PROBABILITY * (tables.moves + len(tables.prior))
+    if start > limit:
+        raise InputError(
+            f"This problem needs about {start / _MIB:,.3g} MiB to start, and the memory limit is "
+            f"{limit / _MIB:,.3g} MiB. Raise `memory`, or give the prior fewer possible moves."
+        )
+    return 1 + (limit - start) // each
