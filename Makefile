@@ -5,7 +5,8 @@ BIN := .venv/bin
 
 demo: .venv/.demo
 	$(MAKE) --no-print-directory kernels
-	$(BIN)/torch-bamdp plan chain
+	mkdir -p results
+	$(BIN)/python examples/seats.py results/seats.png
 
 test: .venv/.test
 	$(MAKE) --no-print-directory --jobs 2 lint kernels

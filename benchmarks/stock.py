@@ -22,6 +22,21 @@ def sparse_problem(states, actions=4, moves=3):
     return tb.Problem(tb.Dirichlet(concentration), rng.random((states, actions)), 0.95)
 
 
+def shared_and_independent(states, actions, events):
+    """Two problems with the same moves: one unknown for all rows, or one for each."""
+    rewards = np.random.default_rng(0).random((states, actions))
+
+    def step(state, action, event):
+        return (state + action + event) % states, rewards[state, action]
+
+    prior = dict.fromkeys(range(events), 1.0)
+    concentration = np.zeros((states, actions, states))
+    for state, action, event in np.ndindex(states, actions, events):
+        concentration[state, action, step(state, action, event)[0]] = prior[event]
+    shared = tb.from_dynamics(step, 0, range(actions), {"jump": prior})
+    return shared, tb.Problem(tb.Dirichlet(concentration), rewards)
+
+
 def stock_leaf_bounds(problem, samples, device="cpu"):
     """Both bounds as a PyTorch user would write them.
 

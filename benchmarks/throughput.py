@@ -4,14 +4,20 @@ from functools import partial
 from importlib.util import find_spec
 
 import torch
-from measure import parse, peak_mib, report, side_by_side
-from stock import dense_problem, quantecon_loop, stock_leaf_bounds
+from measure import package_at, parse, peak_mib, report, side_by_side
+from stock import dense_problem, quantecon_loop, shared_and_independent, stock_leaf_bounds
 
 import torch_bamdp as tb
 
 # Operations in the CPU kernel's source for one gamma draw below shape 1: three logarithms, the
 # inverse of erf, an exponential, the acceptance test and the normalisation.
 FLOPS_A_DRAW = 130
+SHARED_SIZES = [
+    (5, 2, 2, 16_384),
+    (25, 4, 8, 2048),
+    (200, 5, 40, 64),
+]  # states, actions, events, samples
+CLOSE_REPEATS = 15  # a difference of a tenth needs more than three
 
 
 def cases(quick):
@@ -37,6 +43,36 @@ def on_one_thread(job):
         return job()
     finally:
         torch.set_num_threads(threads)
+
+
+def against(commit, arguments):
+    """Our time over that of an earlier commit, on each backend."""
+    earlier, ratios = package_at(commit), []
+    for name, problem, samples, _ in cases(arguments.quick):
+        prior = earlier.Dirichlet(problem.transitions.concentration)
+        problems = {tb: problem, earlier: earlier.Problem(prior, problem.rewards, problem.discount)}
+        for backend in ("torch", "auto"):
+            options = {"samples": samples, "device": arguments.device, "backend": backend}
+            jobs = {x: partial(x.leaf_bounds, problems[x], **options) for x in problems}
+            times = side_by_side(jobs, CLOSE_REPEATS)[0]
+            ratio = times[tb] / times[earlier]
+            ratios.append((f"{name}, {backend}: time over {commit}", ratio, "≤", 1.1))
+    return ratios
+
+
+def sharing(arguments):
+    """The time of an MDP with shared unknowns over that of an independent one."""
+    ratios = []
+    for *size, samples in [(5, 2, 2, 64)] if arguments.quick else SHARED_SIZES:
+        for backend in ("torch", "auto"):
+            run = partial(tb.leaf_bounds, samples=samples, device=arguments.device, backend=backend)
+            jobs = {k: partial(run, x) for k, x in enumerate(shared_and_independent(*size))}
+            shared, independent = side_by_side(jobs, 1 if arguments.quick else CLOSE_REPEATS)[
+                0
+            ].values()
+            name = f"{' × '.join(map(str, size))}, {backend}: shared over independent"
+            ratios.append((name, shared / independent, "≤", 1))
+    return ratios
 
 
 def main(argv=None):
@@ -75,6 +111,9 @@ def main(argv=None):
             ratios.append(
                 (f"{name}: default over {rival}", each[rival] / each["default"], None, None)
             )
+    ratios += sharing(arguments)
+    if arguments.against:
+        ratios += against(arguments.against, arguments)
     report(
         arguments,
         details | {"peak_gflops": round(peak / 1e9), "peak_mib": peak_mib(device)},

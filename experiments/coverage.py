@@ -11,10 +11,22 @@ if __name__ == "coverage":  # Numba looks for the coverage.py package, and finds
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 from common import parser_for, print_table
-from oracles import disguised_bandit, enumerate_values, holds, random_problem, two_arm_values
+from oracles import (
+    disguised_bandit,
+    enumerate_values,
+    holds,
+    levels_case,
+    random_problem,
+    shared_bandit,
+    shared_case,
+    sparse_case,
+    two_arm_values,
+)
 from tqdm import tqdm
 
 import torch_bamdp as tb
+from torch_bamdp.bounds.priced import Priced
+from torch_bamdp.model.tabulate import tables_of
 
 SETTINGS = [
     {"samples": 4, "expansions": 1, "bounds": "paper"},
@@ -41,6 +53,10 @@ def cases():
     return {
         "disguised twins": (disguised_bandit(*twins), two_arm_values(*twins)),
         "disguised rivals": (disguised_bandit(*rivals), two_arm_values(*rivals)),
+        "shared rivals": (shared_bandit(*rivals), two_arm_values(*rivals)),
+        "shared unknowns": shared_case(3, horizon=8),
+        "reward levels": levels_case(0, horizon=6),
+        "sparse prior": sparse_case(0, horizon=5),
     } | {name: (problem, enumerate_values(problem)) for name, problem in horizons.items()}
 
 
@@ -75,7 +91,7 @@ def main(argv=None):
         (name, options)
         for name, (problem, _) in cases().items()
         for options in SETTINGS
-        if not (problem.horizon and options.get("bounds") == "priced")
+        if options.get("bounds") != "priced" or not Priced.need(tables_of(problem))
     ]
     for name, options in tqdm(grid, disable=None):
         counts = tally(*cases()[name], options | place, seeds)

@@ -1,5 +1,6 @@
 """Exact answers by plain dynamic programming, which share no code with the planner."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -46,6 +47,156 @@ def enumerate_values(problem, horizon=None):
 
     left = horizon or problem.horizon
     return np.array([action_value(problem.start, a, (), left) for a in range(problem.actions)])
+
+
+def enumerate_urns(start, rows, predict, discount, horizon):
+    """Bayes-optimal values of the start's actions, for any model in which outcomes come from urns.
+
+    `rows(state)` gives {action: (urn, {event: (next state, reward)})}, and `predict(urn, events)`
+    gives {event: chance} after some events of that urn.
+    """
+
+    def action_values(state, seen, left):
+        values = {}
+        for action, (urn, outcomes) in rows(state).items():
+            chances = predict(urn, [event for name, event in seen if name == urn])
+            values[action] = 0.0
+            for event, (following, reward) in outcomes.items():
+                after = tuple(sorted([*seen, (urn, event)], key=str))
+                future = value(following, after, left - 1) if left > 1 else 0
+                values[action] += chances[event] * (reward + discount * future)
+        return values
+
+    @cache
+    def value(state, seen, left):
+        return max(action_values(state, seen, left).values(), default=0.0)
+
+    return action_values(start, (), horizon)
+
+
+def polya(priors):
+    """The predictions of Dirichlet urns. The urn None is a sure step."""
+
+    def predict(urn, events):
+        prior = {None: 1} if urn is None else priors[urn]
+        total = sum(prior.values()) + len(events)
+        return {event: (weight + events.count(event)) / total for event, weight in prior.items()}
+
+    return predict
+
+
+def enumerate_dynamics(step, start, actions, priors, source, discount, horizon):
+    """{action: value}, from the arguments of `from_dynamics` themselves."""
+
+    def rows(state):
+        urns = {action: source(state, action) for action in actions(state)}
+        return {
+            action: (
+                urn,
+                {x: step(state, action, x) for x in ([None] if urn is None else priors[urn])},
+            )
+            for action, urn in urns.items()
+        }
+
+    return enumerate_urns(start, rows, polya(priors), discount, horizon)
+
+
+def random_dynamics(seed, discount=1, horizon=5, states=4):
+    """Arguments for `from_dynamics`, with sure steps, a terminal state and urns of two sizes."""
+    rng = np.random.default_rng(seed)
+    priors = {
+        name: dict(enumerate(rng.gamma(1, 1, size) + 0.1)) for name, size in (("u", 2), ("v", 3))
+    }
+    sources = rng.choice(["u", "v", "u", "v", None], (states, 2))
+    sources[0] = "u", "v"
+    following, rewards = (
+        rng.integers(states + 1, size=(states, 2, 3)),
+        rng.normal(0, 2, (states, 2, 3)),
+    )
+    following[0, 0, 0] = 0
+
+    def step(state, action, event):
+        return int(following[state, action, event or 0]), float(rewards[state, action, event or 0])
+
+    def actions(state):
+        return [0, 1] if state < states else []
+
+    return step, 0, actions, priors, lambda state, action: sources[state, action], discount, horizon
+
+
+def shared_case(seed, **settings):
+    """A random problem with shared unknowns, and its [A] exact action values."""
+    arguments = random_dynamics(seed, **settings)
+    return tb.from_dynamics(*arguments), np.array(list(enumerate_dynamics(*arguments).values()))
+
+
+def levels_case(seed, discount=1, horizon=5):
+    """Two states whose moves pay one of two amounts, and the [A] exact action values."""
+    from torch_bamdp.beliefs.levels import RewardLevels
+
+    rng, successor = np.random.default_rng(seed), np.tile([0, 0, 1], (2, 2, 1))
+    counts, rewards = rng.gamma(1, 1, (2, 2, 3)) + 0.1, rng.normal(0, 2, (2, 2, 3))
+    priors = {pair: dict(enumerate(counts[pair])) for pair in np.ndindex(2, 2)}
+
+    def step(*move):
+        return successor[move], rewards[move]
+
+    exact = enumerate_dynamics(step, 0, lambda _: [0, 1], priors, lambda *x: x, discount, horizon)
+    problem = tb.Problem(RewardLevels(successor, counts), rewards, discount, horizon)
+    return problem, np.array(list(exact.values()))
+
+
+def sparse_chances(counts, alpha=0.2):
+    """Friedman and Singer's prediction, term by term."""
+    states, total, distinct = len(counts), sum(counts), sum(x > 0 for x in counts)
+    sizes = range(max(distinct, 1), states + 1)
+    logs = [
+        math.log(math.perm(k, distinct) / k**2)
+        + math.lgamma(k * alpha)
+        - math.lgamma(k * alpha + total)
+        for k in sizes
+    ]
+    weights = np.exp(np.array(logs) - max(logs))
+    seen = sum(
+        w * (distinct * alpha + total) / (k * alpha + total)
+        for k, w in zip(sizes, weights, strict=True)
+    )
+    seen /= weights.sum()
+    return [
+        seen * (alpha + n) / (distinct * alpha + total) if n else (1 - seen) / (states - distinct)
+        for n in counts
+    ]
+
+
+def sparse_case(seed, discount=1, horizon=5, states=3):
+    """A problem with the sparse prior and a few counts, and its [A] exact action values."""
+    from torch_bamdp.beliefs.sparse import Sparse
+
+    rng = np.random.default_rng(seed)
+    counts, rewards = rng.poisson(0.3, (states, 2, states)), rng.normal(0, 2, (states, 2, states))
+
+    def rows(s):
+        return {a: ((s, a), {x: (x, rewards[s, a, x]) for x in range(states)}) for a in (0, 1)}
+
+    def predict(pair, events):
+        return sparse_chances([int(n) + events.count(x) for x, n in enumerate(counts[pair])])
+
+    exact = enumerate_urns(0, rows, predict, discount, horizon)
+    return tb.Problem(Sparse(counts), rewards, discount, horizon), np.array(list(exact.values()))
+
+
+def shared_bandit(alpha, beta, discount):
+    """A bandit whose arms are shared by two states that take turns, so that it has no closed
+    form."""
+    priors = {arm: {1: alpha[arm], 0: beta[arm]} for arm in range(len(alpha))}
+    return tb.from_dynamics(
+        lambda turn, arm, paid: (1 - turn, paid),
+        0,
+        list(priors),
+        priors,
+        lambda _, arm: arm,
+        discount,
+    )
 
 
 def two_arm_values(alpha, beta, discount):

@@ -117,6 +117,22 @@ def test_the_gymnasium_example_plays_whole_episodes():
     assert len(successes("planner", 3, 0)) == 3
 
 
+def example(name, *arguments):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["main"](*arguments)
+
+
+def test_the_demo_certifies_a_decision_that_the_mean_gets_wrong(tmp_path):
+    plan, on_the_mean = example("seats", tmp_path / "seats.png")
+    assert plan.certified and plan.action != on_the_mean and (tmp_path / "seats.png").exists()
+
+
+def test_the_other_examples_decide_and_draw(tmp_path):
+    plan, on_the_mean = example("upkeep", tmp_path / "upkeep.png", 0.3)
+    assert plan.lower < 28 < plan.upper and plan.action_names[on_the_mean] == "service"
+    before, after = example("inventory", tmp_path / "inventory.png")
+    assert before.upper < after.lower and len(list(tmp_path.glob("*.png"))) == 2
+
+
 WITHOUT_EXTRAS = """
 import sys
 sys.modules.update(dict.fromkeys(["numba", "triton", "gymnasium", "distributed"]))

@@ -108,3 +108,12 @@ def test_minus_infinity_forbids_an_action_as_in_quantecon():
             assert plan.action_upper.tolist() == [pytest.approx(expected[1]), -np.inf]
     with pytest.raises(tb.InputError, match="Every action of state 1"):
         tb.solve(moves, [[5, 10], [-np.inf] * 2], 0.95)
+
+
+@pytest.mark.parametrize("unused", [0, -1, -np.inf])
+def test_an_unused_reward_near_0_does_not_bring_a_large_offset_back(unused):
+    moves = np.eye(2)[[[0, 1, 0], [1, 1, 1]]]
+    rewards = [[1e12 + 0.5, 1e12, unused], [1e12 + 1, 1e12 + 1, unused]]
+    assert tb.solve(moves, rewards, 0.99999).policy[0] == 1
+    plan = tb.plan(tb.Problem(moves, rewards, 0.99999))
+    assert plan.action == 1 and plan.certified

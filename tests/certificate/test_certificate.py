@@ -4,7 +4,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import disguised_bandit, holds, random_problem, two_arm_values
+from oracles import (
+    disguised_bandit,
+    holds,
+    random_problem,
+    shared_bandit,
+    shared_case,
+    sparse_case,
+    two_arm_values,
+)
 
 import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
@@ -30,6 +38,14 @@ def tally(name, seeds=40, **options):
 def test_the_check_passes_on_certified_bounds_and_fails_on_raw_estimates(name):
     assert COVERAGE["passes"](tally(name, expansions=20))
     assert not COVERAGE["passes"](tally(name, expansions=20, confidence=None))
+
+
+@pytest.mark.parametrize(
+    "name", ["shared rivals", "shared unknowns", "reward levels", "sparse prior"]
+)
+@pytest.mark.parametrize("bounds", ["paper", "learner"])
+def test_intervals_hold_for_every_family(name, bounds):
+    assert tally(name, 8, expansions=30, samples=32, bounds=bounds)["missed"] == 0
 
 
 def test_the_check_fails_on_a_biased_bound(monkeypatch):
@@ -58,6 +74,7 @@ def test_the_mean_bound_keeps_its_risk_on_skewed_samples(samples, chance):
 @pytest.mark.parametrize(
     "problem",
     [disguised_bandit([size, 2], [size, 1], 0.8) for size in (1, 1e-30, 1e16, 1e30)]
+    + [shared_case(3, horizon=8)[0], shared_bandit([1, 2], [3, 1], 0.8), sparse_case(0)[0]]
     + [tb.bandit([1e16, 1e30], [3e16, 1e30])]
     + [
         random_problem(1, 2, 2, *unknown)

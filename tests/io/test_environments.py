@@ -93,3 +93,15 @@ def test_a_wrapper_that_changes_a_step_is_refused_at_any_depth(name, wrap):
 def test_wrappers_that_only_watch_are_accepted_and_left_untouched():
     own = Counting(gymnasium.wrappers.RecordEpisodeStatistics(gymnasium.make("FrozenLake-v1")))
     assert tb.from_gymnasium(own) == tb.from_gymnasium("FrozenLake-v1") and not own.steps
+
+
+def test_a_monitor_that_holds_an_open_file_is_accepted_and_writes_nothing(tmp_path):
+    class Monitor(gymnasium.Wrapper):
+        def step(self, action):
+            print(action, file=self.log)
+            return self.env.step(action)
+
+    monitor = Monitor(gymnasium.make("FrozenLake-v1"))
+    with open(tmp_path / "log", "w") as monitor.log:
+        assert tb.from_gymnasium(monitor) == tb.from_gymnasium("FrozenLake-v1")
+    assert not (tmp_path / "log").read_text()

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 import torch_bamdp as tb
 
@@ -59,3 +60,14 @@ def test_positions_that_we_hand_out_come_back_without_a_warning(tmp_path):
         tb.save(agent.problem, tmp_path / f"problem{suffix}")
         assert tb.load(tmp_path / f"problem{suffix}", 0) == copy.deepcopy(agent).problem
     assert tb.simulate(problem, tb.Agent(problem), 2, 4).steps == 4
+
+
+def test_one_array_never_gets_two_readings_and_the_default_start_is_no_name():
+    with pytest.raises(tb.InputError, match="Give names as text"):
+        named(["1", "2", "3"]).observe([1, 2, 3], 0, 0, "1")
+    assert tb.Problem(np.ones((2, 1, 2)) / 2, [[0], [1]], state_names=[-1, 0]).start == 0
+
+
+def test_a_position_that_we_hand_out_survives_torch_save(tmp_path):
+    torch.save(tb.plan(named(["1", "2", "3"]), "2").state, tmp_path / "state.pt")
+    assert torch.load(tmp_path / "state.pt") == 1

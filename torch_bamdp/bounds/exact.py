@@ -51,6 +51,16 @@ class Known:
         return self.mdps.action_values(values), sizes.mul_(unit)
 
 
+def offset_of(reward: Tensor) -> Tensor:
+    """[...] what to take off the rewards [S, A, ...], so that a part they share hides nothing.
+
+    Each step of an optimal policy is worth between the least and the greatest of the states' best
+    rewards, on average. The point of that range which is nearest to 0 is never larger than a value.
+    """
+    best = reward.amax(1)
+    return best.amin(0).clamp(min=0) + best.amax(0).clamp(max=0)
+
+
 def values_of(mdps: MDPs, steps: int | None) -> Tensor:
     """[S, n] optimal values with `steps` decisions left; None means no end."""
     if steps is None:

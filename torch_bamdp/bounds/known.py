@@ -11,7 +11,7 @@ from ..backends.torch.solving import EPSILON, MDPs, rounding
 from ..model.checks import Array
 from ..model.streams import best_of
 from ..model.tables import Tables
-from .exact import Known, bracket, values_of
+from .exact import Known, bracket, offset_of, values_of
 
 _CPU = torch.device("cpu")
 _TIE = 1e-9  # of the finest step between two rewards, paid on every step: less than this is a tie
@@ -25,9 +25,8 @@ def exact_place(tables: Tables) -> Placed:
 
 
 def base_reward(tables: Tables) -> float:
-    """The reward nearest to 0. Taking it off drops a common offset, and at most doubles others."""
-    rewards = _possible_rewards(tables)
-    return float(rewards[np.abs(rewards).argmin()])
+    expected = np.where(tables.allowed, (tables.chance * tables.reward).sum(2), -np.inf)
+    return float(offset_of(torch.from_numpy(expected)))
 
 
 def user_place(tables: Tables) -> Placed:

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..model import checks
 from ..model.checks import Array
 from ..model.sampling import precise
-from .exact import values_of
+from .exact import offset_of, values_of
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,9 @@ def solve(transitions: Any, rewards: Any, discount: float) -> Solution:
     reward = torch.from_numpy(expected.reshape(len(moves), -1))
     values, policies = [], []
     for part in chunks(len(moves), moves[0].numel(), device):
-        paid = reward[part].to(device).T
-        # Taking off the reward nearest to 0 drops a common offset, and at most doubles the others.
-        base = paid.gather(0, paid.abs().argmin(0, keepdim=True))
-        batch_last = moves[part].to(device).movedim(0, -1).contiguous()
-        mdps = MDPs(
-            batch_last, (paid - base).contiguous().view(states, actions, -1), None, discount
-        )
+        paid = reward[part].to(device).T.contiguous().view(states, actions, -1)
+        base, batch_last = offset_of(paid), moves[part].to(device).movedim(0, -1).contiguous()
+        mdps = MDPs(batch_last, paid - base, None, discount)
         best = values_of(mdps, None)
         values.append((best + base / (1 - discount)).T)
         policies.append(greedy(mdps.action_values(best)).T)

@@ -16,6 +16,7 @@ from .arms import read_arms
 from .documents import Document
 from .header import as_columns
 from .known_table import read_known
+from .leftovers import check_leftovers
 from .logs import read_log
 from .reading import REWARD_MODELS, Reading
 from .table import read_table
@@ -142,6 +143,8 @@ def _read(path: Path, reading: Reading, encoding: str | None) -> tuple[Problem, 
             table = read_table(text, reading.columns)
             if reading.levels and (table.kind == "arms" or "probability" in table.columns):
                 raise InputError("`levels` is for the rewards of a log, and this is none.")
+            if table.kind == "log":
+                check_leftovers(table)
             read = read_known if "probability" in table.columns else read_log
             problem, more = (read_arms if table.kind == "arms" else read)(table, reading)
             return problem, notes + table.notes + more

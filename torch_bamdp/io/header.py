@@ -56,11 +56,15 @@ KINDS = {
         ("state", "action", "reward", "next_state"),
         ("probability", "count", "terminated", "done", "truncated"),
         (
-            *("p", "prob", "probs", "proba", "probability", "probabilities", "chance"),
+            *("p", "pr", "prob", "probs", "proba", "probability", "probabilities", "chance"),
+            *("likelihood", "odds", "percent", "percentage", "pct"),
             *("n", "num", "count", "counts", "weight", "weights", "freq", "frequency", "visits"),
+            *("cnt", "times", "repeats", "w", "wt", "nobs", "number", "multiplicity"),
             *("terminal", "terminals", "terminated", "termination", "term", "absorbing", "done"),
-            *("dones", "end", "ended", "over", "finished", "mask", "masks", "discount", "gamma"),
-            *("discounts", "allowed", "feasible"),
+            *("dones", "end", "ends", "ended", "over", "finished", "final", "gameover", "notdone"),
+            *("nonterminal", "truncated", "truncation", "trunc", "timeout", "timeouts", "limit"),
+            *("timelimit", "mask", "masks", "discount", "discounts", "gamma"),
+            *("allowed", "feasible", "valid", "legal", "available"),
         ),
     ),
     "arms": Kind(("successes",), ("name", "failures", "trials"), ("prior", "alpha", "beta")),
@@ -68,7 +72,8 @@ KINDS = {
 # These are about the agent or the clock, not the problem: action_prob, step_count, end_time.
 _HARMLESS = re.compile(
     r"(action|policy|behaviou?r|logging|log)(_[a-z]+)?_(p|prob[a-z]*)"
-    r"|(step|episode|ep|run|trial|row)s?_(n|num|count)|(n|num)_(step|episode)s?|end_(time|date)"
+    r"|(step|episode|ep|run|trial|row)s?_(n|num|number|count)|(n|num)_(step|episode)s?|end_(time|date)"
+    r"|(is_)?(success|win|won|goal|first|explor[a-z]*|greedy|random)"
 )
 
 Columns = dict[str, tuple[str, ...]]  # a user's choice: role, or "ignore", to names of columns
@@ -81,6 +86,7 @@ class Header:
     cells: list[str]
     kind: str
     places: dict[str, int]  # the position of each role's column
+    doubtful: list[int]  # columns that are left over, and that only their values can clear
 
 
 def as_columns(given: Any) -> Columns:
@@ -125,7 +131,10 @@ def find_header(lines: list[str], columns: Columns) -> Header:
             # A sentence with the word "success" in it is no header, so only a log may use spaces.
             fits = len(cells) > 1 and (separator != " " or name == "log")
             if fits and found.keys() >= set(kind.needed):
-                return Header(number, separator, cells, name, _places(cells, kind, columns, number))
+                places = _places(cells, kind, columns, number)
+                return Header(
+                    number, separator, cells, name, places, _doubtful(cells, places, columns)
+                )
             roles = len(found.keys() & {*kind.needed, *kind.optional})
             is_words = len(cells) > 1 and all(number_in(strip(x)) is None for x in cells)
             likeness = (is_words, roles, separator != " ", len(cells))
@@ -211,6 +220,14 @@ def _places(cells: list[str], kind: Kind, columns: Columns, line: int) -> dict[s
     for place in spare:
         _check_harmless(cells[place], kind, missing, line)
     return places
+
+
+def _doubtful(cells: list[str], places: dict[str, int], columns: Columns) -> list[int]:
+    ignored = {key(name) for name in columns.get(_IGNORE, ())}
+    spare = ((k, key(cell)) for k, cell in enumerate(cells) if k not in places.values())
+    return [
+        k for k, name in spare if name not in {*ignored, *_KNOWN} and not _HARMLESS.fullmatch(name)
+    ]
 
 
 def _check_named(cells: list[str], columns: Columns, line: int) -> None:

@@ -22,8 +22,10 @@ def read_known(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
     if reading.prior or reading.concentration or reading.rewards == "learned":
         raise InputError(f"`{name}` makes the problem known, so it takes no prior. {as_log}")
     (chance,) = read_numbers(table, ["probability"])
+    chance = chance / _whole(table, chance)
     table.refuse((chance < 0) | (chance > 1 + ROW_ROUNDING), f"{name} is not from 0 to 1. {as_log}")
     moves = read_moves(table, chance > 0)
+    chance = _without_missing(moves, chance)
     table.refuse(moves.following < 0, "the next state is empty. Fill it in, or remove the row.")
     transitions, rewards = moves.total(chance), _mean_rewards(moves, chance)
     allowed = np.zeros(moves.shape[:2], bool)
@@ -63,6 +65,24 @@ def read_known(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
         action_names=moves.action_names,
     )
     return problem, notes
+
+
+def _whole(table: Table, chance: Array) -> int:
+    """What each action's chances add up to: 100 if they are all in percent, or else 1."""
+    state, action = (table.columns[role].codes.astype(int) for role in ("state", "action"))
+    pair = np.unique(state * (action.max() + 1) + action, return_inverse=True)[1]
+    sums = np.bincount(pair, np.nan_to_num(chance))
+    return 100 if np.allclose(sums[sums > 0], 100, rtol=ROW_ROUNDING) else 1
+
+
+def _without_missing(moves: Moves, chance: Array) -> Array:
+    """Numbers may be missing for a forbidden action, and a reward also for a move with no
+    chance."""
+    is_banned = np.isneginf(moves.reward) & (chance != 0)
+    forbidden = moves.total(is_banned).sum(2)[moves.state, moves.action] > 0
+    missing = np.isnan(chance) | (np.isnan(moves.reward) & (chance > 0))
+    moves.table.refuse(missing & ~forbidden, "the probability or the reward is missing. Write it.")
+    return np.where(missing, is_banned, chance)
 
 
 def _mean_rewards(moves: Moves, chance: Array) -> Array:

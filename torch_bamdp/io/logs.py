@@ -16,6 +16,7 @@ from .moves import Moves, read_moves, without_unfinished
 from .numbers import read_numbers
 from .reading import Reading
 from .table import Table
+from .totals import is_called_total
 
 # A reward of 0 or 1 is clearly fixed once each value has come again this often, and never the other
 # in its place. Under a uniform prior, a random reward would pass about one time in 36.
@@ -30,9 +31,16 @@ def read_log(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
         (weight,) = read_numbers(table, ["count"])
         table.refuse((weight < 0) | ~weight.any(), f"{name} must be at least 0, and not always 0.")
         notes.append(f"Each row counts as often as its `{name}` says.")
+        if (total := _total_row(table, weight)).any():
+            notes.append(f"Line {table.lines[total][0]} is the total of the others, and no move.")
+            table, weight = table.keeping(~total), weight[~total]
     moves = read_moves(table, weight > 0)
     table.refuse(np.isneginf(moves.reward), "an action that was taken cannot pay −inf. Mend it.")
-    states = len(moves.state_names)
+    reward = known.without_float32_noise(moves.reward)
+    for row in np.flatnonzero(reward != moves.reward)[:1]:
+        noisy, plain = exactly(moves.reward[row]), exactly(reward[row])
+        notes.append(f"Rewards that differ only by rounding, such as {noisy} and {plain}, are one.")
+    moves, states = replace(moves, reward=reward), len(moves.state_names)
     each = reading.concentration or 1 / states
     belief, rewards, model = _model(moves, weight, reading, each)
     first, last = np.flatnonzero(weight)[[0, -1]]
@@ -56,6 +64,14 @@ def read_log(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
     return problem, notes
 
 
+def _total_row(table: Table, weight: Array) -> Array:
+    """Marks a row that counts as much as all others, and whose state is called a total."""
+    column = table.columns["state"]
+    rows = np.flatnonzero(2 * weight == weight.sum())
+    named = [k for k in rows if is_called_total(column.values[column.codes[k]])]
+    return np.isin(np.arange(len(weight)), named[:1])
+
+
 def _model(
     moves: Moves, weight: Array, reading: Reading, each: float
 ) -> tuple[MoveBelief, Beta | Array, str]:
@@ -64,18 +80,20 @@ def _model(
         raise InputError("Known rewards take no `prior` or `levels`. Leave one of the options out.")
     seen, moved = weight > 0, Dirichlet(moves.total(weight) + each)
     triples = moves.state[seen], moves.action[seen], moves.following[seen]
-    reward, weight = known.without_float32_noise(moves.reward[seen]), weight[seen]
+    reward, weight = moves.reward[seen], weight[seen]
     cause = known.cause_of(triples, reward, *moves.shape[:2])
     is_binary = bool(np.isin(reward, (0, 1)).all())
     insists = reading.rewards == "learned" or (reading.prior if is_binary else reading.levels)
-    if reading.rewards != "known":
-        if not is_binary and (insists or not cause):
-            reading = replace(reading, rewards="learned") if cause else reading
-            return learn_levels(triples, reward, weight, moves.shape, reading)
-        if is_binary and (
-            insists or not cause or not _clearly_fixed(moves, triples, reward, weight, cause)
-        ):
+    if not is_binary and reading.rewards != "known" and (insists or not cause):
+        reading = replace(reading, rewards="learned") if cause else reading
+        return learn_levels(triples, reward, weight, moves.shape, reading)
+    is_goal = is_binary and cause and _is_goal(moves.terminal[triples[2]], reward, cause)
+    if is_binary and reading.rewards != "known":
+        is_clear = cause and (is_goal or _came_again(moves, triples, reward, weight, cause))
+        if insists or not is_clear:
             return moved, *_bernoulli(triples, reward, weight, moves.shape, reading.beta)
+    if is_goal and cause == known.BY_PAIR:
+        cause = known.BY_MOVE  # or the goal's action would pay even where it does not end there
     return moved, *_fixed(triples, reward, weight, moves.shape, cause)
 
 
@@ -96,18 +114,21 @@ def _fixed(
         f"the log shows none, they are its lowest, {exactly(reward.min())}. --rewards learned "
         "takes them as random."
     )
-    return known.reward_table(triples, reward, states, actions), note
+    return known.reward_table(triples, reward, states, actions, cause), note
 
 
-def _clearly_fixed(
+def _is_goal(ends: Array, reward: Array, cause: str) -> bool:
+    """Whether a 1 is only ever paid for ending an episode, as at a goal."""
+    paid = reward == 1
+    has_way = cause == known.BY_NEXT or not ends.all()  # a log of single steps is a bandit's
+    return bool(paid.any() and not paid.all() and ends[paid].all() and has_way)
+
+
+def _came_again(
     moves: Moves, triples: known.Triples, reward: Array, weight: Array, cause: str
 ) -> bool:
-    """Whether rewards of 0 or 1 that `cause` could fix are a goal's, or came again often."""
+    """Whether both 0 and 1 were often repeated where `cause` was the same."""
     paid = reward == 1
-    if paid.all() or not paid.any():
-        return False
-    if cause == known.BY_NEXT and moves.terminal[triples[2][paid]].all():
-        return True
     group = known.groups_of(triples, cause, *moves.shape[:2])
     repeats = (weight[rows].sum() - len(np.unique(group[rows])) for rows in (paid, ~paid))
     return min(repeats) >= _CLEAR_REPEATS

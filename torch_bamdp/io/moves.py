@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.checks import Array, check_size
 from ..model.names import whole_in
-from .labels import lookalikes, read_labels
+from .labels import read_labels
 from .numbers import read_numbers
 from .table import Column, Table
 
@@ -51,9 +51,9 @@ def read_moves(table: Table, happens: Array) -> Moves:
     for role in ("state", "action"):
         columns[role].names()
     states = [columns["state"], _without_nan(columns["next_state"], columns["state"])]
-    state_names, (state, following) = read_labels(states, table.separator)
-    action_names, (action,) = read_labels([columns["action"]], table.separator)
-    notes = lookalikes(state_names) + lookalikes(action_names) + notes
+    state_names, (state, following), on_states = read_labels(states, table.separator)
+    action_names, (action,), on_actions = read_labels([columns["action"]], table.separator)
+    notes = on_states + on_actions + notes + _maybe_empty(states)
     blank = following < 0
     if not columns.keys() & {"terminated", "done", "truncated"}:
         ends = blank
@@ -115,6 +115,15 @@ def _without_nan(following: Column, state: Column) -> Column:
     return replace(following, values=["" if x in missing else x for x in following.values])
 
 
+def _maybe_empty(states: list[Column]) -> list[str]:
+    words = {"na", "n/a", "none", "null", "-"}
+    return [
+        f"The next state {name!r} is taken as a state's name. If there is none, leave it empty."
+        for name in states[1].values
+        if name.casefold() in words and name not in states[0].values
+    ]
+
+
 def _notes_on_end(table: Table, astray: Array, blank: Array, end: str) -> list[str]:
     notes = []
     if astray.any():
@@ -136,12 +145,14 @@ def _some_rows(table: Table, marked: Array) -> str:
     return f"The row on line {line} is" if count == 1 else f"{count:,} rows, from line {line}, are"
 
 
-def _flags(column: Column) -> Array:
-    def flag(value: str) -> bool | None:
-        whole = whole_in(value)
-        return _FLAGS.get(re.sub(r",0+$", "", value.lower()) if whole is None else str(whole))
+def flag_in(cell: str) -> bool | None:
+    """True or false, if a cell spells one of them."""
+    whole = whole_in(cell)
+    return _FLAGS.get(re.sub(r",0+$", "", cell.lower()) if whole is None else str(whole))
 
-    flags = list(map(flag, column.values))
+
+def _flags(column: Column) -> Array:
+    flags = list(map(flag_in, column.values))
     if None in flags:
         advice = f"Write true or false, or 1 or 0; or use --column ignore={column.name}."
         raise column.fault(flags.index(None), advice)

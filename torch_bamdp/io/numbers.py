@@ -26,22 +26,39 @@ _FRACTION = re.compile(r"(\d{1,18}) */ *([1-9]\d{0,17})")
 def read_numbers(table: Table, names: list[str], counts: bool = False) -> list[Array]:
     """The named columns. `counts` are whole and not negative.
 
-    A reward may be −inf, and a probability may be written 1/3 or 25%.
+    A reward may be −inf, and a probability may be written 1/3 or 25%. In a table of known moves
+    both may be missing, and are then NaN.
 
     A value such as 1,234 is read the way the other values show, and refused if nothing does.
     """
     columns = [table.columns[name] for name in names]
-    texts = [[_GROUP_SPACE.sub("", x).replace("\u2212", "-") for x in c.values] for c in columns]
-    shown = {marks[0] for values in texts for x in values if len(marks := _marks(x)) == 1}
+    texts = [list(map(_tidy, column.values)) for column in columns]
+    shown = _marks_shown(texts)
+    if not shown and any(_AMBIGUOUS.fullmatch(text) for values in texts for text in values):
+        others = (
+            table.columns[x] for x in ("reward", "count", "probability") if x in table.columns
+        )
+        shown = _marks_shown([list(map(_tidy, column.values)) for column in others])
+    is_known = "probability" in table.columns
     return [
         np.array(
             [
-                _value(name, text, partial(_number, column, k, shown, table.separator, counts))
+                np.nan
+                if is_known and text.lower() in ("", "nan")
+                else _value(name, text, partial(_number, column, k, shown, table.separator, counts))
                 for k, text in enumerate(values)
             ]
         )[column.codes]
         for name, column, values in zip(names, columns, texts, strict=True)
     ]
+
+
+def _tidy(text: str) -> str:
+    return _GROUP_SPACE.sub("", text).replace("\u2212", "-")
+
+
+def _marks_shown(texts: list[list[str]]) -> set[str]:
+    return {marks[0] for values in texts for x in values if len(marks := _marks(x)) == 1}
 
 
 def _value(role: str, text: str, number: Callable[[str], float]) -> float:

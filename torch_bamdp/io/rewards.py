@@ -12,6 +12,7 @@ BY_NEXT, BY_PAIR, BY_MOVE = CAUSES = (
     "the state, action and next state",
 )
 _FLOAT32_NOISE = 2.0**-22  # relative: two steps of float32
+_TYPED_DECIMALS = 4  # a number with no more than these is meant as it is written
 
 
 def without_float32_noise(reward: Array) -> Array:
@@ -42,7 +43,7 @@ def _is_noisy(values: Array) -> Array:
         )
         return value in printed or value != float(f"{value:.12g}")
 
-    return np.array([is_noisy(value) and not value.is_integer() for value in values.tolist()])
+    return np.array([is_noisy(x) and x != round(x, _TYPED_DECIMALS) for x in values.tolist()])
 
 
 def groups_of(moves: Triples, cause: str, states: int, actions: int) -> Array:
@@ -70,10 +71,12 @@ def cause_of(moves: Triples, reward: Array, states: int, actions: int) -> str | 
     return None
 
 
-def reward_table(moves: Triples, reward: Array, states: int, actions: int) -> Array:
-    """The simplest table that fits rewards with a cause. Unseen entries get the lowest reward."""
+def reward_table(
+    moves: Triples, reward: Array, states: int, actions: int, cause: str | None = None
+) -> Array:
+    """The table for a cause, by default the simplest. Unseen entries get the lowest reward."""
     state, action, following = moves
-    cause = cause_of(moves, reward, states, actions)
+    cause = cause or cause_of(moves, reward, states, actions)
     lowest = reward.min() if len(reward) else 0.0
     if cause == BY_NEXT:
         by_next = np.full(states, lowest)

@@ -16,6 +16,7 @@ from ..model.checks import Array
 from .header import SEPARATORS, Columns, Header, find_header, key, reader, strip
 
 _HEADER_WITHIN = 100  # lines
+DOUBTFUL_ROWS = 20_000  # of a column that is left over: enough to show what it is
 
 
 @dataclass
@@ -51,6 +52,7 @@ class Table:
     columns: dict[str, Column]  # by role
     lines: Array
     notes: list[str] = field(default_factory=list)
+    doubtful: dict[str, list[str]] = field(default_factory=dict)  # the first cells, by column
 
     def keeping(self, rows: Array) -> "Table":
         """The table of only these rows."""
@@ -83,8 +85,11 @@ def read_table(text: str, named: Columns) -> Table:
         separator = _separator_of(top[header.line :], header)
     lines = array("q")
     readers: list[tuple[int, dict[str, int], Any]] = [(k, {}, array("i")) for k in places.values()]
-    for line, row in _rows(body, separator, header.line, cells):
+    first_rows = []
+    for line, row in _rows(body, separator, header):
         lines.append(line)
+        if len(lines) <= DOUBTFUL_ROWS:
+            first_rows.append(row)
         for place, seen, codes in readers:
             codes.append(seen.setdefault(row[place], len(seen)))
     if not lines:
@@ -94,7 +99,8 @@ def read_table(text: str, named: Columns) -> Table:
         role: _column(strip(cells[place]) or role, list(seen), np.asarray(codes), numbers)
         for role, (place, seen, codes) in zip(places, readers, strict=True)
     }
-    return Table(header.kind, separator, columns, numbers, notes)
+    doubtful = {strip(cells[k]): [strip(row[k]) for row in first_rows] for k in header.doubtful}
+    return Table(header.kind, separator, columns, numbers, notes, doubtful)
 
 
 def _separator_of(rows: list[str], header: Header) -> str:
@@ -112,13 +118,15 @@ def _column(name: str, values: list[str], codes: Array, lines: Array) -> Column:
     return Column(name, list(seen), np.array(tidy, np.int32)[codes], lines)
 
 
-def _rows(
-    body: Iterable[str], separator: str, above: int, header: list[str]
-) -> Iterator[tuple[int, list[str]]]:
+def _rows(body: Iterable[str], separator: str, header: Header) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not blank, padded to the header's width, with their first line's number."""
-    rows, width, line = reader(body, separator), len(header), above + 1
+    rows, width, above = reader(body, separator), len(header.cells), header.line
+    # Between spaces an empty cell leaves no trace. Only a next state at the very end may be one.
+    line, least = above + 1, 0
+    if separator == " ":
+        least = width - (header.places.get("next_state") == width - 1)
     # A header that is repeated is skipped, unless it is all numbers and so could be data.
-    repeated = header if any(map(str.isalpha, "".join(header))) else None
+    repeated = header.cells if any(map(str.isalpha, "".join(header.cells))) else None
     try:
         for row in rows:
             text = "".join(row)
@@ -127,6 +135,12 @@ def _rows(
                     raise InputError(
                         f"Line {line} has {len(row)} cells and the header {width}. Put quotes "
                         f"around any name or number that holds {separator!r}."
+                    )
+                if least and len(list(filter(None, row))) < least:
+                    raise InputError(
+                        f"Line {line} has fewer cells than the header, and spaces do not show "
+                        "which is empty. Write nan for an empty next state, or save the table with "
+                        "commas."
                     )
                 if "\n" in text and any(x.count(separator) >= width - 1 for x in row if "\n" in x):
                     raise InputError(f"Line {line}: a quote swallows the rows after it. Close it.")

@@ -1,6 +1,6 @@
 """Whether the wrappers around a Gymnasium environment leave its listed moves as they are."""
 
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Any
 
 from ..errors import InputError
@@ -45,7 +45,10 @@ def _is_harmless(layer: Any, gymnasium: Any) -> bool:
 def _passes_every_move_on(layer: Any, gymnasium: Any) -> bool:
     """Play every listed move through a copy of a user's wrapper, and see it come out unchanged."""
     inner = gymnasium.Wrapper(deepcopy(layer.unwrapped))
-    trial = deepcopy(layer, {id(layer.env): inner})
+    trial = copy(layer)
+    vars(trial).update(
+        {x: _copy_of(part, {id(layer.env): inner}) for x, part in vars(layer).items()}
+    )
     asked: list[Any] = []
     answer: list[Any] = []
 
@@ -65,3 +68,13 @@ def _passes_every_move_on(layer: Any, gymnasium: Any) -> bool:
                 if done:
                     trial.reset()
     return True
+
+
+def _copy_of(part: Any, replaced: dict[int, Any]) -> Any:
+    """What cannot be copied, such as a monitor's open file, gets a stand-in that does nothing."""
+    from unittest.mock import MagicMock
+
+    try:
+        return deepcopy(part, replaced)
+    except TypeError:
+        return MagicMock()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..errors import unknown, warn
+from ..errors import InputError, unknown, warn
 from . import checks
 from .checks import Array
 
@@ -67,6 +67,9 @@ class Position(int):
     """A number that we handed out, and so is known to be a position when it comes back."""
 
 
+torch.serialization.add_safe_globals([Position])  # so that `torch.load` takes it like any int
+
+
 def position(index: int, names: Names) -> int:
     """A position to hand out. It is a plain `int` unless it could be mistaken for a name."""
     return index if numbered(names).get(index, index) == index else Position(index)
@@ -117,6 +120,12 @@ def indices_of(what: str, value: Any, names: Names, count: int) -> Array:
         return np.array([index_of(what, x, names, count) for x in value])
     numbers = checks.as_array(what, value)
     distinct, which = np.unique(numbers, return_inverse=True)
+    named = [(x, numbered(names)[x]) for x in distinct.tolist() if x in numbered(names)]
+    if len({0 <= x < count for x, place in named if x != place}) > 1:
+        raise InputError(
+            f"{what} holds some numbers that can only be names, and others that are positions of "
+            "other names. Give names as text, as in [str(x) for x in values]."
+        )
     places = np.array([index_of(what, x, names, count) for x in distinct.tolist()], np.int64)
     return places[which].reshape(numbers.shape)
 

@@ -14,10 +14,11 @@ from . import checks
 from .belief import MoveBelief, RewardBelief, RowBelief
 from .checks import Array
 from .learning import Dynamics, outcomes_of
-from .names import index_of, position
+from .names import Position, index_of, position
 
 DEFAULT_DISCOUNT = 0.95
 MAX_HORIZON = 10**6
+_FIRST = Position(0)  # the default start, which is never a name
 _NEXT_TO_NOTHING = 0.01  # of a value
 
 
@@ -54,7 +55,7 @@ class Problem:
         rewards: Any,
         discount: float = DEFAULT_DISCOUNT,
         horizon: int | None = None,
-        start: int | str = 0,
+        start: int | str = _FIRST,
         terminal: Any = None,
         allowed: Any = None,
         *,

@@ -8,6 +8,7 @@ from ..planning.result import Plan
 from .style import ACCENT, LITERAL, MAIN, QUIET, dress, label, new_figure
 
 _MOST_ACTIONS = 20
+_LEAST_SPAN = 1e-3  # of a value: an axis that showed less would show only rounding
 
 
 def plan_figure(plan: Plan) -> Figure:
@@ -30,6 +31,9 @@ def _closing(axes: Axes, plan: Plan) -> None:
         axes.step(seconds, bound, "o-", where="post", color=MAIN, markersize=4)
     if seconds[-1] > 20 * seconds[0]:
         axes.set_xscale("log")
+    if upper[0] - lower[0] < (span := _LEAST_SPAN * abs(upper[0])):
+        axes.set_ylim(lower[0] - span, upper[0] + span)
+    axes.ticklabel_format(axis="y", useOffset=False)
     dress(axes, "The interval closing", "seconds", "Bayes-optimal value")
 
 

@@ -85,5 +85,5 @@ def _check_outcomes(problem: Problem, truth: Problem, used: Array) -> None:
             raise InputError(
                 f"The agent could not learn from all that can happen in truth. {error} To fix the "
                 "odds of events, build truth as the problem was built, with concentrations of 1e12 "
-                "times the chances."
+                "times the chances, plus 1."
             ) from None

@@ -1,0 +1,106 @@
+"""Every family works everywhere that a problem does."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracles import levels_case, shared_case, sparse_case
+
+import torch_bamdp as tb
+from torch_bamdp.agents.registry import AGENTS
+from torch_bamdp.backends import choose_backend
+from torch_bamdp.backends.interface import Request, Rollouts
+from torch_bamdp.beliefs import FAMILIES
+from torch_bamdp.cli.main import main
+from torch_bamdp.model.tabulate import tables_of
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+CASES = {"shared": shared_case, "levels": levels_case, "sparse": sparse_case}
+
+
+def problem_of(family):
+    return replace(CASES[family](3, horizon=1)[0], discount=0.6, horizon=None)
+
+
+@pytest.fixture(params=CASES)
+def problem(request):
+    return problem_of(request.param)
+
+
+def step_of(problem, action=0):
+    """An observation that can happen in the start state."""
+    tables = tables_of(problem)
+    move = problem.start, action, 0
+    return problem.start, action, tables.reward[move], int(tables.successor[move])
+
+
+def test_every_family_has_a_case():
+    assert FAMILIES.keys() == {"dirichlet", *CASES}
+
+
+@pytest.mark.parametrize("suffix", [".toml", ".json", ".npz"])
+def test_a_posterior_is_saved_whole(problem, suffix, tmp_path):
+    posterior = problem.observe(*step_of(problem))
+    tb.save(posterior, tmp_path / f"problem{suffix}")
+    assert tb.load(tmp_path / f"problem{suffix}") == posterior != problem
+
+
+@pytest.mark.parametrize("family", CASES)
+def test_the_stored_files_of_version_2_open(family):
+    problem = problem_of(family)
+    for suffix in (".toml", ".npz"):
+        assert tb.load(FIXTURES / f"{family}-v2{suffix}") == problem
+    agent = tb.Agent.load(FIXTURES / f"{family}-agent-v2.npz")
+    assert agent.problem == problem.observe(*step_of(problem))
+
+
+def test_an_agent_learns_as_the_problem_does_and_resumes(problem, tmp_path):
+    agent = tb.Agent(problem, seed=0)
+    seen = step_of(problem, agent.act(problem.start))
+    agent.observe(*seen)
+    agent.save(tmp_path / "agent.npz")
+    resumed = tb.Agent.load(tmp_path / "agent.npz")
+    assert resumed.problem == agent.problem == problem.observe(*seen)
+    assert resumed.act(problem.start) == agent.act(problem.start)
+
+
+@pytest.mark.parametrize("agent", [name for name in AGENTS if name != "ucb1"])
+def test_no_agent_earns_more_than_the_optimum_and_the_planner_comes_close(problem, agent):
+    short = replace(problem, horizon=3)
+    mean, margin = tb.simulate(short, agent, runs=500).interval("discounted_return")
+    best = tb.plan(short).upper
+    assert mean - 2 * margin < best and (agent != "planner" or best < mean + 2 * margin)
+
+
+def test_ucb1_plays_any_problem_with_one_state():
+    priors = {"good": {5: 9e9, -1: 1e9}, "bad": {5: 1e9, -1: 9e9}}
+    problem = tb.from_dynamics(
+        lambda s, a, paid: (s, paid), 0, list(priors), priors, lambda s, a: a
+    )
+    assert 4.8 < tb.simulate(problem, "ucb1", 20, 500).interval("regret")[0] < 100
+
+
+@pytest.mark.parametrize("family", ["shared", "levels"])
+def test_fused_kernels_draw_and_roll_out_as_tensor_operations_do(family, engine):
+    tables = tables_of(problem_of(family))
+    nodes = tables.at(0, np.arange(2, dtype=np.uint64))
+    ours, plain = (
+        choose_backend(tables, x, engine["device"]) for x in (engine["backend"], "torch")
+    )
+    assert (type(ours) is type(plain)) == (engine["backend"] == "torch")
+    sums = [x.evaluate(nodes, Request(16, 1e-4, children=True)) for x in (ours, plain)]
+    for name in ("upper", "lower", "regret", "weight", "child_upper"):
+        assert getattr(sums[0], name) == pytest.approx(getattr(sums[1], name), abs=0.01)
+    rollouts = Rollouts(32, 10, 0.0, steady=False)
+    returns = [x.roll_out(nodes, np.arange(2), rollouts) for x in (ours, plain)]
+    assert np.median(np.abs(returns[0] - returns[1])) < 1e-5
+
+
+def test_the_command_plans_draws_and_sweeps(problem, tmp_path, capsys):
+    tb.save(problem, path := tmp_path / "problem.toml")
+    assert main(["plan", str(path), "--expansions", "50", "--plot", str(tmp_path / "a.png")]) == 0
+    sweep = 'version = 1\nruns = 3\nsteps = 3\nproblems = ["problem.toml"]\nagents = ["beb"]'
+    (tmp_path / "sweep.toml").write_text(sweep)
+    assert main(["sweep", str(tmp_path / "sweep.toml")]) == 0
+    assert "Bayes-optimal value" in capsys.readouterr().out and (tmp_path / "a.png").exists()
