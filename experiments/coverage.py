@@ -10,6 +10,7 @@ if __name__ == "coverage":  # Numba looks for the coverage.py package, and finds
     raise ImportError("This is an experiment, not the coverage package.")
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
+import numpy as np
 from common import parser_for, print_table
 from oracles import (
     disguised_bandit,
@@ -20,6 +21,7 @@ from oracles import (
     shared_bandit,
     shared_case,
     sparse_case,
+    symmetric_problem,
     two_arm_values,
 )
 from tqdm import tqdm
@@ -42,12 +44,22 @@ SETTINGS = [
 ]
 
 
+def flat_problem():
+    """Enough states for the rows to be drawn by breaking sticks."""
+    rng = np.random.default_rng(0)
+    counts = 1 / 60 + 3 * (rng.random((60, 2, 60)) < 0.02)
+    return tb.Problem(tb.Dirichlet(counts), rng.random((60, 2)), discount=1, horizon=3)
+
+
 @cache
 def cases():
     """Problems with their exact action values. With one action no bound has any room to spare."""
     twins, rivals = ([1, 1], [1, 1], 0.6), ([1, 4], [2, 1], 0.7)
     horizons = {
         "horizon 6": random_problem(11, discount=1, horizon=6),
+        "twins": symmetric_problem(1, states=3, horizon=5),
+        "twins but for a count": symmetric_problem(0, "count", states=3, horizon=5),
+        "flat prior": flat_problem(),
         "one action": random_problem(1, 2, 1, rewards=False, discount=0.95, horizon=14),
     }
     return {
@@ -62,13 +74,14 @@ def cases():
 
 def tally(problem, exact, options, seeds):
     """A miss is a run in which any action's interval leaves out its exact value."""
-    counts = Counter(runs=0, missed=0, certified=0, wrong=0)
+    counts = Counter(runs=0, missed=0, loss_missed=0, certified=0, wrong=0)
     for seed in seeds:
         plan = tb.plan(problem, seed=seed, **options)
         counts.update(
             runs=1,
             missed=not holds(plan, exact, 1e-7),
             certified=plan.certified,
+            loss_missed=bool(exact.max() - exact[plan.action] > plan.loss_bound + 1e-7),
             wrong=bool(plan.certified and exact[plan.action] < exact.max() - 1e-7),
             width=(plan.upper - plan.lower) / len(seeds),
         )
@@ -76,7 +89,7 @@ def tally(problem, exact, options, seeds):
 
 
 def passes(counts):
-    return max(counts["missed"], counts["wrong"]) <= 0.05 * counts["runs"]
+    return max(counts["missed"], counts["wrong"], counts["loss_missed"]) <= 0.05 * counts["runs"]
 
 
 def main(argv=None):

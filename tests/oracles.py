@@ -249,6 +249,25 @@ def random_problem(seed, states=2, actions=2, moves=True, rewards=True, rough=Fa
     )
 
 
+def symmetric_problem(seed, flaw=None, states=4, horizon=4, discount=0.9):
+    """A flat prior with a few counts, in which states and actions have twins; or miss that by one
+    "count", "reward", "mask" or "terminal" flag."""
+    rng = np.random.default_rng(seed)
+    rows = np.full((states, 3, states), rng.choice([0.1, 1]))
+    by_next = np.zeros(states)
+    by_next[rng.integers(states)] = 1
+    rewards = np.broadcast_to(by_next if seed % 2 else by_next[:, None, None], rows.shape).copy()
+    allowed, terminal = np.ones((states, 3), bool), np.zeros(states, bool)
+    move = tuple(rng.integers([states, 3, states]))
+    rows[move] += flaw == "count"
+    rewards[move] += 0.5 * (flaw == "reward")
+    allowed[move[:2]], terminal[max(move[2], 1)] = flaw != "mask", flaw == "terminal"
+    if seed % 3 == 2:
+        rewards = tb.Beta(1 + rewards[..., move[2]], np.ones((states, 3)))
+        horizon -= 1
+    return tb.Problem(tb.Dirichlet(rows), rewards, discount, horizon, 0, terminal, allowed)
+
+
 def holds(plan, exact, slack=0.0):
     """Whether every action's interval holds its exact value."""
     lower, upper = plan.action_lower.numpy(), plan.action_upper.numpy()

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .io.environments import from_gymnasium
     from .io.files import load, save
     from .model.problem import Problem
-    from .planning.planner import plan
+    from .planning.plan import plan
     from .planning.result import Plan
     from .plots.figures import plot
     from .simulation.lockstep import simulate
@@ -64,7 +64,7 @@ _HOMES = {
     "from_gymnasium": "io.environments",
     "leaf_bounds": "bounds.paper",
     "load": "io.files",
-    "plan": "planning.planner",
+    "plan": "planning.plan",
     "plot": "plots.figures",
     "save": "io.files",
     "simulate": "simulation.lockstep",

@@ -10,7 +10,7 @@ from oracles import enumerate_values, known_values, random_problem
 
 import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
-from torch_bamdp.backends.interface import Request, Rollouts, Script
+from torch_bamdp.backends.interface import Request, Rollouts
 from torch_bamdp.backends.torch.backend import TensorBackend
 from torch_bamdp.bounds.known import exact_place
 from torch_bamdp.bounds.priced import Relaxation
@@ -117,21 +117,20 @@ def test_backends_agree_on_a_horizon_with_mixed_steps_left(fast):
     np.testing.assert_allclose(backend.evaluate(nodes, request).table, alone, atol=2e-3)
 
 
-@pytest.mark.parametrize("steady", [False, True])
+@pytest.mark.parametrize("luck", [-np.inf, 9, np.inf])
 @pytest.mark.parametrize(("moves", "rewards"), KINDS)
-def test_rollouts_of_a_script_average_to_its_exact_value(fast, moves, rewards, steady):
-    problem = random_problem(7, 2, 2, moves, rewards, discount=0.9, horizon=5)
+def test_rollouts_with_one_action_average_to_its_exact_value(fast, moves, rewards, luck):
+    problem = random_problem(7, 2, 2, moves, rewards, discount=0.9, horizon=5, allowed=[[0, 1]] * 2)
     backend, nodes = setting(problem, fast)
-    always = Script(np.ones(1, np.int32), np.zeros((1, backend.tables.branches), np.int32))
-    returns = backend.roll_out(nodes, np.ones(1, int), Rollouts(40_000, 5, 0.5, steady, always))
-    exact = enumerate_values(replace(problem, allowed=[[0, 1], [0, 1]]))[1]
+    returns = backend.roll_out(nodes, np.ones(1, int), Rollouts(40_000, 5, 0.5, luck))
     error = 4 * returns.std() / 200 * backend.tables.scale + 1e-4
+    exact = enumerate_values(problem)[1]
     assert backend.tables.to_user(returns.mean(), 5) == pytest.approx(exact, abs=error)
 
 
 def test_the_learner_learns(fast):
     backend, nodes = setting(tb.bandit([1, 1], [1, 1], 0.9), fast)
-    returns = backend.roll_out(nodes, np.zeros(1, int), Rollouts(2000, 70, 0.5, False))
+    returns = backend.roll_out(nodes, np.zeros(1, int), Rollouts(2000, 70, 0.5))
     assert returns.mean() == pytest.approx(6.09, abs=0.17)  # 5 without learning; at most 6.0964
 
 
@@ -140,7 +139,9 @@ def test_the_priced_bound_is_an_upper_bound_for_any_potential(fast):
     backend, nodes = setting(problem, fast, 500)
     exact = enumerate_values(problem, 6).max()
     for potential, room in (([1.0, 1.0], 0.1), ([3.0, 0.0], 1)):
-        drawn = Relaxation(backend, nodes[:1], np.array(potential)).sample(nodes.key)
+        drawn = Relaxation(
+            backend.tables, torch.device("cpu"), nodes[:1], np.array(potential)
+        ).sample(nodes.key)
         assert exact - 3 * drawn.std() / 500**0.5 <= drawn.mean() <= exact + room
 
 

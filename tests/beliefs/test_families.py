@@ -13,7 +13,7 @@ from torch_bamdp.backends import choose_backend
 from torch_bamdp.backends.interface import Request, Rollouts
 from torch_bamdp.beliefs import FAMILIES
 from torch_bamdp.cli.main import main
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import slot_tables_of, tables_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CASES = {"shared": shared_case, "levels": levels_case, "sparse": sparse_case}
@@ -30,7 +30,7 @@ def problem(request):
 
 def step_of(problem, action=0):
     """An observation that can happen in the start state."""
-    tables = tables_of(problem)
+    tables = slot_tables_of(problem)
     move = problem.start, action, 0
     return problem.start, action, tables.reward[move], int(tables.successor[move])
 
@@ -92,7 +92,7 @@ def test_fused_kernels_draw_and_roll_out_as_tensor_operations_do(family, engine)
     sums = [x.evaluate(nodes, Request(16, 1e-4, children=True)) for x in (ours, plain)]
     for name in ("upper", "lower", "regret", "weight", "child_upper"):
         assert getattr(sums[0], name) == pytest.approx(getattr(sums[1], name), abs=0.01)
-    rollouts = Rollouts(32, 10, 0.0, steady=False)
+    rollouts = Rollouts(32, 10, 0.0)
     returns = [x.roll_out(nodes, np.arange(2), rollouts) for x in (ours, plain)]
     assert np.median(np.abs(returns[0] - returns[1])) < 1e-5
 

@@ -1,6 +1,8 @@
 """`from_dynamics`: its values, what it learns from, and what it refuses."""
 
+from collections import namedtuple
 from dataclasses import replace
+from enum import IntEnum
 
 import numpy as np
 import pytest
@@ -123,6 +125,35 @@ def test_a_faulty_model_gets_its_cause(changes, message, monkeypatch):
     monkeypatch.setattr(dynamics, "MAX_STATES", 500)
     with pytest.raises(tb.InputError, match=message):
         shop(**changes)
+
+
+def test_what_a_forbidden_action_would_lead_to_counts_for_nothing():
+    problem = shop(step=lambda s, a, e: (s - a, -np.inf if a > s else a * e), start=3)
+    assert problem.states == 4 and problem.allowed[0].tolist() == [True, False]
+
+
+def test_a_large_reward_does_not_blur_which_event_was_seen():
+    problem = shop(step=lambda s, a, e: (0, [0, 1, -1e9][e]))
+    assert problem.observe(0, 0, 1, 0).transitions.priors["demand"] == {"0": 1, "1": 3, "2": 1}
+
+
+@pytest.mark.parametrize(
+    "states",
+    [
+        (True, False),
+        ((0, 0), (0, 1)),
+        tuple(IntEnum("Level", "LOW HIGH")),
+        tuple(namedtuple("Place", "x y")(np.int64(x), 0) for x in (1, 0)),
+    ],
+)
+def test_states_of_any_kind_mean_the_same_alone_and_in_a_list(states):
+    problem = tb.from_dynamics(
+        lambda s, a, e: (states[e], 0), states[0], ["go"], {"d": {0: 1, 1: 1}}
+    )
+    for seen in (states[1], [states[1]]):
+        assert problem.observe(seen, "go", 0, seen).transitions.priors == {"d": {"0": 1, "1": 2}}
+    with pytest.raises(tb.InputError, match="Unknown state"):
+        problem.observe((1, 1) if isinstance(states[0], tuple) else "x", "go", 0, states[0])
 
 
 def test_a_simulation_tells_agents_the_events():

@@ -1,5 +1,6 @@
 import math
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from oracles import (
     shared_bandit,
     shared_case,
     sparse_case,
+    symmetric_problem,
     two_arm_values,
 )
 
@@ -18,7 +20,7 @@ import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
 from torch_bamdp.bounds.sure import SureLeaves
 from torch_bamdp.certificate import judge
-from torch_bamdp.certificate.argument import Argument, Trial, Verdict
+from torch_bamdp.certificate.argument import Argument, Trial
 from torch_bamdp.certificate.inequalities import lower_mean, sums_of
 from torch_bamdp.certificate.reach import reach_limit
 from torch_bamdp.certificate.regrets import GraphRegrets
@@ -52,7 +54,7 @@ def test_the_check_fails_on_a_biased_bound(monkeypatch):
     def biased(honest):
         def lowered(self, trial):
             verdict = honest(self, trial)
-            return Verdict(verdict.estimate * 0.9, verdict.slack)
+            return replace(verdict, estimate=verdict.estimate * 0.9, guess=None)
 
         return lowered
 
@@ -66,7 +68,9 @@ def test_the_check_fails_on_a_biased_bound(monkeypatch):
 def test_the_mean_bound_keeps_its_risk_on_skewed_samples(samples, chance):
     data = np.random.default_rng(0).random((4000, samples)) < chance
     trial = Trial(None, 0, 0, None, math.inf)
-    mean, slack = lower_mean(trial, samples, 1, lambda part: sums_of(data[:, part] * 1.0), 1, 0.1)
+    mean, slack, _ = lower_mean(
+        trial, samples, 1, lambda part: sums_of(data[:, part] * 1.0), 1, 0.1
+    )
     assert (mean - slack > chance).mean() <= 0.1
     assert samples < 1000 or slack.mean() < 0.04
 
@@ -75,6 +79,8 @@ def test_the_mean_bound_keeps_its_risk_on_skewed_samples(samples, chance):
     "problem",
     [disguised_bandit([size, 2], [size, 1], 0.8) for size in (1, 1e-30, 1e16, 1e30)]
     + [shared_case(3, horizon=8)[0], shared_bandit([1, 2], [3, 1], 0.8), sparse_case(0)[0]]
+    + [tb.bandit([1, 1, 1], [1, 1, 1]), tb.domain("chain"), tb.domain("chain", prior="sparse")]
+    + [symmetric_problem(seed) for seed in range(4)]
     + [tb.bandit([1e16, 1e30], [3e16, 1e30])]
     + [
         random_problem(1, 2, 2, *unknown)
@@ -124,7 +130,7 @@ def test_crossed_bounds_give_a_warning_the_sure_bounds_and_no_certificate(monkey
 
     def broken(self, trial):
         verdict = honest(self, trial)
-        return Verdict(verdict.estimate + np.array([error, 0]), verdict.slack)
+        return replace(verdict, estimate=verdict.estimate + np.array([error, 0]))
 
     monkeypatch.setattr(GraphRegrets, "judge", broken)
     problem = tb.bandit([9, 1], [1, 3], 0.7)
@@ -143,5 +149,5 @@ def test_estimates_stop_by_the_papers_rule_but_are_never_certified():
 
 def test_the_mean_bound_holds_with_a_centre_of_0():
     trial = Trial(None, 0, 0, None, math.inf)
-    mean, slack = lower_mean(trial, 64, 1, lambda part: (np.zeros(()), np.zeros(())), 1, 0.1)
+    mean, slack, _ = lower_mean(trial, 64, 1, lambda part: (np.zeros(()), np.zeros(())), 1, 0.1)
     assert mean == 0 < slack < 0.1

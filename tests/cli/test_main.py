@@ -153,3 +153,9 @@ def test_numbers_close_to_1_are_not_printed_as_1(capsys):
     assert main(["plan", *BANDIT, *options]) == 0
     printed = capsys.readouterr().out
     assert "discount 0.9999999." in printed and "99.99999999999% confidence" in printed
+
+
+def test_a_loss_bound_that_means_little_is_called_so(capsys):
+    assert main(["plan", "riverswim", "--expansions", "1", "--samples", "4", "--no-merge"]) == 0
+    printed = capsys.readouterr().out
+    assert "estimate" in printed.splitlines()[2] and "too wide to mean much" in printed

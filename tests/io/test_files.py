@@ -177,7 +177,7 @@ def test_over_limit_files_are_refused_within_64_mib(write, tmp_path):
     ):
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**5, 10**5)}
         np.lib.format.write_array_header_1_0(member, header)
-    write("state,action,reward,next_state\n" + "".join(f"{k},0,0,{k}\n" for k in range(20_000)))
+    write("state,action,reward,next_state\n" + "".join(f"{k},{k},0,{k}\n" for k in range(20_000)))
     write("DirMultiDistribution\n5 90000 4 0", "wide.dat")
     write(TOML.replace('["low", "high"]', "90000"), "wide.toml")
     command = [sys.executable, "-c", UNDER_A_CAP, *tmp_path.iterdir()]

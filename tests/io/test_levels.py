@@ -43,6 +43,11 @@ def test_levels_keep_the_mean_of_every_move(write, seed, levels):
         assert mean_rewards(posterior)[0, 0] == pytest.approx((paid[0].sum() + between) / 41)
 
 
+def test_a_goals_fixed_reward_is_paid_only_at_the_goal(write):
+    rows = "b,go,100,g,1\n" * 2 + "b,x,1,a,0\na,x,1,b,0\na,x,2,b,0\n"
+    assert tb.plan(tb.load(write(f"{HEAD.strip()},done\n{rows}")), "b", 200).upper < 110
+
+
 def test_a_reward_beyond_the_levels_is_the_nearest_with_a_warning(write):
     problem = tb.load(write(BETS))
     with pytest.warns(UserWarning, match="beyond the levels"):

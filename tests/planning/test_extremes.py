@@ -1,5 +1,6 @@
 """No statement is false, over the whole range of numbers that a problem may hold."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -89,7 +90,7 @@ def test_no_rollout_returns_more_than_its_problem_allows(fast, seed, discount, o
     tables = tables_of(problem)
     nodes = tables.at(1, streams.root_key(seed))
     backend = choose_backend(tables, fast["backend"], fast["device"])
-    returns = backend.roll_out(nodes, np.ones(1, int), Rollouts(16, steps, optimism, False))
+    returns = backend.roll_out(nodes, np.ones(1, int), Rollouts(16, steps, optimism))
     assert 0 <= returns.min() <= returns.max() <= (discount ** np.arange(steps)).sum() / 2 + 1e-4
 
 
@@ -100,7 +101,7 @@ def test_the_learners_own_values_stay_within_what_can_be_earned(fast, optimism):
     tables = tables_of(tb.Problem(moves, [[1], [0]], 0.98))
     backend = choose_backend(tables, fast["backend"], fast["device"])
     nodes = tables.at(0, streams.root_key(0))
-    estimate = backend.roll_out(nodes, np.zeros(1, int), Rollouts(16, 1, optimism, True))
+    estimate = backend.roll_out(nodes, np.zeros(1, int), Rollouts(16, 1, optimism, math.inf, True))
     assert 1 <= estimate.min() <= estimate.max() <= 50
 
 

@@ -9,7 +9,7 @@ from oracles import random_problem
 from scipy import stats
 
 import torch_bamdp as tb
-from torch_bamdp.planning import schedule
+from torch_bamdp.planning import planner, schedule
 
 TWINS = tb.bandit([1, 1], [1, 1], 0.9)
 
@@ -33,7 +33,7 @@ def test_the_first_rule_that_is_met_ends_the_search(samples):
 
 def test_a_goal_that_cannot_be_met_ends_at_the_limit(monkeypatch):
     monkeypatch.setattr(schedule, "GOAL_WORK", 1e7)
-    plan = tb.plan(TWINS, max_loss=0)
+    plan = tb.plan(tb.bandit([1, 1], [1, 1 + 1e-12]), max_loss=0)
     assert (plan.stopped_by, plan.certified) == ("limit", False)
 
 
@@ -41,7 +41,7 @@ def test_the_memory_limit_ends_a_search_or_refuses_to_start_it():
     plan = tb.plan(TWINS, expansions=10**7, memory="1MB")
     assert plan.stopped_by == "memory" and plan.lower <= 6.0964 <= plan.upper
     with pytest.raises(tb.InputError, match=r"needs about \d+.* MiB"):
-        tb.plan(tb.domain("maze"), memory="1MB")
+        tb.plan(tb.domain("maze"), memory="100kB")
 
 
 def test_the_interval_only_ever_narrows():
@@ -53,37 +53,48 @@ def test_the_interval_only_ever_narrows():
     assert upper[-1] - lower[-1] < upper[0] - lower[0]
 
 
-@pytest.mark.parametrize("name", ["chain", "double-loop", "grid5", "grid10", "maze"])
-def test_every_domain_plans(name):
-    problem = tb.domain(name)
-    plan = tb.plan(problem, seconds=0.3)
-    assert -1e-9 <= plan.lower < plan.upper <= 20 * problem.rewards.max() + 1e-9
+@pytest.mark.parametrize(
+    ("name", "least", "most"),
+    [
+        ("chain", 28, 42),
+        ("double-loop", 7, 12.5),
+        ("grid5", 0.7, 4.7),
+        ("grid10", 0.15, 3),
+        ("maze", 0.7, 9.5),
+    ],
+)
+def test_every_domain_gets_a_useful_interval_with_no_budget(name, least, most):
+    plan = tb.plan(tb.domain(name), seed=0)
+    assert least < plan.lower <= plan.action_estimate[plan.action] <= plan.upper < most
+    assert plan.certified  # under a flat prior no first action differs from another
 
 
-@pytest.mark.parametrize("confidence", [0.95, None])
-def test_a_round_that_cannot_fit_in_the_time_is_not_begun(confidence):
-    options = {"strategy": "thompson", "merge": False, "confidence": confidence}
-    plan = tb.plan(tb.domain("maze"), seconds=0.5, **options)  # a round is 1,056 draws
-    assert (plan.expansions, plan.stopped_by) == (1, "seconds") and len(plan.history) < 9
+@pytest.mark.parametrize("seed", range(4))
+def test_noisy_lower_bounds_leave_the_choice_to_the_estimates(seed):
+    rng = np.random.default_rng(0)
+    counts, rewards = 50 + 50 * rng.random((30, 4, 30)), rng.normal(0, 1, (30, 4))
+    rewards[0], rewards[1:, 0] = [0, 0.02, 0.04, 0.01], -500
+    counts[0] = counts[0, 0]
+    plan = tb.plan(tb.Problem(tb.Dirichlet(counts), rewards), expansions=3, seed=seed)
+    assert plan.action == 2 == plan.action_estimate.argmax() and plan.lower == plan.action_lower[2]
+    assert (plan.action_lower <= plan.action_estimate).all()
 
 
-@pytest.mark.parametrize("bounds", ["paper", "learner,priced"])
-def test_global_settings_change_nothing_and_are_left_alone(fast, bounds):
-    problem = random_problem(0, 3, discount=0.6)
-    expected = bounds_of(problem, bounds=bounds, **fast)
-    assert expected != bounds_of(problem, bounds=bounds, seed=2, **fast)
-    generator = torch.get_rng_state()
-    concentration = problem.transitions.concentration.clone().requires_grad_()
-    try:
-        torch.set_default_dtype(torch.float64)
-        torch.set_float32_matmul_precision("medium")
-        with torch.device("meta"):
-            same = replace(problem, transitions=tb.Dirichlet(concentration))
-            assert bounds_of(same, bounds=bounds, **fast) == expected
-    finally:
-        torch.set_default_dtype(torch.float32)
-        torch.set_float32_matmul_precision("highest")
-    assert torch.equal(generator, torch.get_rng_state())
+def test_the_first_answer_comes_before_any_kernel_and_acts_on_the_mean(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(planner, "choose_backend", interrupt)
+    problem, seen = random_problem(3, 4, 3, rewards=False), []
+    with pytest.raises(KeyboardInterrupt):
+        tb.plan(problem, progress=seen.append)
+    assert [x.action for x in seen] == [tb.Agent(problem, agent="greedy").act(0)]
+
+
+def test_with_no_budget_a_settled_answer_stops_the_search():
+    plan = tb.plan(tb.bandit([900, 100], [100, 900]))
+    assert (plan.stopped_by, plan.certified) == ("tolerance", True) or plan.stopped_by == "solved"
+    assert plan.expansions < 100
 
 
 def test_every_entry_point_runs_with_meta_as_the_default_device(fast):

@@ -1,5 +1,6 @@
 """`Agent`: act, observe, and act again."""
 
+import math
 import threading
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model import streams
+from ..model.checks import Array
 from ..model.names import index_of, position
 from ..model.problem import Problem, check_problem
 from ..model.tabulate import tables_of
@@ -29,7 +31,7 @@ class Agent:
         self._prior, self._name, self._options = problem, agent, agent_options(plan_options)
         self._tables, self._dynamics = tables_of(problem), problem.dynamics
         self._policy = policy_named(agent)(problem, self._options, 1, True)
-        self._counts = np.zeros((1, len(self._tables.prior)))
+        self._counts = self._tables.no_counts(1)
         self._observations = 0
         self._turn = threading.Lock()
 
@@ -44,9 +46,11 @@ class Agent:
         """The posterior, with the horizon that is left."""
         prior, tables = self._prior, self._tables
         with self._turn:
-            counts, observations = self._counts[0].copy(), self._observations
-        parts = {"transitions": tables.move_urns, "rewards": tables.reward_urns}
-        beliefs: dict[str, Any] = {name: x.posterior(counts) for name, x in parts.items() if x}
+            (places, amounts), observations = self._counted(), self._observations
+        beliefs: dict[str, Any] = {}
+        for name, belief in tables.beliefs.items():
+            is_own = (places >= 0) & (places < (size := math.prod(belief.shape)))
+            beliefs[name], places = belief.after(places[is_own], amounts[is_own]), places - size
         horizon = prior.horizon and max(prior.horizon - observations, 1)
         return replace(prior, horizon=horizon, **beliefs)
 
@@ -79,13 +83,14 @@ class Agent:
         seen = self._dynamics.read(state, action, reward, next_state, event)
         drawn, runs = self._dynamics.identify(seen), np.zeros(len(seen), int)
         with self._turn:
-            self._policy.observe(runs, seen, self._tables.observe(self._counts, runs, seen, drawn))
+            self._counts, branch = self._tables.observe(self._counts, runs, seen, drawn)
+            self._policy.observe(runs, seen, branch)
             self._observations += len(seen)
 
     def save(self, path: Any) -> None:
         """Write a checkpoint. An old file at `path` stays whole until the new one is."""
         with self._turn:
-            state = self._observations, self._counts[0], self._policy.memory
+            state = self._observations, *self._counted(), self._policy.memory
             write_checkpoint(path, Checkpoint(self._prior, self._name, vars(self._options), *state))
 
     @classmethod
@@ -94,8 +99,16 @@ class Agent:
         with read_checkpoint(path, device, backend) as saved:
             agent = cls(saved.problem, agent=saved.agent, **saved.options)
             saved.restore(agent._policy.memory)
-        agent._counts[0], agent._observations = saved.counts, saved.observations
+            agent._counts, agent._observations = saved.counts(agent._tables), saved.observations
         return agent
+
+    def _counted(self) -> tuple[Array, Array]:
+        """The counts' places among the parameters of the beliefs, and their amounts."""
+        entries = self._counts.nonzero()[1]
+        amounts = (
+            self._counts[0, entries] if isinstance(self._counts, np.ndarray) else self._counts.data
+        )
+        return self._tables.places(entries), amounts[amounts != 0]
 
     def __repr__(self) -> str:
         return f"Agent({self._name}, {self._observations} observations, {self._prior!r})"

@@ -1,20 +1,29 @@
 """Simple agents to compare with. All break ties at random."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import torch
 
+from ..backends import choose_backend
+from ..backends.interface import Backend, Request
+from ..backends.mean import MeanMDPs
+from ..backends.torch.draws import Placed
 from ..backends.torch.solving import MDPs
+from ..bounds.interface import solver_tolerance
 from ..bounds.known import best_actions, user_place
 from ..errors import InputError
 from ..model.checks import Array
 from ..model.observations import Observations
 from ..model.problem import Problem
+from ..model.slot_tables import SlotTables
 from ..model.streams import Stream, best_of, named
 from ..model.urns import Hyperstates
 from ..planning.options import Options
 from .base import Policy
+
+_SAME_VALUE = 1e-8  # of the largest value: as near as `MeanMDPs` can tell
 
 
 class Greedy(Policy):
@@ -22,34 +31,65 @@ class Greedy(Policy):
 
     def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
-        self.placed = user_place(self.tables)
+        self.placed = user_place(self.tables) if isinstance(self.tables, SlotTables) else None
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
         steps = self.tables.horizon and int(nodes.steps[0])
-        return best_actions(self.imagine(nodes), nodes.state, steps, nodes.key)
+        if self.placed:
+            return best_actions(self.imagine(self.placed, nodes), nodes.state, steps, nodes.key)
+        return best_of(self.flat_scores(nodes, steps), nodes.key, _SAME_VALUE * self.tables.ceiling)
 
-    def imagine(self, nodes: Hyperstates) -> MDPs:
-        return self.placed.mean(self.placed.beliefs(nodes.belief))
+    def imagine(self, placed: Placed, nodes: Hyperstates) -> MDPs:
+        """The MDPs to act on, in the user's units."""
+        return placed.mean(placed.beliefs(nodes.belief))
+
+    def flat_scores(self, nodes: Hyperstates, steps: int | None) -> Array:
+        """[N, A] their action values where the prior is flat, and so is not stored in full."""
+        mdps, discount = MeanMDPs(self.tables, nodes), self.tables.discount
+        mdps.reward += self.flat_bonus(mdps, nodes)
+        values = mdps.action_values(mdps.values(discount, steps and steps - 1), discount)
+        return values[np.arange(len(nodes)), nodes.state]
+
+    def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array | float:
+        return 0.0
 
 
 class OptimisticGreedy(Greedy):
     """The paper's baseline: greedy, with each unknown reward at one imagined success."""
 
-    def imagine(self, nodes: Hyperstates) -> MDPs:
+    def imagine(self, placed: Placed, nodes: Hyperstates) -> MDPs:
         prior = nodes.prior.copy()
-        if urns := self.tables.reward_urns:
+        if urns := placed.tables.reward_urns:
             urns.part(prior[None])[:] = 1, 0
-        return super().imagine(replace(nodes, prior=prior))
+        return super().imagine(placed, replace(nodes, prior=prior))
+
+    def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array | float:
+        if not (flat := self.tables.flat) or flat.odds is None:
+            return 0.0
+        odds = self.tables.rows(nodes).odds.reshape(*mdps.shape, 2)
+        seen = odds - flat.odds
+        return ((1 + seen[..., 0]) / (1 + seen.sum(-1)) - odds[..., 0] / odds.sum(-1)) * flat.used
 
 
 class Thompson(Greedy):
     """Posterior sampling: acts optimally in an MDP that is drawn afresh at every step."""
 
-    def imagine(self, nodes: Hyperstates) -> MDPs:
+    def imagine(self, placed: Placed, nodes: Hyperstates) -> MDPs:
         if self.tables.is_known:
-            return super().imagine(nodes)
-        key = self.placed.sample_keys(named(nodes.key, Stream.WORLD), slice(0, 1))
-        return self.placed.draw(self.placed.beliefs(nodes.belief), key)
+            return super().imagine(placed, nodes)
+        key = placed.sample_keys(named(nodes.key, Stream.WORLD), slice(0, 1))
+        return placed.draw(placed.beliefs(nodes.belief), key)
+
+    def flat_scores(self, nodes: Hyperstates, steps: int | None) -> Array:
+        drawn = replace(nodes, key=named(nodes.key, Stream.WORLD))
+        regret = self._backend.evaluate(
+            drawn, Request(1, solver_tolerance(self.tables), lower=False)
+        ).regret
+        return np.where(self.tables.allowed[nodes.state], -regret, -np.inf)
+
+    @cached_property
+    def _backend(self) -> Backend:
+        return choose_backend(self.tables, self.options.backend, self.options.device)
 
 
 class ExplorationBonus(Greedy):
@@ -58,12 +98,15 @@ class ExplorationBonus(Greedy):
     β is the range of the rewards.
     """
 
-    def imagine(self, nodes: Hyperstates) -> MDPs:
-        tables, mdps = self.tables, super().imagine(nodes)
-        belief, bonus = self.placed.beliefs(nodes.belief), torch.zeros_like(mdps.reward)
+    def imagine(self, placed: Placed, nodes: Hyperstates) -> MDPs:
+        tables, mdps = placed.tables, super().imagine(placed, nodes)
+        belief, bonus = placed.beliefs(nodes.belief), torch.zeros_like(mdps.reward)
         for urns in tables.urns:  # the moves' evidence counts, if they are unknown
-            bonus = bonus.where(bonus > 0, tables.scale / (1 + self.placed.evidence(urns, belief)))
+            bonus = bonus.where(bonus > 0, tables.scale / (1 + placed.evidence(urns, belief)))
         return replace(mdps, reward=mdps.reward + bonus)
+
+    def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array:
+        return 1 / (1 + mdps.evidence)
 
 
 class UCB1(Policy):

@@ -13,7 +13,9 @@ from ..errors import InputError
 from ..model import archive
 from ..model.checks import Array, as_whole
 from ..model.problem import Problem
-from ..model.tabulate import tables_of
+from ..model.tables import Tables
+from ..model.tabulate import slot_tables_of, tables_of
+from ..model.urns import Counts
 
 FORMAT, VERSION = "torch-bamdp agent", 2
 
@@ -24,8 +26,17 @@ class Checkpoint:
     agent: str
     options: dict[str, Any]
     observations: int
-    counts: Array  # [entries]
+    places: Array  # of the counts, among the parameters of the problem's beliefs
+    amounts: Array
     memory: dict[str, Array]  # of the policy
+
+    def counts(self, tables: Tables) -> Counts:
+        places, amounts = self.places, self.amounts
+        _insist(places.ndim == 1 and places.dtype.kind == "i", "counted")
+        _insist(amounts.shape == places.shape and amounts.dtype.kind == "f", "counts")
+        _insist(((amounts >= 0) & (amounts <= self.observations)).all(), "counts")
+        _insist((counts := tables.counts_at(places, amounts)) is not None, "counted")
+        return counts
 
     def restore(self, memory: dict[str, Array]) -> None:
         """Copy the saved memory over that of a new policy: states, actions, or sums over steps."""
@@ -48,11 +59,7 @@ def write_checkpoint(path: Any, checkpoint: Checkpoint) -> None:
         "options": checkpoint.options,
         "observations": checkpoint.observations,
     }
-    counted = np.flatnonzero(checkpoint.counts)
-    arrays |= {
-        "counted": _places(checkpoint.problem)[counted],
-        "counts": checkpoint.counts[counted],
-    }
+    arrays |= {"counted": checkpoint.places.astype(np.int64), "counts": checkpoint.amounts}
     archive.write_archive(path, header, arrays | checkpoint.memory)
 
 
@@ -84,41 +91,20 @@ def read_checkpoint(path: Any, device: Any, backend: str | None) -> Iterator[Che
             counts = _first_counts(arrays.get("belief", np.empty(())), problem, observations)
             arrays["settled"] = arrays.get("sequel", np.empty(()))
         else:
-            counts = _counts(arrays, problem, observations)
+            counts = arrays.get("counted", np.empty(())), arrays.get("counts", np.empty(()))
         agent = header.get("agent", "")
-        yield Checkpoint(problem, agent, options | place, observations, counts, arrays)
+        yield Checkpoint(problem, agent, options | place, observations, *counts, arrays)
 
 
-def _places(problem: Problem) -> Array:
-    """[entries] where each entry is among the parameters of the problem's own beliefs; or −1."""
-    places, first = [np.empty(0, int)], 0
-    for urns in tables_of(problem).urns:
-        count, colours = urns.belief.parameters.shape
-        place = first + np.arange(count)[:, None] * colours + urns.colour
-        places.append(np.where(urns.colour >= 0, place, -1).ravel())
-        first += count * colours
-    return np.concatenate(places)
-
-
-def _counts(arrays: dict[str, Array], problem: Problem, observations: int) -> Array:
-    counted, amounts = (arrays.get(name, np.empty(())) for name in ("counted", "counts"))
-    places = _places(problem)
-    _insist(counted.ndim == 1 and counted.dtype.kind == "i", "counted")
-    entries = np.flatnonzero(np.isin(places, counted) & (places >= 0))
-    _insist(np.array_equal(places[entries], counted), "counted")
-    _insist(amounts.shape == counted.shape and amounts.dtype.kind == "f", "counts")
-    _insist(((amounts >= 0) & (amounts <= observations)).all(), "counts")
-    counts = np.zeros(len(places))
-    counts[entries] = amounts
-    return counts
-
-
-def _first_counts(belief: Array, problem: Problem, observations: int) -> Array:
+def _first_counts(belief: Array, problem: Problem, observations: int) -> tuple[Array, Array]:
     """Version 1 stored the prior and the counts as one sum."""
-    prior = tables_of(problem).prior
+    tables = slot_tables_of(problem)
+    prior = tables.prior
     _insist(belief.shape == (1, len(prior)) and belief.dtype.kind == "f", "belief")
     _insist(((belief >= prior) & (belief <= 2 * (prior + observations))).all(), "belief")
-    return (belief[0] - prior).round().clip(0, observations)
+    counts = (belief[0] - prior).round().clip(0, observations)
+    entries = np.flatnonzero(counts * (tables.places(np.arange(len(counts))) >= 0))
+    return tables.places(entries), counts[entries]
 
 
 def _insist(is_sound: Any, name: str) -> None:

@@ -13,6 +13,7 @@ from ..backends.costs import rollout_cost
 from ..backends.interface import VECTOR, Backend, Rollouts
 from ..bounds import arms as bandits
 from ..model.checks import Array
+from ..model.slot_tables import SlotTables
 from ..model.streams import Stream, best_of, named
 from ..model.urns import Hyperstates
 from ..search.strategies import RESOLUTION
@@ -40,12 +41,14 @@ def by_rollouts(
     tables = backend.tables
     steps = tables.steps_until(_TAIL)
     samples = VECTOR * int(work / (VECTOR * tables.actions * rollout_cost(tables, steps)))
-    if samples < 2 * VECTOR:
+    if samples < 2 * VECTOR or not isinstance(tables, SlotTables):
         return greedy
     tried = contenders | (np.arange(tables.actions) == greedy[:, None])
     run, action = np.nonzero(tried)
     starts = replace(nodes, key=named(nodes.key, Stream.ROOT_ROLLOUTS))[run]
-    returns = backend.roll_out(starts, action, Rollouts(samples, steps, _OPTIMISM, steady=True))
+    returns = backend.roll_out(
+        starts, action, Rollouts(samples, steps, _OPTIMISM, math.inf, guesses_rest=True)
+    )
     lead = returns - returns[action == greedy[run]][run]
     score = np.full(tried.shape, -np.inf)
     score[run, action] = lead.mean(1) - _CAUTION * lead.std(1) / math.sqrt(samples)

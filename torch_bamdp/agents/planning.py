@@ -1,18 +1,20 @@
 """The planning agent: a small search for every decision, with all runs sharing each batch."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
 
 from ..backends import choose_backend
-from ..backends.costs import sample_cost
+from ..backends.costs import sample_cost, sample_group
 from ..backends.devices import slices
-from ..backends.interface import VECTOR
-from ..bounds.arms import row_max
+from ..backends.reductions import row_max
 from ..bounds.known import solved
+from ..bounds.paper import Paper
 from ..model.checks import Array
 from ..model.observations import Observations
 from ..model.problem import Problem
+from ..model.slot_tables import SlotTables
 from ..model.streams import best_of
 from ..model.tables import NO_BRANCH
 from ..model.urns import Hyperstates
@@ -38,10 +40,12 @@ class Planning(Policy):
         super().__init__(problem, options, runs, alone)
         tables = self.tables
         self.backend = choose_backend(tables, options.backend, options.device)
-        self.whole_plans = options.has_goal or bool(options.seconds or options.confidence)
+        self.whole_plans = options.has_goal or bool(
+            options.seconds or options.confidence or Paper.need(tables)
+        )
         most = 16 if alone else 2 if tables.is_bandit else 8
         self.budget = options.expansions or most
-        affordable = most * _WORK_AN_EXPANSION / (VECTOR * sample_cost(tables))
+        affordable = most * _WORK_AN_EXPANSION / (sample_group(tables) * sample_cost(tables))
         rows = options.expansions or int(np.clip(affordable, 1, most))
         self.rows = max(1, min(rows, options.memory_limit // Graph.row_bytes(tables)))
         if not (options.has_goal or options.seconds):
@@ -56,17 +60,20 @@ class Planning(Policy):
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
         if self.tables.is_known:
+            assert isinstance(self.tables, SlotTables)
             known = solved(self.tables, self.tables.horizon and int(nodes.steps[0]))
             return known.choose(nodes.state, nodes.key)
         if self.whole_plans:
             planners = (
-                Planner(self.problem, self.backend, nodes[k : k + 1], self.options)
+                Planner(
+                    self.problem, nodes[k : k + 1], self.options, time.perf_counter(), self.backend
+                )
                 for k in range(len(nodes))
             )
             return np.array([planner.run().action for planner in planners])
         state, action = self.memory["ready"][runs].T
         waiting = np.flatnonzero((state != nodes.state) | (action < 0))
-        size = self.rows * Graph.row_bytes(self.tables) + 32 * len(self.tables.prior)
+        size = self.rows * Graph.row_bytes(self.tables) + 32 * self.tables.numbers
         for part in slices(len(waiting), _BATCH_BYTES // size):
             group = waiting[part]
             action[group] = self._search(runs[group], nodes[group])

@@ -1,6 +1,7 @@
 """The registry of backends, and the choice among them.
 
-The fused backends draw Dirichlet urns. They leave every other family to the tensor backend.
+The fused backends draw Dirichlet urns, and rows that are a Dirichlet on an unknown support. They
+leave every other family to the tensor backend.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from torch import device as Device
 
 from ..errors import InputError, require, unknown
 from ..model.belief import Property
+from ..model.slot_tables import SlotTables
 from ..model.tables import Tables
 from .devices import as_device
 from .interface import Backend
@@ -19,9 +21,7 @@ from .torch.backend import TensorBackend
 
 def _numba(tables: Tables, device: Device) -> Backend:
     require("numba", "fast", "The numba backend")
-    if device.type != "cpu":
-        raise InputError(f"The numba backend runs on the CPU, not on {device}. Use device 'cpu'.")
-    if not tables.has(Property.DIRICHLET):
+    if isinstance(tables, SlotTables) and not tables.has(Property.DIRICHLET):
         return TensorBackend(tables, device)
     from .numba.backend import NumbaBackend
 
@@ -47,10 +47,18 @@ def check_backend(name: Any) -> None:
         raise unknown("backend", name, ("auto", *BACKENDS))
 
 
-def choose_backend(tables: Tables, name: str, device: Any) -> Backend:
-    """The named backend; "auto" is the fused one for the device, if that is installed."""
+def check_place(name: str, device: Any) -> Device:
+    """The device to use, if the named backend can run there. This loads no kernel."""
     check_backend(name)
     place = as_device("cpu" if name == "numba" and device == "auto" else device)
+    if name == "numba" and place.type != "cpu":
+        raise InputError(f"The numba backend runs on the CPU, not on {place}. Use device 'cpu'.")
+    return place
+
+
+def choose_backend(tables: Tables, name: str, device: Any) -> Backend:
+    """The named backend; "auto" is the fused one for the device, if that is installed."""
+    place = check_place(name, device)
     if name != "auto":
         return BACKENDS[name](tables, place)
     fused = {"cpu": "numba", "cuda": "triton"}.get(place.type)

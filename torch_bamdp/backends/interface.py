@@ -1,5 +1,6 @@
 """What every backend computes. Arguments and results are NumPy arrays on the host."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -11,8 +12,21 @@ from ..model.tables import Tables
 from ..model.urns import Hyperstates
 
 FLOAT32_HORIZON = 51  # the longest effective horizon that float32 solves well
+OWN_CHOICE = -1
 VECTOR = 16  # samples come in multiples of this, which fill a CPU's vector registers
 _WARM_UP_HORIZONS, _LONGEST_WARM_UP = 3, 300  # after 3 effective horizons, 5% of an error is left
+
+
+@dataclass(frozen=True)
+class Control:
+    """A control variate: Σ weight × (reward + γ potential of the next state) in a drawn MDP.
+
+    That is linear in the MDP, so its mean is the same sum in the mean MDP, `centre`.
+    """
+
+    potential: Array  # [S]
+    weight: Array  # [S, A] at least 0, and 0 for a forbidden action
+    centre: float
 
 
 @dataclass(frozen=True)
@@ -22,15 +36,20 @@ class Request:
     samples: int
     tolerance: float  # of the solver, for rewards in [0, 1]
     lower: bool = True  # also evaluate the mean MDP's policy
-    children: bool = False  # also weigh the samples for each child
+    children: bool = False  # also weigh the samples for each child; only `SlotTables` can
+    paired: Array | None = None  # [S] a policy π; regrets are then its own. Not with `lower`
+    control: Control | None = None
+    most: float = math.inf  # no MDP is worth more, so `upper` is cut there
+    least: float = 0.0  # nor is π worth less, so its values are cut there if they are paired
 
 
 class Sums:
     """Sums over the sampled MDPs μ of N hyper-states, as views of one [N, width] table.
 
-    upper    at least V*_μ(s), and at most the ceiling
+    upper    at least V*_μ(s), and at most the ceiling; less the control's distance from its centre
     lower    at most V^π_μ(s), for the mean MDP's policy π, and at least 0
-    regret   [N, A] at most V*_μ(s) − Q*_μ(s, a), and at least 0
+    regret   [N, A] at most V*_μ(s) − Q*_μ(s, a), and at least 0; for the first of some twins,
+             the mean over them. If `paired`, at least V*_μ(s) − Q^π_μ(s, a), and at most `upper`
     mean     [N, A] action values of the mean MDP, up to a constant in each row
     weight   [N, branches] the probability that μ gives each branch
     child_*  [N, branches] that weight times the upper or lower value of the state it leads to
@@ -49,20 +68,8 @@ class Sums:
 
 
 @dataclass(frozen=True)
-class Script:
-    """A policy on a belief graph, which a rollout follows from row 0 until it leaves the graph."""
-
-    action: Array  # [rows] int32
-    following: Array  # [rows, branches] int32, the row that each branch leads to; -1 for none
-
-    @staticmethod
-    def none() -> "Script":
-        return Script(np.zeros(1, np.int32), np.full((1, 1), -1, np.int32))
-
-
-@dataclass(frozen=True)
 class Rollouts:
-    """Runs of a learner that acts on the mean MDP of its belief and updates that as it goes.
+    """Runs of a learner that acts on the mean MDP of its belief, and sweeps all of it as it goes.
 
     The k-th draw from an urn reads the same random word whatever came before, so runs from one key
     share their noise across first actions.
@@ -70,36 +77,43 @@ class Rollouts:
     A mean plus a bonus for doubt can grow without limit from sweep to sweep, so no action is valued
     above its best possible outcome. That keeps all values between 0 and 1/(1 − γ). They only rank
     the actions: a run takes an allowed action of its own state even if they are not numbers.
+
+    A step's *luck* is the value of the state that it reached, less the mean of that. Luck has mean
+    0, so taking it off the return changes only the noise. It is taken off wherever the total so
+    taken cannot pass `luck`, and so no return is below −`luck`.
     """
 
     samples: int
     steps: int
     optimism: float  # bonus, in posterior standard deviations of an action's value
-    steady: bool  # take the luck of each step off the return: less noise, but no fixed range
-    script: Script | None = None
+    luck: float = -math.inf
+    guesses_rest: bool = (
+        False  # its own value stands for the steps after the last; this is no bound
+    )
 
 
 @dataclass(frozen=True)
-class Tapes:
-    """The first V visits to each of the P allowed pairs, in n samples. See `bounds.priced`."""
+class Walks:
+    """Runs that draw straight from the urns, at a cost that follows the states which they touch.
 
-    origin: Array  # [P] the state of each pair
-    gain: Array  # [n, P, V] m_k − W(s)
-    following: Array  # [n, P, V] x_k
-    weight: Array  # [n, P, V] w_k, or 0 once the tape is cut
-    tail: Array  # [n, P] bounds the sum of w_k after the cut
-    best_gain: Array  # [P] bounds m_k − W(s)
-    prices: Array  # [n, S] where the search for δ starts
-    start: int
-    discount: float
-    rates: Array  # [steps] Adam's step sizes
-    memory: tuple[float, float] = (0.3, 0.1)  # how fast Adam's two moments follow the slope
+    Each starts from given values. With a `window`, it backs up the states of that many last steps
+    after each observation, and acts on its own values. Otherwise it follows `policy`. Its noise is
+    shared, and its luck taken off, as for `Rollouts`.
+    """
+
+    samples: int
+    steps: int
+    values: Array  # [1 or N, S]
+    policy: Array  # [1 or N, S]
+    window: int = 0
+    luck: float = -math.inf
 
 
 class Backend(ABC):
     """The batched work of the planner, for one problem on one device."""
 
     slowness = 1.0  # time for a unit of work, relative to the fused CPU kernels
+    learns_on_walks = True  # its walks can have a window
 
     def __init__(self, tables: Tables, device: torch.device) -> None:
         self.tables, self.device = tables, device
@@ -114,7 +128,14 @@ class Backend(ABC):
 
     @abstractmethod
     def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
-        """[N, samples] discounted returns of the learner after the actions `first` [N]."""
+        """[N, samples] discounted returns of the learner after the actions `first` [N].
+
+        It needs `SlotTables`. A first action of OWN_CHOICE is left to the learner.
+        """
+
+    @abstractmethod
+    def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
+        """[n, samples] discounted returns from the nodes `node` [n], after the actions `first`."""
 
     @abstractmethod
     def look_ahead(self, arms: Array, depth: int) -> Array:
@@ -127,10 +148,6 @@ class Backend(ABC):
     @abstractmethod
     def draw_best_arms(self, arms: Array, key: Array) -> Array:
         """[N, 2A] for each child of the bandits [N, 2A], the best mean in one draw of its arms."""
-
-    @abstractmethod
-    def price(self, tapes: Tapes) -> Array:
-        """[n] the lowest priced bound found for each sample, without the term W(s₀)."""
 
 
 def learner_discount(tables: Tables) -> float:

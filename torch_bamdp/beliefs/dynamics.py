@@ -1,7 +1,7 @@
 """`from_dynamics`: a problem from a step function and a few shared unknowns."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -167,7 +167,8 @@ class _Model:
             )
         self.step, self.priors = step, priors
         self.source = source or (lambda state, action: next(iter(priors), None))
-        self.offered = actions if callable(actions) else _constant(_listed("actions", actions))
+        is_rule = callable(actions) and not isinstance(actions, Iterable)  # an Enum is both
+        self.offered = actions if is_rule else _constant(_listed("actions", actions))
         self.states, self.actions = _Numbering("state"), _Numbering("action")
         self._urns = {name: urn for urn, name in enumerate(priors)}
 
@@ -175,40 +176,57 @@ class _Model:
         rows, steps = list[Row](), 0
         self.states.number(start)
         for number, state in enumerate(self.states.values):  # the list grows as it is read
-            offered = _listed(f"actions({state!r})", _call("actions", self.offered, state))
-            for action in dict.fromkeys(map(self.actions.number, offered)):
-                rows.append(self._row(number, action))
-                steps += len(rows[-1].rewards)
-                if steps > MAX_STEPS:
-                    reached = f"{len(self.states.values):,} states and {MAX_STEPS:,} calls of step"
-                    raise _still_growing(reached, self.states.names[-1])
+            offered = _listed(f"actions({state!r})", _call("actions", self._offered_in, state))
+            tried = [self._row(number, x) for x in dict.fromkeys(map(self.actions.number, offered))]
+            if tried and not any(tried):
+                raise InputError(
+                    f"Every action of the state {state!r} can pay −inf, which forbids it. Leave it "
+                    "one action, or none if the problem ends there."
+                )
+            rows += filter(None, tried)
+            steps += sum(len(row.rewards) if row else 1 for row in tried)
+            if steps > MAX_STEPS:
+                reached = f"{len(self.states.values):,} states and {MAX_STEPS:,} calls of step"
+                raise _still_growing(reached, self.states.names[-1])
         return rows
 
-    def _row(self, state_number: int, action_number: int) -> Row:
+    def _offered_in(self, state: Any) -> Any:
+        offered = self.offered(state)
+        return list(offered) if isinstance(offered, Iterator) else offered
+
+    def _row(self, state_number: int, action_number: int) -> Row | None:
         state, action = self.states.values[state_number], self.actions.values[action_number]
         name = _call("source", self.source, state, action)
         if name is not None and (not isinstance(name, Hashable) or name not in self.priors):
-            error = unknown("prior", name, map(str, self.priors))
+            error = unknown(
+                "prior",
+                name,
+                (x if isinstance(x, str) else f"{x!r} (not text)" for x in self.priors),
+            )
             raise InputError(
                 f"source({state!r}, {action!r}) gave a name that priors lacks. {error}"
             )
-        row = Row(state_number, action_number, self._urns.get(name, NO_URN), [], [])
-        for event in [None] if name is None else self.priors[name]:
-            result = _call("step", self.step, state, action, event)
-            reward = result[1] if isinstance(result, tuple | list) and len(result) == 2 else None
-            if type(reward) not in (int, float):
-                reward = checks.scalar(plain(reward))
-            if (
-                not isinstance(reward, Real)
-                or not -math.inf <= float(reward) <= checks.MAX_MAGNITUDE
-            ):
-                raise InputError(
-                    f"step({state!r}, {action!r}, {event!r}) gave {str(result)[:80]}. It must give "
-                    "(next_state, reward), with a finite number as the reward."
-                )
-            row.successors.append(self.states.number(result[0]))
-            row.rewards.append(float(reward))
-        return row
+        results = [
+            self._result(state, action, x) for x in ([None] if name is None else self.priors[name])
+        ]
+        rewards = [reward for _, reward in results]
+        if -math.inf in rewards:  # the action is forbidden, so where it leads counts for nothing
+            return None
+        successors = [self.states.number(following) for following, _ in results]
+        return Row(state_number, action_number, self._urns.get(name, NO_URN), successors, rewards)
+
+    def _result(self, state: Any, action: Any, event: Any) -> tuple[Any, float]:
+        result = _call("step", self.step, state, action, event)
+        reward = result[1] if isinstance(result, tuple | list) and len(result) == 2 else None
+        if type(reward) not in (int, float):
+            reward = checks.scalar(plain(reward))
+        size: Any = abs(reward) if isinstance(reward, Real) else math.nan
+        if reward is None or not (size <= checks.MAX_MAGNITUDE or reward == -math.inf):
+            raise InputError(
+                f"step({state!r}, {action!r}, {event!r}) gave {str(result)[:80]}. It must give "
+                "(next_state, reward), with a finite number as the reward."
+            )
+        return result[0], float(reward)
 
 
 def _call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -104,7 +104,9 @@ class SharedUnknowns(DirichletUrns, MoveBelief):
         seen.refuse(~fits.any(1), "its event leads to another next state")
         # Of the rewards that are close enough, only the closest counts.
         miss = np.where(fits, np.abs(rewards[pair] - seen.reward[:, None]), np.inf)
-        least, size = miss.min(1), np.abs(rewards[pair] * fits).max(1)
+        least, size = miss.min(1), np.abs(seen.reward)
+        typical = np.abs(rewards[pair]).min(1, where=fits & (rewards[pair] != 0), initial=np.inf)
+        size = np.maximum(size, np.nan_to_num(typical, posinf=0))
         unexplained = ~is_told & (source != NO_URN) & (least > _SAME_REWARD * size)
         seen.refuse(unexplained, "no event gives that next state with that reward")
         fits = miss <= (least + checks.SAME_NUMBER * size)[:, None]

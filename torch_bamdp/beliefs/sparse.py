@@ -16,6 +16,7 @@ from torch import Tensor
 from ..model.belief import Property, RowBelief
 from ..model.checks import Array, as_array, as_real, check_layout, refuse
 from ..model.sampling import Noise, precise
+from ..model.sparse_array import SparseArray
 
 USUAL_ALPHA, USUAL_DECAY = 0.2, 2.0  # as in BAMCP's program (Guez, Silver and Dayan 2012)
 _ALPHAS = 1e-6, 1e4  # beyond these, differences of log Γ lose their digits
@@ -25,7 +26,7 @@ _STEEPEST = 50.0  # a decay beyond this leaves only the smallest support anyway
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Sparse(RowBelief):
-    family = "sparse"
+    family, has_support = "sparse", True
 
     counts: Tensor  # [S, A, S] the moves seen so far
     alpha: float
@@ -78,11 +79,23 @@ class Sparse(RowBelief):
         support = seen_first <= seen_first.sort(1).values.gather(1, size - 1)
         return noise.dirichlet(parameters + self.alpha, support.to(parameters.device))
 
+    def split(self) -> tuple[Array, SparseArray]:
+        place = np.flatnonzero(self.rows)
+        counts = SparseArray.of_sums(self.rows.shape, place, self.rows.ravel()[place])
+        return np.full(self.rows.shape[:2], self.alpha), counts
+
+    def support_sizes(self, distinct: Array, total: Array) -> Array:
+        columns = (torch.from_numpy(x.copy())[:, None] for x in (distinct, total))
+        return self._sizes_after(self.counts.shape[-1], *columns)[1].numpy()
+
     def _sizes(self, counts: Tensor) -> tuple[Tensor, Tensor]:
-        """The sizes 1 to S along axis 1, and their posterior chances [urns, S, ...]."""
-        size = torch.arange(1, counts.shape[1] + 1, dtype=counts.dtype, device=counts.device)
-        size = size.view(1, -1, *[1] * (counts.ndim - 2))
         distinct, total = (counts > 0).sum(1, keepdim=True), counts.sum(1, keepdim=True)
+        return self._sizes_after(counts.shape[1], distinct, total)
+
+    def _sizes_after(self, states: int, distinct: Tensor, total: Tensor) -> tuple[Tensor, Tensor]:
+        """The sizes 1 to S along axis 1, and their posterior chances [urns, S, ...]."""
+        size = torch.arange(1, states + 1, dtype=total.dtype, device=total.device)
+        size = size.view(1, -1, *[1] * (total.ndim - 2))
         log = (size + 1).lgamma() - (size - distinct + 1).clamp(min=1).lgamma()
         log += (size * self.alpha).lgamma() - (size * self.alpha + total).lgamma()
         log -= self.decay * size.log()

@@ -1,5 +1,6 @@
 """A problem as settings and named arrays, which is how archives and checkpoints hold it."""
 
+import math
 from dataclasses import fields
 from typing import Any
 
@@ -7,9 +8,11 @@ import torch
 
 from ..errors import InputError, unknown
 from ..model.belief import Belief, MoveBelief
-from ..model.checks import Array
+from ..model.checks import MAX_ENTRIES, Array
 from ..model.names import Position
 from ..model.problem import Problem
+from ..model.sparse_array import SparseArray
+from ..model.sparse_input import from_parts
 from . import FAMILIES
 from .beta import Beta
 from .dirichlet import Dirichlet
@@ -21,38 +24,47 @@ _ARRAYS = ("transitions", "concentration", "rewards", "alpha", "beta", "terminal
 _BELIEF, _PREFIX = "belief", "belief_"
 
 
-def take_apart(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The settings and the arrays of a problem."""
+def take_apart(problem: Problem, dense: bool = False) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The settings and the arrays of a problem. `dense` asks for dense arrays where they fit."""
     settings = {name: getattr(problem, name) for name in SETTINGS}
-    tensors = {"terminal": problem.terminal, "allowed": problem.allowed}
+    tables: dict[str, Any] = {"terminal": problem.terminal, "allowed": problem.allowed}
     for name in ("transitions", "rewards"):
         part = getattr(problem, name)
         if not isinstance(part, Belief):
-            tensors[name] = part
+            tables[name] = part
         elif isinstance(part, Dirichlet | Beta):
-            tensors |= part.parts()
+            tables |= part.parts()
         else:
             settings[_BELIEF] = {"family": part.family}
             for field, value in part.parts().items():
                 if isinstance(value, torch.Tensor):
-                    tensors[_PREFIX + field] = value
+                    tables[_PREFIX + field] = value
                 else:
                     settings[_BELIEF][field] = value
-    return settings, {name: tensor.numpy() for name, tensor in tensors.items()}
+    arrays: dict[str, Array] = {}
+    for name, table in tables.items():
+        if isinstance(table, SparseArray) and not (dense and math.prod(table.shape) <= MAX_ENTRIES):
+            arrays |= {f"{name}.{x.name}": getattr(table, x.name) for x in fields(table)}
+        else:
+            arrays[name] = table.numpy()
+    return settings, arrays
 
 
-def version_for(problem: Problem) -> int:
-    """The oldest version of the problem file and archive that can hold a problem."""
-    return 1 if isinstance(problem.transitions, torch.Tensor | Dirichlet) else 2
+def version_for(settings: dict[str, Any], arrays: dict[str, Array]) -> int:
+    """The oldest version of the problem archive that can hold these."""
+    return 2 if _BELIEF in settings or any("." in name for name in arrays) else 1
 
 
 def is_problem_array(name: str) -> bool:
-    return name in _ARRAYS or name.startswith(_PREFIX)
+    return name.partition(".")[0] in _ARRAYS or name.startswith(_PREFIX)
 
 
 def put_together(parts: dict[str, Any]) -> Problem:
     """The problem with these settings and arrays."""
     parts = dict(parts)
+    for name in ("transitions", "concentration", "rewards"):
+        if own := [x for x in parts if x.startswith(f"{name}.")]:
+            parts[name] = from_parts(name, {x.partition(".")[2]: parts.pop(x) for x in own})
     if len(parts.keys() & {"transitions", "concentration", _BELIEF}) != 1:
         raise InputError("Give either `transitions` (known) or `concentration` (unknown).")
     if _BELIEF in parts:

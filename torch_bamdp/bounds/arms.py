@@ -5,12 +5,12 @@ follows a reward of 1, then of 0, from each arm. They are rewards a step; multip
 """
 
 import math
-from functools import reduce
 
 import numpy as np
 
 from ..backends.devices import slices
 from ..backends.interface import Backend
+from ..backends.reductions import row_max
 from ..backends.torch.solving import EPSILON
 from ..model.checks import Array
 
@@ -18,19 +18,11 @@ _MOST_EVIDENCE = 1e9  # beyond this the Beta density loses too many digits
 # Times 1 + √evidence, twice the most that rounding moves the integral of a Beta's distribution
 # function. The density's logarithm errs by ε × evidence, and enters over √evidence.
 _INTEGRAL_ROUNDING = 32 * EPSILON
-_SHORT_AXIS, _FEW_NUMBERS = 16, 256  # NumPy reduces a longer axis, or fewer numbers, fast enough
 # The quadrature's grid has even cells, and more at quantiles of the two arms that reach highest.
 _EVEN_GRID, _QUANTILES, _HIGH_QUANTILE = np.linspace(0, 1, 97), np.linspace(-3.5, 3.5, 16), 0.99
 _GRID_DIGITS = 6  # a narrower cell would lose its average to rounding
 _ARMS_IN_CACHE = 256
 _MOST_BETAS = 100_000  # whose averages are kept: 100 MiB
-
-
-def row_max(array: Array) -> Array:
-    """The maximum over the last axis. NumPy's own is slow when that axis is short."""
-    if array.shape[-1] > _SHORT_AXIS or array.size < _FEW_NUMBERS:
-        return array.max(-1)
-    return reduce(np.maximum, (array[..., k] for k in range(array.shape[-1])))
 
 
 def means(arms: Array) -> Array:

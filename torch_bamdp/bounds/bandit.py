@@ -17,7 +17,7 @@ from .interface import Evaluation, Leaves
 class BanditLeaves(Leaves):
     """Closed forms, with `depth` pulls of look-ahead in the lower bound."""
 
-    name, assumes = "bandit", tuple(Property)
+    name, assumes = "bandit", (Property.DIRICHLET, Property.INDEPENDENT_ROWS)
     exact, draw_kernel = True, "draw_best_arms"
 
     def __init__(

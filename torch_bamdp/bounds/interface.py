@@ -9,12 +9,13 @@ import numpy as np
 
 from ..backends.costs import expansion_cost
 from ..backends.devices import slices
-from ..backends.interface import Backend, Request, Script
+from ..backends.interface import Backend, Request
 from ..errors import InputError
 from ..model.belief import Property
 from ..model.checks import Array
 from ..model.tables import Tables
 from ..model.urns import Hyperstates
+from .root import Root
 
 BATCH_NUMBERS = 2**22  # in the beliefs that are held on the host at once: 32 MiB
 _SOLVER_TOLERANCE = 1e-5  # of the largest value: near the best that float32 can do
@@ -68,6 +69,11 @@ class Leaves(Bound, ABC):
         return expansion_cost(self.tables)
 
     @property
+    def slowness(self) -> float:
+        """Of that work, on this backend."""
+        return 1.0 if self.exact else self.backend.slowness
+
+    @property
     def error(self) -> float:
         """How far any exact upper bound so far may be too low, beyond the rounding of a backup."""
         return 0.0
@@ -84,7 +90,7 @@ class Leaves(Bound, ABC):
     def sample_children(self, nodes: Hyperstates, wanted: Array, request: Request) -> Array:
         """[2, N, B] mean lower and upper values of the wanted children, from their own draws."""
         values, (parent, branch) = np.zeros((2, *wanted.shape)), np.nonzero(wanted)
-        for part in slices(len(parent), BATCH_NUMBERS // (1 + len(self.tables.prior))):
+        for part in slices(len(parent), BATCH_NUMBERS // self.tables.numbers):
             children = self.tables.step(nodes[parent[part]], branch[part])
             sums = self.backend.evaluate(children, request)
             values[:, parent[part], branch[part]] = sums.lower, sums.upper
@@ -95,19 +101,19 @@ class Leaves(Bound, ABC):
 class Tuning:
     """What a root bound may use to shape its samples. None of it is used to judge them."""
 
-    root: Hyperstates
-    script: Script  # the best policy that the search has found
     key: Array  # [1] a stream that nothing else reads
     work: float
-    check_clock: Callable[[], None]
+    judging_work: float  # that the samples will get
+    is_late: Callable[[], bool]
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """Independent samples whose mean bounds the values of the allowed root actions."""
+    """Independent samples whose mean bounds the values of some root actions."""
 
-    # From a key [1] and a count n: [actions, n], or [1, n] if one bound serves all actions.
-    draw: Callable[[Array, int], Array]
+    # From a key [1], some actions and a count n: [actions, n]. An upper bound serves all alike.
+    draw: Callable[[Array, Array, int], Array]
+    cost: float  # of one sample for one action, as in `backends.costs`
     limit: float  # no sample of an upper bound is above this, and none of a lower bound below
     error: float = 0.0  # how far rounding can move the mean
 
@@ -116,15 +122,26 @@ class RootBound(Bound, ABC):
     """A bound from one side on the root's action values, which is the mean of a random variable."""
 
     is_upper: ClassVar[bool]
-    by_action: ClassVar[bool]  # it has a variable for each action, not one for all
-    kernel: ClassVar[str]  # the backend method that it calls
-    least_samples: ClassVar[int]  # with fewer, it is not worth trying
     tuning_share: ClassVar[float] = 0.0  # of its work
+
+    def __init__(self, backend: Backend, root: Root) -> None:
+        super().__init__(backend)
+        self.root = root
+
+    @property
+    def kernels(self) -> tuple[str, ...]:
+        """The backend methods that it calls."""
+        return ()
+
+    @property
+    def has_untried(self) -> bool:
+        """Whether more work would let it try something new."""
+        return False
 
     @property
     @abstractmethod
-    def cost(self) -> float:
-        """Of one sample of one variable, as in `backends.costs`."""
+    def least_work(self) -> float:
+        """With less, it is not worth trying."""
 
     @abstractmethod
     def sampler(self, tuning: Tuning) -> Sampler: ...

@@ -9,8 +9,8 @@ import torch
 from ..backends.torch.draws import Placed
 from ..backends.torch.solving import EPSILON, MDPs, rounding
 from ..model.checks import Array
+from ..model.slot_tables import SlotTables
 from ..model.streams import best_of
-from ..model.tables import Tables
 from .exact import Known, bracket, offset_of, values_of
 
 _CPU = torch.device("cpu")
@@ -19,22 +19,22 @@ _SAME_REWARD = 8 * EPSILON  # relative; rewards this close differ only by how th
 _SAME_VALUE = 1e-12  # relative; a baseline draws lots among actions that are this close
 
 
-def exact_place(tables: Tables) -> Placed:
+def exact_place(tables: SlotTables) -> Placed:
     """With rewards mapped onto [0, 1]."""
     return Placed(tables, _CPU, torch.float64)
 
 
-def base_reward(tables: Tables) -> float:
+def base_reward(tables: SlotTables) -> float:
     expected = np.where(tables.allowed, (tables.chance * tables.reward).sum(2), -np.inf)
     return float(offset_of(torch.from_numpy(expected)))
 
 
-def user_place(tables: Tables) -> Placed:
+def user_place(tables: SlotTables) -> Placed:
     """With rewards in the user's units, less the `base_reward`."""
     return Placed(tables, _CPU, torch.float64, tables.reward - base_reward(tables))
 
 
-def _possible_rewards(tables: Tables) -> Array:
+def _possible_rewards(tables: SlotTables) -> Array:
     return tables.reward[tables.possible & tables.allowed[..., None]]
 
 
@@ -54,13 +54,14 @@ class Decision:
     action: int
     lower: Array  # [A] −inf for a forbidden action; none is above the chosen action's
     upper: Array
+    estimate: Array
     loss: float  # 0 if no action is better, or if the best ones tie
 
 
 class Solved:
     """A known problem with `steps` decisions left, ready to decide in any state."""
 
-    def __init__(self, tables: Tables, steps: int | None) -> None:
+    def __init__(self, tables: SlotTables, steps: int | None) -> None:
         self.tables, placed = tables, user_place(tables)
         mdps = placed.mean(placed.beliefs(tables.prior[None]))
         known = Known(mdps, (placed.chance * placed.payoff.abs()).sum(2))
@@ -78,7 +79,8 @@ class Solved:
             np.minimum(self._lower[state], self._lower[state, action]),
             self._upper[state],
         )
-        return Decision(action, self._with_offset(lower, -1), self._with_offset(upper, 1), loss)
+        lower, upper = self._with_offset(lower, -1), self._with_offset(upper, 1)
+        return Decision(action, lower, upper, lower / 2 + upper / 2, loss)
 
     def choose(self, states: Array, key: Array) -> Array:
         """[N] the action of `decide` for many states at once."""
@@ -118,7 +120,7 @@ class Solved:
         return bound + self._offset + side * rounding(1, EPSILON) * size
 
 
-def _finest_step(tables: Tables) -> float:
+def _finest_step(tables: SlotTables) -> float:
     """The smallest difference between two rewards that is more than their own rounding."""
     rewards = np.unique(_possible_rewards(tables))
     steps = np.diff(rewards)
@@ -127,6 +129,6 @@ def _finest_step(tables: Tables) -> float:
 
 
 @lru_cache(maxsize=2)
-def solved(tables: Tables, steps: int | None) -> Solved:
+def solved(tables: SlotTables, steps: int | None) -> Solved:
     """An agent asks for it at every step."""
     return Solved(tables, steps)

@@ -1,61 +1,152 @@
-"""A lower bound from rollouts of a policy that learns."""
+"""A lower bound from runs of a policy on the belief's urns. No MDP is drawn or solved."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..backends.costs import rollout_cost
-from ..backends.interface import Rollouts
+from ..backends.costs import rollout_cost, walk_cost
+from ..backends.interface import OWN_CHOICE, VECTOR, Backend, Rollouts, Walks, learner_discount
+from ..model.belief import Property
 from ..model.checks import Array
+from ..model.slot_tables import SlotTables
+from ..model.urns import Hyperstates
 from .interface import RootBound, Sampler, Tuning
+from .root import Root
 
-TAIL = 1e-4  # a rollout ends when the discount has fallen to this; what is left counts as 0
-OPTIMISMS = (0.0, 0.25, 0.5, 1.0)  # the candidates' bonuses, in posterior standard deviations
-_USUAL_OPTIMISM = 0.25  # where there are too few samples to choose one
-_MOST_TUNING_SAMPLES = 2**20  # more could not change the choice by much, and take memory
-# Draws have 23 bits and counts may be float32, so one step's odds can be off by this much for each
-# slot, and for a few more roundings beside.
-_ODDS_ROUNDING, _OTHER_ROUNDINGS = 2.0**-22, 8
+# A run ends when the discount has fallen to this; what is left counts as the lowest reward.
+TAIL, FIXED_TAIL = 1e-4, 1e-5
+OPTIMISMS = (0.25, 0.0, 0.5, 1.0)  # bonuses in posterior standard deviations, the usual one first
+WINDOW = 32  # steps whose states a walk backs up; a longer loop is worth little to find
+_LEAST_SAMPLES, _WORTH_TUNING, _MOST_TUNING_SAMPLES = 2 * VECTOR, 128, 2**16
+_LUCK = 1.25  # the most that is taken off, in ranges of the values; one step can need one range
+_SLACK_ERRORS, _SLACK_RANGES = 3.5, 6  # a slack is about so many standard errors, and ranges over n
+# A learner that sweeps draws with 23 bits from counts that may be float32. One step's odds can be
+# off by this much for each slot, and for a few more roundings beside. A walk works in float64.
+_ODDS_ROUNDING, _FINE_ROUNDING, _OTHER_ROUNDINGS = 2.0**-22, 2.0**-40, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """A way to act that can really be followed from any hyper-state."""
+
+    backend: Backend
+    runs: Rollouts | Walks
+    least: float = 0.0  # that a run from the root can earn
+
+    @property
+    def limit(self) -> float:
+        """No return is below this, once its luck is taken off."""
+        return self.least - self.runs.luck
+
+    @property
+    def cost(self) -> float:
+        tables, runs = self.backend.tables, self.runs
+        if isinstance(runs, Walks):
+            return walk_cost(tables, runs.steps, runs.window)
+        return rollout_cost(tables, runs.steps)
+
+    @property
+    def error(self) -> float:
+        """How far rounding can move the mean of a return, and that of its luck."""
+        tables = self.backend.tables
+        rounding = _FINE_ROUNDING if isinstance(self.runs, Walks) else _ODDS_ROUNDING
+        values = tables.ceiling + 1 / (1 - learner_discount(tables))
+        return (tables.slots + _OTHER_ROUNDINGS) * rounding * tables.ceiling * values
+
+    def returns(self, root: Hyperstates, first: Array, samples: int) -> Array:
+        """[n, samples] after each of the actions `first` [n]."""
+        runs, node = replace(self.runs, samples=samples), np.zeros_like(first)
+        if isinstance(runs, Walks):
+            return self.backend.walk(root, node, first, runs).clip(self.limit)
+        return self.backend.roll_out(root[node], first, runs).clip(self.limit)
 
 
 class Learner(RootBound):
     """Any policy that can really be followed gives a lower bound, whatever the belief.
 
-    The candidates differ in their optimism, and in whether they first follow the search's graph.
-    They are compared on samples of their own. The winner is then judged on fresh ones, which all
-    root actions share.
+    The candidates are the mean MDP's policy; a learner that backs up the states it has lately been
+    in; and learners that sweep all states, with more or less optimism. They are compared on samples
+    of their own. The winner is then judged on fresh ones, which all root actions share.
     """
 
-    name, is_upper, by_action, kernel = "learner", False, True, "roll_out"
-    least_samples, tuning_share = 256, 0.2
+    name, is_upper, tuning_share = "learner", False, 0.2
+
+    def __init__(self, backend: Backend, root: Root) -> None:
+        super().__init__(backend, root)
+        self.policy = min(self._candidates, key=lambda policy: policy.cost)  # the last winner
+        self._untried, self._beaten = set(self._candidates), set[Policy]()
 
     @property
-    def cost(self) -> float:
-        return rollout_cost(self.tables, self.tables.steps_until(TAIL))
+    def kernels(self) -> tuple[str, ...]:
+        return tuple("walk" if isinstance(x.runs, Walks) else "roll_out" for x in self._candidates)
+
+    @property
+    def has_untried(self) -> bool:
+        return bool(self._untried - {self.policy})
+
+    @property
+    def least_work(self) -> float:
+        return _LEAST_SAMPLES * self.policy.cost
 
     def sampler(self, tuning: Tuning) -> Sampler:
-        tables, policy = self.tables, self._best_policy(tuning)
-        actions = np.flatnonzero(tables.allowed[tuning.root.state[0]])
+        policy = self.policy = self._best_policy(tuning)
 
-        def draw(key: Array, samples: int) -> Array:
-            nodes = replace(tuning.root, key=key)[np.zeros_like(actions)]
-            return self.backend.roll_out(nodes, actions, replace(policy, samples=samples)).clip(0)
+        def draw(key: Array, actions: Array, samples: int) -> Array:
+            return policy.returns(replace(self.root.node, key=key), actions, samples)
 
-        error = (tables.slots + _OTHER_ROUNDINGS) * _ODDS_ROUNDING * tables.ceiling**2
-        return Sampler(draw, 0.0, error)
+        return Sampler(draw, policy.cost, policy.limit, policy.error)
 
-    def _best_policy(self, tuning: Tuning) -> Rollouts:
-        root, first = replace(tuning.root, key=tuning.key), tuning.script.action[:1]
-        samples = min(int(tuning.work / ((len(OPTIMISMS) + 1) * self.cost)), _MOST_TUNING_SAMPLES)
-        plain = Rollouts(samples, self.tables.steps_until(TAIL), _USUAL_OPTIMISM, steady=False)
-        if samples < self.least_samples:
-            return plain
+    @cached_property
+    def _candidates(self) -> list[Policy]:
+        tables, backend, root, runs = self.tables, self.backend, self.root, list[Rollouts | Walks]()
+        steps, luck = tables.steps_until(TAIL), _LUCK / (1 - learner_discount(tables))
+        is_listed = backend.learns_on_walks and not isinstance(tables, SlotTables)
+        can_walk = tables.has(Property.DIRICHLET) or is_listed
+        if isinstance(tables, SlotTables) or not can_walk:
+            runs += [Rollouts(1, steps, optimism, luck) for optimism in OPTIMISMS]
+        if can_walk:
+            values, policy = root.next_values[None], root.policy[None]
+            fixed_luck = 2 * _LUCK * float(np.ptp(values))
+            runs.append(Walks(1, tables.steps_until(FIXED_TAIL), values, policy, 0, fixed_luck))
+            if backend.learns_on_walks and tables.has(Property.INDEPENDENT_ROWS):
+                runs.append(Walks(1, steps, root.learner_values[None], policy, WINDOW, luck))
+        is_fixed = (isinstance(x, Walks) and not x.window for x in runs)
+        return [
+            Policy(backend, x, root.least(by_row=True) if y else 0.0)
+            for x, y in zip(runs, is_fixed, strict=True)
+        ]
 
-        def worth(policy: Rollouts) -> float:
-            tuning.check_clock()
-            return self.backend.roll_out(root, first, replace(policy, steady=True)).mean()
+    def _best_policy(self, tuning: Tuning) -> Policy:
+        """The one whose bound would be highest. All run on the same noise, if they can be
+        afforded."""
+        policies = sorted(
+            (x for x in self._candidates if x not in self._beaten), key=lambda x: x.cost
+        )
+        works = _WORTH_TUNING * np.cumsum([x.cost for x in policies])
+        affordable = policies[: works.searchsorted(tuning.work)]
+        if len(affordable) < 2:
+            return affordable[0] if affordable else self.policy
+        samples = min(int(tuning.work / sum(x.cost for x in affordable)), _MOST_TUNING_SAMPLES)
+        root, first = replace(self.root.node, key=tuning.key), np.full(1, OWN_CHOICE)
+        tried = [
+            (x, x.returns(root, first, samples)[0]) for x in affordable if not tuning.is_late()
+        ]
 
-        scores = {worth(replace(plain, optimism=x)): x for x in OPTIMISMS}
-        best = replace(plain, optimism=scores[max(scores)])
-        scripted = replace(best, script=tuning.script)
-        return scripted if worth(scripted) > max(scores) else best
+        self._untried -= {policy for policy, _ in tried}
+
+        def bound(policy: Policy, returns: Array) -> float:
+            n = tuning.judging_work / policy.cost
+            span = returns.mean() - policy.limit
+            slack = _SLACK_ERRORS * returns.std() / math.sqrt(n) + _SLACK_RANGES * span / n
+            return returns.mean() - slack - policy.error
+
+        best, returns = max(
+            tried, key=lambda pair: bound(*pair), default=(self.policy, np.zeros(1))
+        )
+        for policy, others in tried:
+            lead = returns - others
+            if lead.mean() > _SLACK_ERRORS * lead.std() / math.sqrt(samples):
+                self._beaten.add(policy)
+        return best

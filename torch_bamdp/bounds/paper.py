@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..backends import choose_backend
-from ..backends.costs import expansion_cost, sample_cost
-from ..backends.interface import VECTOR, Backend, Request, Sums
+from ..backends.costs import expansion_cost, sample_cost, sample_group
+from ..backends.interface import Backend, Request, Sums
 from ..model.belief import Property
 from ..model.checks import Array, as_whole
 from ..model.problem import Problem, check_problem
+from ..model.slot_tables import SlotTables
 from ..model.streams import as_seed, root_key
 from ..model.tables import Tables
 from ..model.tabulate import tables_of
@@ -47,29 +48,40 @@ class SampledLeaves(Paper, Leaves):
     def __init__(self, backend: Backend, samples: int | None, root_work: float) -> None:
         super().__init__(backend)
         self.samples = samples
-        vectors = root_work / (VECTOR * sample_cost(self.tables))
-        self._root_vectors = int(np.clip(vectors, 1, USUAL_SAMPLES // VECTOR))
+        vectors = root_work / (sample_group(self.tables) * sample_cost(self.tables))
+        self._root_vectors = int(np.clip(vectors, 1, USUAL_SAMPLES // sample_group(self.tables)))
         backend.prepare("evaluate")
 
     @property
     def cost(self) -> float:
-        sampling = BOTH_COST * sample_cost(self.tables) * (self.samples or VECTOR)
+        sampling = (
+            BOTH_COST * sample_cost(self.tables) * (self.samples or sample_group(self.tables))
+        )
         return sampling + expansion_cost(self.tables)
 
     def samples_for(self, ordinal: Array) -> Array:
         """Early nodes carry the most weight, so the k-th gets about 1/k of the root's samples."""
         if self.samples:
             return np.full(len(ordinal), self.samples)
-        return VECTOR * np.maximum(self._root_vectors >> np.log2(ordinal + 1).astype(int), 1)
+        return sample_group(self.tables) * np.maximum(
+            self._root_vectors >> np.log2(ordinal + 1).astype(int), 1
+        )
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
         tables, samples = self.tables, self.samples_for(ordinal)
-        mean = mean_sums(self.backend, nodes, samples, lower=True, children=True)
-        trust = _PARENT_WEIGHT / samples[:, None]
-        share = 1 / (mean.weight + trust)
-        value = (mean.child_upper + trust * mean.upper[:, None]) * share
-        gap = value - (mean.child_lower + trust * mean.lower[:, None]) * share
-        gap *= ~tables.terminal[tables.next_state[nodes.state]] & (nodes.steps[:, None] > 1)
+        # A flat row has too many children for a few samples to tell apart: each gets its parent's.
+        by_child = isinstance(tables, SlotTables)
+        mean = mean_sums(self.backend, nodes, samples, lower=True, children=by_child)
+        value, lower = mean.upper[:, None], mean.lower[:, None]
+        if by_child:
+            trust = _PARENT_WEIGHT / samples[:, None]
+            share = 1 / (mean.weight + trust)
+            value, lower = (
+                (mean.child_upper + trust * value) * share,
+                (mean.child_lower + trust * lower) * share,
+            )
+        goes_on = ~tables.terminal[tables.next_state[nodes.state]] & (nodes.steps[:, None] > 1)
+        gap = (value - lower) * goes_on
         return Evaluation(
             lower=-gap.clip(0),
             upper=np.zeros_like(gap),
@@ -86,7 +98,7 @@ class EagerLeaves(SampledLeaves):
     """The paper's way: every child is evaluated on samples of its own as soon as it appears."""
 
     def __init__(self, backend: Backend, samples: int | None) -> None:
-        super().__init__(backend, samples or VECTOR, 0)
+        super().__init__(backend, samples or sample_group(backend.tables), 0)
 
     @property
     def cost(self) -> float:

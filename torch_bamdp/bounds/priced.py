@@ -12,7 +12,7 @@ the total is at most
 
     W(s₀) + δ(s₀) + Σ_(s, a)  max_(n ≥ 0)  Σ_(k ≤ n)  w_k [m_k − W(s) + γδ(x_k) − δ(s)].
 
-Its mean is an upper bound on V*. The backends search for a good δ, sample by sample. Visits after
+Its mean is an upper bound on V*. `prices` searches for a good δ, sample by sample. Visits after
 the tape's end are each given the largest term there can be.
 """
 
@@ -20,19 +20,24 @@ import numpy as np
 import torch
 
 from ..backends.costs import tape_cost
-from ..backends.interface import Backend, Tapes
+from ..backends.devices import chunks
 from ..backends.torch.solving import MDPs, optimal
 from ..model import streams
 from ..model.belief import NO_URN, Property
 from ..model.checks import Array
+from ..model.flat_tables import FlatTables
+from ..model.sampling import precise
+from ..model.slot_tables import SlotTables
 from ..model.tables import Tables
 from ..model.urns import Hyperstates, Urns
 from .exact import values_of
 from .interface import RootBound, Sampler, Tuning
 from .known import exact_place
+from .prices import Tapes, price
 
 CUT = 2e-3  # a tape ends where the discount of the next visit falls below this
 MAX_VISITS = 256
+_LEAST_SAMPLES = 32
 STEPS = 100  # of the search for prices
 _FIRST_RATE, _LAST_RATE = 0.2, 0.002  # of that search, relative to the range of W
 _START_TOLERANCE = 1e-2  # of the prices that it starts from
@@ -42,8 +47,8 @@ _FIT_NUMBERS, _FIT_SAMPLES = 2**20, 1024  # the most probabilities, and MDPs, th
 class Priced(RootBound):
     """It caps every root action alike. The proof gives each state and action a tape of its own."""
 
-    name, is_upper, by_action, kernel = "priced", True, False, "price"
-    assumes, least_samples = (Property.EXCHANGEABLE, Property.INDEPENDENT_ROWS), 400
+    name, is_upper = "priced", True
+    assumes = Property.EXCHANGEABLE, Property.INDEPENDENT_ROWS
 
     _relaxation: "Relaxation | None" = None
 
@@ -55,23 +60,33 @@ class Priced(RootBound):
 
     @property
     def cost(self) -> float:
-        return tape_cost(self.tables, visits(self.tables), STEPS)
+        return tape_cost(self.tables, visits(self.tables), STEPS) / self.backend.slowness
+
+    @property
+    def least_work(self) -> float:
+        return _LEAST_SAMPLES * self.cost
 
     def sampler(self, tuning: Tuning) -> Sampler:
         relaxation = self._relaxation = self._relaxation or self._fit(tuning)
 
-        def draw(key: Array, samples: int) -> Array:
+        def draw(key: Array, actions: Array, samples: int) -> Array:
             return relaxation.sample(streams.derive(key, np.arange(samples)))[None]
 
-        return Sampler(draw, relaxation.cap)
+        return Sampler(draw, self.cost, relaxation.cap)
 
     def _fit(self, tuning: Tuning) -> "Relaxation":
         """W is the mean optimal value of each state, over MDPs that serve nothing else."""
-        placed = exact_place(self.tables)
-        count = int(np.clip(_FIT_NUMBERS // self.tables.successor.size, 1, _FIT_SAMPLES))
+        tables, root = self.tables, self.root.node
+        if isinstance(tables, FlatTables):
+            root = tables.in_slots(root)
+            tables = tables.slotted
+        assert isinstance(tables, SlotTables)
+        placed = exact_place(tables)
+        count = int(np.clip(_FIT_NUMBERS // tables.successor.size, 1, _FIT_SAMPLES))
         keys = placed.sample_keys(tuning.key, slice(0, count))
-        mdps = placed.draw(placed.beliefs(tuning.root.belief), keys)
-        return Relaxation(self.backend, tuning.root, values_of(mdps, None).mean(1).numpy())
+        mdps = placed.draw(placed.beliefs(root.belief), keys)
+        potential = values_of(mdps, None).mean(1).numpy()
+        return Relaxation(tables, precise(self.backend.device), root, potential)
 
 
 def visits(tables: Tables) -> int:
@@ -102,11 +117,12 @@ class _TapeUrns:
 class Relaxation:
     """Samples of the bound for one belief and start state, with W = `potential`."""
 
-    def __init__(self, backend: Backend, root: Hyperstates, potential: Array) -> None:
+    def __init__(
+        self, tables: SlotTables, device: torch.device, root: Hyperstates, potential: Array
+    ) -> None:
         from scipy.sparse import csgraph, csr_array
 
-        tables = self.tables = backend.tables
-        self.backend, self.root = backend, root
+        self.tables, self.device, self.root = tables, device, root
         start = self.start = int(root.state[0])
         s, a, slot = np.nonzero(tables.possible & tables.allowed[..., None])
         moves = (s.astype(np.int32), tables.successor[s, a, slot].astype(np.int32))
@@ -129,7 +145,9 @@ class Relaxation:
 
     def sample(self, key: Array) -> Array:
         """One sample of the bound for each key, at most `cap`."""
-        return np.minimum(self.base + self.backend.price(self._tapes(key)), self.cap)
+        parts = chunks(len(key), len(self.origin) * visits(self.tables), self.device)
+        bounds = [price(self._tapes(key[part]), self.device) for part in parts]
+        return np.minimum(self.base + np.concatenate(bounds), self.cap)
 
     def _tapes(self, key: Array) -> Tapes:
         tables, pairs = self.tables, np.arange(len(self.origin))

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..model import checks
 from ..model.checks import Array
 from ..model.sampling import precise
+from ..model.sparse_input import as_table
 from .exact import offset_of, values_of
 
 
@@ -29,10 +30,10 @@ def solve(transitions: Any, rewards: Any, discount: float) -> Solution:
     device of `transitions`.
     """
     is_tensor = isinstance(transitions, torch.Tensor)
-    rows = checks.as_array("transitions", transitions, finite=False)
+    rows = _dense("transitions", transitions)
     device = precise(transitions.device if is_tensor else as_device("cpu"))
     checks.check_layout("transitions", rows.shape)
-    rows, expected = _checked(rows, checks.as_array("rewards", rewards, finite=False))
+    rows, expected = _checked(rows, _dense("rewards", rewards, rows.shape[-3:-1]))
     discount = checks.as_discount(discount, None)
     *batch, states, actions, _ = rows.shape
     moves = torch.from_numpy(rows.reshape(-1, states, actions, states))
@@ -47,6 +48,11 @@ def solve(transitions: Any, rewards: Any, discount: float) -> Solution:
         policies.append(greedy(mdps.action_values(best)).T)
     shape = (*batch, states)
     return Solution(torch.cat(values).reshape(shape), torch.cat(policies).reshape(shape))
+
+
+def _dense(name: str, value: Any, pairs: tuple[int, ...] | None = None) -> Array:
+    table = as_table(name, value, pairs)
+    return table if isinstance(table, np.ndarray) else table.numpy()
 
 
 def _checked(rows: Array, rewards: Array) -> tuple[Array, Array]:

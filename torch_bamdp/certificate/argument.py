@@ -4,38 +4,51 @@ import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..model.checks import Array
 from ..search.backup import Backup
 
-CHUNK_WORK = 5e7  # as in `backends.costs`, between looks at the clock
+CHUNK_WORK = 4e7  # as in `backends.costs`, between looks at the clock
 
 
 class OutOfTime(Exception):
-    """An argument could not finish its samples. It reports nothing, since a sample size that
-    depends on the clock might depend on the samples."""
+    """An argument had no time for a single sample that counts, and so reports nothing."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Trial:
-    """One argument's part in one look. All of it is fixed before any of its samples is drawn."""
+    """One argument's part in one look. All but `spent` is fixed before any of its samples is
+    drawn."""
 
     backup: Backup
     work: float  # as in `backends.costs`
     risk: float  # the chance that any of its statements may fail
     key: Array  # [1] a stream that nothing else reads
-    deadline: float
+    until: float  # the time at which it stops drawing
+    chunk: float = CHUNK_WORK
+    group: int = 2  # a chunk's samples are a multiple of this, which fills two threads
+    spent: float = 0.0  # work
 
-    def check_clock(self) -> None:
-        if time.perf_counter() > self.deadline:
-            raise OutOfTime
+    def is_late(self) -> bool:
+        return time.perf_counter() > self.until
+
+    @property
+    def actions(self) -> Array:
+        """The root actions to bound: those allowed, and of some twins only the first."""
+        return np.flatnonzero(self.backup.lower[0] > -np.inf)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """For each root action, the bound estimate − slack from below, or + slack from above."""
+    """For each of a trial's actions, the bound estimate − slack from below, or + slack from
+    above."""
 
-    estimate: Array  # [A]
-    slack: Array  # [A]
+    estimate: Array
+    slack: Array
+    error: Array  # the standard error of the estimate
+    guess: Array | None = None  # of a lower bound: the best guess at each action's value
+    regret: Array | None = None  # at most E V*_μ less each one's value, which then holds too
 
 
 class Argument(ABC):
@@ -43,7 +56,12 @@ class Argument(ABC):
 
     is_upper: bool
     follows_graph: bool  # it gains from a larger search
-    kernel: str  # the backend method that it calls
+    kernels: tuple[str, ...]  # the backend methods that it calls
+
+    @property
+    def has_untried(self) -> bool:
+        """Whether a larger look would let it try something new."""
+        return False
 
     @abstractmethod
     def least_work(self, rows: int) -> float:

@@ -1,13 +1,19 @@
 """The argument for any `RootBound`: one inequality on the mean of its samples."""
 
+import math
+from contextlib import suppress
+
 import numpy as np
 
-from ..backends.interface import VECTOR, Script
-from ..bounds.interface import RootBound, Tuning
+from ..bounds.interface import RootBound, Sampler, Tuning
 from ..model import streams
 from ..model.checks import Array
-from .argument import Argument, Trial, Verdict
-from .inequalities import lower_mean, sums_of
+from .argument import Argument, OutOfTime, Trial, Verdict
+from .inequalities import Mean, lower_mean, sums_of
+
+_LEAST_SAMPLES = 16
+_ALL_ACTIONS = 1 / 3  # of the work and the risk; the rest is for the action that then seems best
+_MISTAKEN_LEAD = 0.01  # the chance that noise alone lifts some action's guess over the greedy one
 
 
 class OneMean(Argument):
@@ -16,29 +22,65 @@ class OneMean(Argument):
     follows_graph = False
 
     def __init__(self, bound: RootBound) -> None:
-        self.bound, self.is_upper, self.kernel = bound, bound.is_upper, bound.kernel
+        self.bound, self.is_upper, self.kernels = bound, bound.is_upper, bound.kernels
+
+    @property
+    def has_untried(self) -> bool:
+        return self.bound.has_untried
 
     def least_work(self, rows: int) -> float:
-        bound = self.bound
-        return bound.least_samples * bound.cost * (bound.tables.actions if bound.by_action else 1)
+        return self.bound.least_work
 
     def judge(self, trial: Trial) -> Verdict:
-        bound, tables, graph = self.bound, self.bound.tables, trial.backup.layers.graph
-        offered = tables.allowed[graph.state[0]]
-        variables = int(offered.sum()) if bound.by_action else 1
-        script = Script(trial.backup.lower.argmax(1).astype(np.int32), graph.target)
-        key, work = streams.named(trial.key, streams.Stream.TUNING), bound.tuning_share * trial.work
-        sampler = bound.sampler(Tuning(graph.roots, script, key, work, trial.check_clock))
-        inward, work_each = -1 if self.is_upper else 1, variables * bound.cost
+        bound, actions = self.bound, trial.actions
+        key, tuning = (
+            streams.named(trial.key, streams.Stream.TUNING),
+            bound.tuning_share * trial.work,
+        )
+        work = trial.work - tuning
+        sampler = bound.sampler(Tuning(key, tuning, work, trial.is_late))
+        trial.spent += tuning
+        keys = streams.derive(trial.key, np.arange(2))[:, None]
+        if self.is_upper or len(actions) == 1:
+            mean = self._mean(trial, sampler, actions[:1], keys[0], work, trial.risk)[0]
+            estimate, slack, error = (x.repeat(len(actions)) for x in mean)
+            return Verdict(estimate, slack, error, None if self.is_upper else estimate)
+        (estimate, slack, error), lead_error = self._mean(
+            trial,
+            sampler,
+            actions,
+            keys[0],
+            _ALL_ACTIONS * work,
+            _ALL_ACTIONS * trial.risk / len(actions),
+        )
+        doubt = lead_error * math.sqrt(2 * math.log(len(actions) / _MISTAKEN_LEAD))
+        guess = bound.root.guess(actions, estimate, doubt)
+        best, rest = np.array([guess.argmax()]), 1 - _ALL_ACTIONS
+        with suppress(OutOfTime):
+            mean = self._mean(
+                trial, sampler, actions[best], keys[1], rest * work, rest * trial.risk
+            )[0]
+            if mean.slack < slack[best]:
+                guess += mean.value - estimate[best]
+                estimate[best], slack[best], error[best] = mean
+        return Verdict(estimate, slack, error, guess)
+
+    def _mean(
+        self, trial: Trial, sampler: Sampler, actions: Array, key: Array, work: float, risk: float
+    ) -> tuple[Mean, Array]:
+        """The bound for each action, and the standard error of its lead on the greedy one."""
+        root, inward, leads = self.bound.root, -1 if self.is_upper else 1, []
+        greedy, each = root.action_values[root.state, actions].argmax(), len(actions) * sampler.cost
 
         def draw(part: slice) -> tuple[Array, Array]:
-            values = sampler.draw(streams.derive(trial.key, part.start), part.stop - part.start)
+            values = sampler.draw(streams.derive(key, part.start), actions, part.stop - part.start)
+            leads.append(
+                [np.full(len(actions), values.shape[1]), *sums_of(values - values[greedy])]
+            )
             return sums_of(inward * (values - sampler.limit))
 
-        samples = max(VECTOR, int((trial.work - work) / work_each))
-        span = max(tables.ceiling, sampler.limit)
-        mean, slack = lower_mean(trial, samples, work_each, draw, span, trial.risk / variables)
-        verdict = Verdict(np.full(tables.actions, -np.inf), np.zeros(tables.actions))
-        verdict.estimate[offered] = sampler.limit + inward * mean
-        verdict.slack[offered] = slack + sampler.error
-        return verdict
+        span = max(root.tables.ceiling, sampler.limit)
+        mean = lower_mean(trial, max(_LEAST_SAMPLES, int(work / each)), each, draw, span, risk)
+        n, total, squares = np.sum(leads, 0)
+        bound = Mean(sampler.limit + inward * mean.value, mean.slack + sampler.error, mean.error)
+        return bound, np.sqrt(np.maximum(squares - total**2 / n, 0)) / n

@@ -15,63 +15,59 @@ and that least sum is a backup. No union over nodes is needed, nor any range for
 """
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
-from ..backends.costs import NODE_COST, sample_cost
-from ..backends.interface import VECTOR, Request
-from ..bounds.interface import solver_tolerance
+from ..backends.costs import NODE_COST, sample_cost, sample_group
+from ..backends.interface import Backend
 from ..bounds.paper import UPPER_COST, Paper, draw_error, mean_sums
+from ..bounds.root import Root
 from ..model import streams
 from ..model.checks import Array
 from ..search.graph import Graph
 from ..search.strategies import upper_flow
-from .argument import CHUNK_WORK, Argument, Trial, Verdict
-from .inequalities import lower_mean
+from .argument import Argument, Trial, Verdict
+from .inequalities import shares_for
+from .informed import LEAST_SAMPLES, informed_value
 from .reach import reach_limit
 
-_ROOT_SHARE = 0.25  # of the work and the risk, for E V*_μ(s₀)
+_ROOT_SHARE = 0.25  # of the risk, and at first of the work, for E V*_μ(s₀)
 _RATES = np.array([0.15, 0.5, 1.6])  # values of θ, relative to a guess; they share the risk
 _POOLED = 0.25  # of the graph's mean squared regret, added to each row's, whose samples are few
 _LEAST_SQUARE = 1e-12  # keeps θ finite where no regret has been seen
+_MOST_CHUNKS = 5  # of work for one row, since the clock is read only between rows
 _TINY = 1e-200  # keeps 0/0 away
 
 
 class GraphRegrets(Paper, Argument):
-    is_upper, follows_graph, kernel = True, True, "evaluate"
+    """The mean and the regrets divide the work so that their slacks add up to the least."""
 
-    def _work_each(self) -> float:
-        return UPPER_COST * sample_cost(self.tables)
+    is_upper, follows_graph, kernels = True, True, ("evaluate",)
+
+    def __init__(self, backend: Backend, root: Root) -> None:
+        super().__init__(backend)
+        self.root, self._root_share, self._group = root, _ROOT_SHARE, sample_group(self.tables)
+        self._work_each = UPPER_COST * sample_cost(self.tables)
 
     def least_work(self, rows: int) -> float:
-        return rows * (VECTOR * self._work_each() + NODE_COST) / (1 - _ROOT_SHARE)
+        return (rows * self._group + LEAST_SAMPLES) * self._work_each + rows * NODE_COST
 
     def judge(self, trial: Trial) -> Verdict:
-        informed, slack = self._informed_value(trial)
-        regret, margin = self._regret(trial)
-        return Verdict(informed - regret, slack + margin + draw_error(self.tables))
+        """The regrets come first, since only the mean can stop at any time with no harm."""
+        least = self.least_work(trial.backup.layers.graph.rows)
+        works = max(trial.work - least, trial.work / 2) * np.array(
+            [self._root_share, 1 - self._root_share]
+        )
+        regret, margin = (x[trial.actions] for x in self._regret(trial, trial.work - works[0]))
+        informed, slack, error = informed_value(
+            self.backend, self.root, trial, works[0], _ROOT_SHARE * trial.risk
+        )
+        self._root_share = shares_for(np.array([slack, margin[regret.argmin()]]), works)[0]
+        sure = regret - margin - draw_error(self.tables)
+        return Verdict(informed - regret, slack + margin, np.full(len(regret), error), regret=sure)
 
-    def _informed_value(self, trial: Trial) -> tuple[Array, Array]:
-        """E V*_μ(s₀) and its slack, from how far the samples fall short of the ceiling."""
-        samples = VECTOR * max(1, int(_ROOT_SHARE * trial.work / (VECTOR * self._work_each())))
-        root, ceiling = trial.backup.layers.graph.roots, self.tables.ceiling
-        key = streams.named(trial.key, streams.Stream.ROOT_VALUE)
-
-        def draw(part: slice) -> tuple[Array, Array]:
-            n, nodes = part.stop - part.start, replace(root, key=streams.derive(key, part.start))
-            sums = self.backend.evaluate(
-                nodes, Request(n, solver_tolerance(self.tables), lower=False)
-            )
-            total, squares = sums.upper[0], sums.upper_squared[0]
-            return n * ceiling - total, n * ceiling**2 - 2 * ceiling * total + squares
-
-        risk = _ROOT_SHARE * trial.risk
-        short, slack = lower_mean(trial, samples, self._work_each(), draw, ceiling, risk)
-        return ceiling - short, slack
-
-    def _regret(self, trial: Trial) -> tuple[Array, Array]:
+    def _regret(self, trial: Trial, work: float) -> tuple[Array, Array]:
         """[A] an estimate of the least regret after each root action, and its slack."""
         layers = trial.backup.layers
         graph, offered = layers.graph, layers.graph.reward > -np.inf
@@ -82,9 +78,15 @@ class GraphRegrets(Paper, Argument):
         # One part goes where the best policy seems to go, the other wherever any policy can.
         likely = np.sqrt(reach * exposure)
         share = (likely / likely.sum() + exposure / exposure.sum()) / 2
-        spare = (1 - _ROOT_SHARE) * trial.work - NODE_COST * graph.rows
-        spare = max(spare / (VECTOR * self._work_each()) - graph.rows, 0)
-        samples = VECTOR * _rounded(1 + spare * share)
+        spare = max(
+            (work - NODE_COST * graph.rows) / (self._group * self._work_each) - graph.rows, 0
+        )
+        most = (
+            max(_MOST_CHUNKS * trial.chunk / (self._group * self._work_each), 1)
+            if trial.until < math.inf
+            else math.inf
+        )
+        samples = self._group * _rounded(np.minimum(1 + spare * share, most))
         log = math.log(len(_RATES) * offered[0].sum() / ((1 - _ROOT_SHARE) * trial.risk))
         guess = math.sqrt(2 * log / (reach * exposure / samples).sum())
 
@@ -110,12 +112,14 @@ class GraphRegrets(Paper, Argument):
         graph = trial.backup.layers.graph
         mean, squared = np.zeros((2, *graph.reward.shape))
         drawn = np.zeros_like(samples)
-        chunk = (samples[order] * self._work_each() + NODE_COST).cumsum() // CHUNK_WORK
+        work = samples * self._work_each + NODE_COST
+        chunk = (work + self.tables.numbers)[order].cumsum() // trial.chunk
         for rows in np.split(order, np.flatnonzero(np.diff(chunk)) + 1):
-            if time.perf_counter() > trial.deadline:
+            if trial.is_late():
                 break
             nodes = replace(graph.hyperstates(rows), key=streams.derive(trial.key, rows))
             sums = mean_sums(self.backend, nodes, samples[rows], lower=False)
+            trial.spent += work[rows].sum()
             mean[rows], squared[rows], drawn[rows] = sums.regret, sums.regret_squared, samples[rows]
         return mean, squared, drawn
 

@@ -10,7 +10,7 @@ from ..io.sources import SOURCE_KEYS, problem_from, truth_from
 from ..io.sweep_file import read_sweep
 from ..model.names import numbered
 from ..model.problem import Problem
-from ..planning.planner import plan
+from ..planning.plan import plan
 from ..planning.result import Plan
 from ..plots.figures import check_figure_path, plot, write_figure
 from ..simulation.lockstep import simulate

@@ -1,16 +1,39 @@
 """Progress bars, shown on a terminal only."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from tqdm import tqdm
 
 from ..planning.result import Plan
 
+_TICK = 0.5  # seconds
+
+
+@contextmanager
+def _ticking(**style: Any) -> Iterator[Any]:
+    """A bar whose clock moves on between reports."""
+    with tqdm(disable=None, leave=False, **style) as bar:
+        done = threading.Event()
+
+        def tick() -> None:
+            while not done.wait(_TICK):
+                bar.refresh()
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield bar
+        finally:
+            done.set()
+            ticker.join()
+
 
 @contextmanager
 def counting(unit: str) -> Iterator[Callable[[int, int], None]]:
-    with tqdm(unit=f" {unit}", disable=None, leave=False) as bar:
+    with _ticking(unit=f" {unit}") as bar:
 
         def report(done: int, total: int) -> None:
             bar.total = total
@@ -23,7 +46,7 @@ def counting(unit: str) -> Iterator[Callable[[int, int], None]]:
 def closing() -> Iterator[Callable[[Plan], None]]:
     """The bar is the part of the first interval that has been closed."""
     layout = "{desc} |{bar}| {percentage:.0f}% closed, {elapsed}"
-    with tqdm(desc="starting", total=1, bar_format=layout, disable=None, leave=False) as bar:
+    with _ticking(desc="starting", total=1, bar_format=layout) as bar:
 
         def report(plan: Plan) -> None:
             first = plan.history[0].upper - plan.history[0].lower

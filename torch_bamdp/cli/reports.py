@@ -1,7 +1,7 @@
 """Results as text for people."""
 
 import math
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
 from ..errors import exactly
@@ -10,6 +10,8 @@ from ..planning.result import Plan
 from ..simulation.result import MEASURES, Simulation
 
 _MOST_ACTIONS = 12
+_WIDE_LOSS = 0.1  # of the value
+_STILL_CLOSING = 0.8  # the last look left at most this much of the width before it
 _ENDINGS = {
     "expansions": "its budget of expansions was spent",
     "seconds": "its time was up",
@@ -66,13 +68,21 @@ def plan_report(plan: Plan, states: int) -> str:
         return f"{rounded + 0:{'f' if 1e-6 < size < 1e12 else 'g'}}"
 
     lower, upper = plan.action_lower.tolist(), plan.action_upper.tolist()
+    estimate = plan.action_estimate.tolist()
     offered = [action for action, bound in enumerate(lower) if bound > -math.inf]
-    offered.sort(key=lambda action: (action != plan.action, -lower[action]))
-    rows: list[list[Any]] = [["action", "lower", "upper", ""]]
+    offered.sort(key=lambda action: (action != plan.action, -estimate[action]))
+    rows: list[list[Any]] = [["action", "lower", "upper", "estimate", ""]]
     for action in offered[:_MOST_ACTIONS]:
         name = plan.action_names[action] if plan.action_names else action
         bounds = outward(lower[action], ROUND_FLOOR), outward(upper[action], ROUND_CEILING)
-        rows.append([name, *bounds, "<- best" * (action == plan.action)])
+        rows.append(
+            [
+                name,
+                *bounds,
+                outward(estimate[action], ROUND_HALF_EVEN),
+                "<- best" * (action == plan.action),
+            ]
+        )
     hidden = len(offered) - _MOST_ACTIONS
     more = f"\n… and {hidden} more; --json lists them all." * (hidden > 0)
     state = printable(plan.state_names[plan.state] if plan.state_names else plan.state)
@@ -86,9 +96,25 @@ def plan_report(plan: Plan, states: int) -> str:
         f"{table(rows)}{more}\n\n"
         f"{where} action {printable(plan.action_name)}: {trust}, "
         f"the Bayes-optimal value lies between {least} and {most}, "
-        f"and {'no action is better' if plan.certified else loss}.\n"
+        f"and {'no action is better' if plan.certified else loss}.{_advice(plan)}\n"
         f"The search made {counted(plan.expansions, 'expansion')} in {plan.seconds:.1f} s and "
         f"stopped because {_ENDINGS[plan.stopped_by]}."
+    )
+
+
+def _advice(plan: Plan) -> str:
+    """What to make of a loss bound that is too wide to mean much."""
+    if plan.loss_bound <= _WIDE_LOSS * max(abs(plan.lower), abs(plan.upper)):
+        return ""
+    before, now = (look.upper - look.lower for look in (plan.history[-2:] * 2)[:2])
+    remedy = "The interval was still closing, so a larger budget, such as --seconds 60, would help."
+    if len(plan.history) > 2 and now > _STILL_CLOSING * before:
+        remedy = (
+            "More time would help only slowly. More data, a prior that rules out impossible moves, "
+            "or unknowns that states share would help most."
+        )
+    return (
+        f" That loss bound is too wide to mean much, so the choice rests on the estimates. {remedy}"
     )
 
 

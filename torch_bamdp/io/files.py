@@ -55,6 +55,11 @@ def load(
     path = archive.as_path(path)
     if concentration is not None:
         concentration = as_real("concentration", concentration, 1e-30, 1e30)
+    if isinstance(prior, str):
+        raise InputError(
+            f"prior is {prior!r}, which is for domains. A table takes two numbers, and a problem "
+            "file takes `belief`."
+        )
     if prior is not None:
         prior = as_array("prior", prior)
         if prior.shape != (2,) or (prior <= 0).any():
@@ -82,7 +87,11 @@ def save(problem: Problem, path: Any) -> None:
     suffix = archive.as_path(path).suffix.lower()
     if suffix == ".npz":
         settings, arrays = storage.take_apart(problem)
-        header = {"format": ARCHIVE_FORMAT, "version": storage.version_for(problem), **settings}
+        header = {
+            "format": ARCHIVE_FORMAT,
+            "version": storage.version_for(settings, arrays),
+            **settings,
+        }
         return archive.write_archive(path, header, arrays)
     if suffix not in (".toml", ".json"):
         raise InputError(
@@ -116,7 +125,7 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     if size > MAX_TEXT_BYTES:
         raise InputError(
             f"It is larger than the limit for text, {MAX_TEXT_BYTES // 2**20} MiB. Count its "
-            "transitions yourself and pass them to Dirichlet, or save the arrays as .npz."
+            "transitions yourself and pass them to Dirichlet, as a sparse array if need be."
         )
     return decode(bytes(data), encoding)
 

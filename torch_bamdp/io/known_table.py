@@ -5,9 +5,11 @@ import numpy as np
 from ..errors import InputError
 from ..model.checks import ROW_ROUNDING, Array
 from ..model.problem import Problem
+from ..model.sparse_array import SparseArray
 from .moves import Moves, read_moves
 from .numbers import read_numbers
 from .reading import Reading
+from .rewards import dense_if_possible
 from .table import Table
 
 
@@ -32,8 +34,8 @@ def read_known(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
     pair = moves.state, moves.action
     allowed[pair] = True
     # An action that is written with no chance of anything, or that pays −inf, is not on offer.
-    sums = transitions.sum(2)
-    allowed &= (sums > 0) & ~np.isneginf(rewards).any(2)
+    sums = moves.by_pair(chance)
+    allowed &= (sums > 0) & (moves.by_pair(np.isneginf(moves.reward) & (chance > 0)) == 0)
     wrong = (allowed & (np.abs(sums - 1) > ROW_ROUNDING))[pair]
     state, action = moves.state[wrong.argmax()], moves.action[wrong.argmax()]
     table.refuse(
@@ -56,7 +58,7 @@ def read_known(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
         )
     notes.append(f"The start state is {moves.state_names[moves.state[0]]}, the first one listed.")
     problem = Problem(
-        transitions,
+        dense_if_possible(transitions),
         rewards,
         start=moves.state_names[moves.state[0]],
         terminal=~listed,
@@ -79,14 +81,14 @@ def _without_missing(moves: Moves, chance: Array) -> Array:
     """Numbers may be missing for a forbidden action, and a reward also for a move with no
     chance."""
     is_banned = np.isneginf(moves.reward) & (chance != 0)
-    forbidden = moves.total(is_banned).sum(2)[moves.state, moves.action] > 0
+    forbidden = moves.by_pair(is_banned)[moves.state, moves.action] > 0
     missing = np.isnan(chance) | (np.isnan(moves.reward) & (chance > 0))
     moves.table.refuse(missing & ~forbidden, "the probability or the reward is missing. Write it.")
     return np.where(missing, is_banned, chance)
 
 
-def _mean_rewards(moves: Moves, chance: Array) -> Array:
+def _mean_rewards(moves: Moves, chance: Array) -> Array | SparseArray:
     """[S, A, S] each move's reward. A move that is listed more than once pays its mean."""
     whole = moves.total(chance)[moves.triples]
     share = np.divide(chance, whole, out=np.zeros_like(chance), where=chance > 0)
-    return moves.total(share * np.where(chance > 0, moves.reward, 0))
+    return dense_if_possible(moves.total(share * np.where(chance > 0, moves.reward, 0)))

@@ -6,6 +6,8 @@ grouped into levels, and each reward is split between the two around it in the s
 mean.
 """
 
+import math
+
 import numpy as np
 
 from ..beliefs.levels import RewardLevels, split
@@ -13,24 +15,33 @@ from ..errors import exactly
 from ..model.checks import Array, check_size
 from ..model.sampling import SMALLEST
 from . import rewards as known
+from .moves import Moves
 from .reading import Reading
 
 USUAL_LEVELS = 8  # each multiplies the branches of a node, and the mean is kept with any number
+_MOST_OUTCOMES = 2**24
 _POOL = -1  # in place of the number of a fixed amount
+
+
+def levels_fit(shape: tuple[int, int, int]) -> bool:
+    """Whether every move of a log can have the usual levels, and still be planned with."""
+    return math.prod(shape) * USUAL_LEVELS <= _MOST_OUTCOMES
 
 
 def learn_levels(
     moves: known.Triples,
     reward: Array,
     weight: Array,
-    shape: tuple[int, int, int],
+    log: Moves,
     reading: Reading,
 ) -> tuple[RewardLevels, Array, str]:
     """The belief, the reward of each of its outcomes, and a note on both."""
+    shape = log.shape
+    check_size("The log's states × actions × states", shape)
     amounts, amount = np.unique(reward, return_inverse=True)
     is_fixed = _is_fixed(np.ravel_multi_index(moves, shape), amount, weight)
     label = np.where(is_fixed[amount] & (reading.rewards != "learned"), amount, _POOL)
-    pooled, labels = label == _POOL, _label_table(moves, label, shape)
+    pooled, labels = label == _POOL, _label_table(moves, label, log)
     pool = np.unique(reward[pooled])
     levels = _levels(pool, reading.levels or USUAL_LEVELS)
     check_size("The log's states × actions × states × reward levels", (*shape, len(levels)))
@@ -65,10 +76,14 @@ def _is_fixed(move: Array, amount: Array, weight: Array) -> Array:
     return (np.bincount(amount, varies[move]) == 0) & (np.bincount(amount, weight) > 1)
 
 
-def _label_table(moves: known.Triples, label: Array, shape: tuple[int, int, int]) -> Array:
-    """[S, A, S] the simplest table that fits the labels. Unseen moves get the pool."""
+def _label_table(moves: known.Triples, label: Array, log: Moves) -> Array:
+    """[S, A, S] the simplest table that fits the labels. Unseen moves get the pool.
+
+    A fixed amount that came for ending an episode is never extended to moves that go on.
+    """
+    shape, has_goal = log.shape, (log.terminal[moves[2]] & (label != _POOL)).any()
     every = tuple(np.indices(shape, sparse=True))
-    for cause in (known.BY_PAIR, known.BY_NEXT, known.BY_MOVE):
+    for cause in [known.BY_PAIR] * (not has_goal) + [known.BY_NEXT, known.BY_MOVE]:
         group = known.groups_of(moves, cause, *shape[:2])
         if known.first_conflict(group, label) is None:
             break

@@ -10,8 +10,9 @@ from ..errors import InputError, exactly
 from ..model.belief import MoveBelief
 from ..model.checks import Array
 from ..model.problem import Problem
+from ..model.sparse_array import SparseArray
 from . import rewards as known
-from .levels import learn_levels
+from .levels import learn_levels, levels_fit
 from .moves import Moves, read_moves, without_unfinished
 from .numbers import read_numbers
 from .reading import Reading
@@ -42,7 +43,7 @@ def read_log(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
         notes.append(f"Rewards that differ only by rounding, such as {noisy} and {plain}, are one.")
     moves, states = replace(moves, reward=reward), len(moves.state_names)
     each = reading.concentration or 1 / states
-    belief, rewards, model = _model(moves, weight, reading, each)
+    belief, rewards, model = _model(moves, weight, reading, each, notes)
     first, last = np.flatnonzero(weight)[[0, -1]]
     ended = moves.ends[last]
     start = moves.state_names[moves.state[first] if ended else moves.following[last]]
@@ -73,20 +74,30 @@ def _total_row(table: Table, weight: Array) -> Array:
 
 
 def _model(
-    moves: Moves, weight: Array, reading: Reading, each: float
-) -> tuple[MoveBelief, Beta | Array, str]:
-    """The belief about moves, the model of the rewards, and a note that says which that is."""
+    moves: Moves, weight: Array, reading: Reading, each: float, notes: list[str]
+) -> tuple[MoveBelief, Beta | Array | SparseArray, str]:
+    """The belief about moves, the model of the rewards, and a note that says which that is.
+
+    It adds to `notes` what it could not do.
+    """
     if reading.rewards == "known" and (reading.prior or reading.levels):
         raise InputError("Known rewards take no `prior` or `levels`. Leave one of the options out.")
-    seen, moved = weight > 0, Dirichlet(moves.total(weight) + each)
+    seen, moved = weight > 0, Dirichlet(moves.total(weight), uniform=each)
     triples = moves.state[seen], moves.action[seen], moves.following[seen]
     reward, weight = moves.reward[seen], weight[seen]
     cause = known.cause_of(triples, reward, *moves.shape[:2])
     is_binary = bool(np.isin(reward, (0, 1)).all())
     insists = reading.rewards == "learned" or (reading.prior if is_binary else reading.levels)
-    if not is_binary and reading.rewards != "known" and (insists or not cause):
+    if reading.levels if is_binary else reading.prior:
+        option, kind = ("levels", "are") if is_binary else ("prior", "are not")
+        notes.append(f"The rewards {kind} all 0 or 1, so `{option}` was not used.")
+    if not is_binary and not cause and not insists and not levels_fit(moves.shape):
+        notes.append(
+            "Some moves paid several amounts, but the log has too many states to learn them."
+        )
+    elif not is_binary and reading.rewards != "known" and (insists or not cause):
         reading = replace(reading, rewards="learned") if cause else reading
-        return learn_levels(triples, reward, weight, moves.shape, reading)
+        return learn_levels(triples, reward, weight, moves, reading)
     is_goal = is_binary and cause and _is_goal(moves.terminal[triples[2]], reward, cause)
     if is_binary and reading.rewards != "known":
         is_clear = cause and (is_goal or _came_again(moves, triples, reward, weight, cause))
@@ -103,10 +114,10 @@ def _fixed(
     weight: Array,
     shape: tuple[int, int, int],
     cause: str | None,
-) -> tuple[Array, str]:
+) -> tuple[Array | SparseArray, str]:
     (states, actions, _), averaged = shape, cause is None
     if averaged:
-        move = known.groups_of(triples, known.BY_MOVE, states, actions)
+        move = np.unique(np.ravel_multi_index(triples, shape), return_inverse=True)[1]
         reward = np.bincount(move, weight * reward)[move] / np.bincount(move, weight)[move]
         cause = known.cause_of(triples, reward, states, actions)
     note = (

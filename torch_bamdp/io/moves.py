@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.checks import Array, check_size
 from ..model.names import whole_in
+from ..model.sparse_array import SparseArray
 from .labels import read_labels
 from .numbers import read_numbers
 from .table import Column, Table
@@ -38,10 +39,22 @@ class Moves:
     def triples(self) -> tuple[Array, Array, Array]:
         return self.state, self.action, self.following
 
-    def total(self, weight: Array) -> Array:
+    @property
+    def pair(self) -> Array:
+        return self.state * len(self.action_names) + self.action
+
+    @property
+    def place(self) -> Array:
+        return np.ravel_multi_index(self.triples, self.shape)
+
+    def total(self, weight: Array) -> SparseArray:
         """[S, A, S] the sum of the rows' weights for each move."""
-        move = np.ravel_multi_index(self.triples, self.shape)
-        return np.bincount(move, weight, np.prod(self.shape)).reshape(self.shape)
+        return SparseArray.of_sums(self.shape, self.place, weight)
+
+    def by_pair(self, weight: Array) -> Array:
+        """[S, A] that for each state and action."""
+        states, actions, _ = self.shape
+        return np.bincount(self.pair, weight, states * actions).reshape(states, actions)
 
 
 def read_moves(table: Table, happens: Array) -> Moves:
@@ -72,7 +85,7 @@ def read_moves(table: Table, happens: Array) -> Moves:
     moves = Moves(
         table, state, action, reward, following, ends, terminal, state_names, action_names, notes
     )
-    check_size("The table's states × actions × states", moves.shape)
+    check_size("The table's states × actions", moves.shape[:2])
     return moves
 
 
@@ -117,10 +130,11 @@ def _without_nan(following: Column, state: Column) -> Column:
 
 def _maybe_empty(states: list[Column]) -> list[str]:
     words = {"na", "n/a", "none", "null", "-"}
+    starts = set(states[0].values)
     return [
         f"The next state {name!r} is taken as a state's name. If there is none, leave it empty."
         for name in states[1].values
-        if name.casefold() in words and name not in states[0].values
+        if name.casefold() in words and name not in starts
     ]
 
 

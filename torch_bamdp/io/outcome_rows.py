@@ -45,7 +45,7 @@ class EventRows(_OutcomeRows):
     def read(self, row: Row, pair: Pair, is_used: bool) -> None:
         step = {key: row[key] for key in ("next", "reward") if key in row}
         draws = bool(row.keys() & {"source", "outcomes"})
-        if draws and step:
+        if draws and step and step != {"reward": -np.inf}:
             raise InputError(
                 "Give `outcomes` for a step that draws an event, or `next` and `reward` for a sure "
                 "one; not both."

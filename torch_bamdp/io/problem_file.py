@@ -6,11 +6,10 @@ import numpy as np
 
 from ..beliefs.levels import RewardLevels
 from ..beliefs.shared import SharedUnknowns
-from ..beliefs.storage import version_for
 from ..errors import InputError
 from ..model import archive
 from ..model.belief import MoveBelief, RowBelief
-from ..model.checks import Array
+from ..model.checks import MAX_ENTRIES, Array
 from ..model.names import Position
 from ..model.problem import Problem
 from .documents import Document
@@ -94,10 +93,11 @@ def as_content(problem: Problem) -> dict[str, Any]:
     """What `read_problem` turns back into an equal problem."""
     states = problem.state_names or range(problem.states)
     actions = problem.action_names or range(problem.actions)
-    (top, rows), allowed = _writer(problem).write(problem, states), problem.allowed.numpy()
+    writer, allowed = _writer(problem), problem.allowed.numpy()
+    top, rows = writer.write(problem, states)
     rows = {(state, action): {} for state, action in np.argwhere(allowed).tolist()} | rows
     content = {
-        "version": version_for(problem),
+        "version": 1 if writer is StateRows and not top else VERSION,
         "discount": problem.discount,
         "horizon": problem.horizon,
         "states": list(states) if problem.state_names else problem.states,
@@ -120,6 +120,11 @@ def _writer(problem: Problem) -> type[Rows]:
         return EventRows
     if isinstance(moves, RewardLevels):
         return LevelRows
-    if isinstance(moves, MoveBelief) and not isinstance(moves, RowBelief):
+    settings = list(moves.parts().values())[1:] if isinstance(moves, RowBelief) else [moves]
+    if isinstance(moves, MoveBelief) and not all(
+        isinstance(x, int | float | str) for x in settings
+    ):
         raise InputError(f"{moves!r} has no form as text. Save it as .npz.")
+    if problem.states**2 * problem.actions > MAX_ENTRIES:
+        raise InputError("A problem file cannot hold this many states. Save it as .npz.")
     return StateRows

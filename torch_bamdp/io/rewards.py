@@ -1,8 +1,11 @@
 """A table of known rewards from the moves that have been seen, filled in for the rest."""
 
+import math
+
 import numpy as np
 
-from ..model.checks import SAME_NUMBER, Array
+from ..model.checks import MAX_ENTRIES, SAME_NUMBER, Array
+from ..model.sparse_array import SparseArray
 
 Triples = tuple[Array, Array, Array]  # the state, action and next state of some moves
 
@@ -57,8 +60,7 @@ def groups_of(moves: Triples, cause: str, states: int, actions: int) -> Array:
 
 def first_conflict(group: Array, reward: Array) -> tuple[int, int] | None:
     """Two moves in one group whose rewards differ, if there are any."""
-    first = np.zeros(group.max(initial=0) + 1, np.int64)
-    first[group[::-1]] = np.arange(len(group))[::-1]
+    _, first, group = np.unique(group, return_index=True, return_inverse=True)
     differs = ~np.isclose(reward, reward[first[group]], rtol=SAME_NUMBER, atol=0)
     return (int(first[group[differs.argmax()]]), int(differs.argmax())) if differs.any() else None
 
@@ -73,19 +75,24 @@ def cause_of(moves: Triples, reward: Array, states: int, actions: int) -> str | 
 
 def reward_table(
     moves: Triples, reward: Array, states: int, actions: int, cause: str | None = None
-) -> Array:
+) -> Array | SparseArray:
     """The table for a cause, by default the simplest. Unseen entries get the lowest reward."""
     state, action, following = moves
     cause = cause or cause_of(moves, reward, states, actions)
     lowest = reward.min() if len(reward) else 0.0
-    if cause == BY_NEXT:
-        by_next = np.full(states, lowest)
-        by_next[following] = reward
-        return np.broadcast_to(by_next, (states, actions, states))
+    by_pair, by_next = np.full((states, actions), lowest), np.zeros(states)
+    place, first = np.empty(0, int), np.empty(0, int)
     if cause == BY_PAIR:
-        table = np.full((states, actions), lowest)
-        table[state, action] = reward
-        return table
-    table = np.full((states, actions, states), lowest)
-    table[moves] = reward
-    return table
+        by_pair[state, action] = reward
+        return by_pair
+    if cause == BY_NEXT:
+        by_pair, by_next = np.zeros((states, actions)), np.full(states, lowest)
+        by_next[following] = reward
+    else:
+        place, first = np.unique(groups_of(moves, BY_MOVE, states, actions), return_index=True)
+    return dense_if_possible(SparseArray(by_pair, by_next, place, reward[first]).tidy())
+
+
+def dense_if_possible(table: SparseArray) -> Array | SparseArray:
+    """Programs index what a reader gives them as a tensor, so it is one wherever that fits."""
+    return table.numpy() if math.prod(table.shape) <= MAX_ENTRIES else table

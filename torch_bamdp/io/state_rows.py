@@ -11,7 +11,7 @@ from ..beliefs.dirichlet import Dirichlet
 from ..beliefs.storage import belief_from, family_of
 from ..errors import InputError
 from ..model import checks
-from ..model.belief import RowBelief
+from ..model.belief import MoveBelief, RowBelief
 from ..model.checks import Array
 from ..model.problem import Problem
 from ..model.sampling import SMALLEST
@@ -83,9 +83,12 @@ class StateRows(Rows):
             if not isinstance(moves, Dirichlet):
                 top["belief"] = {"family": moves.family, **dict(list(moves.parts().items())[1:])}
         else:
-            parts = {"chances": np.asarray(moves)}
-        named = rewards.parts() if isinstance(rewards, Beta) else {"reward": rewards}
-        parts |= {key: np.asarray(tensor) for key, tensor in named.items()}
+            assert not isinstance(moves, MoveBelief)
+            parts = {"chances": moves.numpy()}
+        named: dict[str, Any] = (
+            rewards.parts() if isinstance(rewards, Beta) else {"reward": rewards}
+        )
+        parts |= {key: tensor.numpy() for key, tensor in named.items()}
 
         def entry(value: Array) -> Any:
             if not value.ndim:

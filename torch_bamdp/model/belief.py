@@ -11,12 +11,12 @@ from enum import Enum
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from .checks import Array
 from .observations import Observations
 from .sampling import Noise
+from .sparse_array import SparseArray
 
 NO_URN = -1
 
@@ -51,6 +51,20 @@ class Belief(ABC):
     def with_parameters(self, parameters: Array) -> Self:
         """The same belief with other parameters [U, K]."""
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """U and K."""
+        return self.parameters.shape
+
+    def parameters_at(self, places: Array) -> Array:
+        """The parameters at some flat places."""
+        return self.parameters.ravel()[places]
+
+    def after(self, places: Array, amounts: Array) -> Self:
+        """The posterior, with amounts added at some flat places of the parameters."""
+        counts = np.bincount(places, amounts, self.parameters.size).reshape(self.shape)
+        return self.with_parameters(self.parameters + counts)
+
     @abstractmethod
     def checked(self, used: Array) -> Self:
         """Raise unless the states and actions `used` [S, A] are well defined."""
@@ -71,10 +85,10 @@ class Belief(ABC):
             return NotImplemented
         assert isinstance(other, Belief)
         pairs = zip(self.parts().values(), other.parts().values(), strict=True)
-        return all(torch.equal(a, b) if isinstance(a, Tensor) else a == b for a, b in pairs)
+        return all(same(a, b) for a, b in pairs)
 
     def __hash__(self) -> int:
-        return hash((self.family, self.parameters.shape))
+        return hash(self.shape)
 
 
 class RewardBelief(Belief):
@@ -86,7 +100,9 @@ class Outcomes:
     """Where the colours lead. A row with no urn has known chances."""
 
     successor: Array  # [S, A, K] the next state after each colour
-    possible: Array  # [S, A, K] bool; rows that share an urn have the same possible colours
+    # [S, A, K] true or not 0, maybe as a `SparseArray`; rows that share an urn have the same
+    # possible colours
+    possible: Any
     urn: Array  # [S, A] or NO_URN
 
 
@@ -124,19 +140,42 @@ class RowBelief(MoveBelief):
     Its first field is the [S, A, S] tensor of parameters.
     """
 
+    has_support: ClassVar[bool] = False  # a row leads only to an unknown set of states
+
     @classmethod
     @abstractmethod
     def flat(cls, states: int, actions: int, concentration: float | None) -> Self:
         """The prior that treats all moves alike. None asks for the family's usual concentration."""
 
-    @property
-    def rows(self) -> Array:
-        return getattr(self, fields(self)[0].name).numpy()
+    def split(self) -> tuple[Array, SparseArray] | None:
+        """A concentration [S, A] that each row gives every state of its support, and its counts.
+
+        A family gives these only if that says all about a row, whatever the states are called. It
+        then gains symmetry, and is stored and solved at the cost of its counts.
+        """
+        return None
+
+    def support_sizes(self, distinct: Array, total: Array) -> Array:
+        """[n, S] the chance of each size of the support, for a family that `has_support`."""
+        raise NotImplementedError
 
     @property
-    def possible(self) -> Array:
+    def stored(self) -> Tensor | SparseArray:
+        return next(iter(self.parts().values()))
+
+    @property
+    def rows(self) -> Array:
+        return self.stored.numpy()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        states, actions, _ = self.stored.shape
+        return states * actions, states
+
+    @property
+    def possible(self) -> Any:
         """[S, A, S] the moves that can happen."""
-        return np.ones(self.rows.shape, bool)
+        return np.broadcast_to(True, self.stored.shape)
 
     @property
     def parameters(self) -> Array:
@@ -148,13 +187,21 @@ class RowBelief(MoveBelief):
 
     @property
     def outcomes(self) -> Outcomes:
-        return outcomes_by_state(self.possible, own_urns(self.rows.shape[:2]))
+        return outcomes_by_state(self.possible, own_urns(self.stored.shape[:2]))
 
-    def identify(self, seen: Observations, rewards: Array) -> Colours:
+    def identify(self, seen: Observations, rewards: Any) -> Colours:
         return Colours.whole(seen.next_state)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({list(self.rows.shape)})"
+        return f"{type(self).__name__}({list(self.stored.shape)})"
+
+
+def same(a: Any, b: Any) -> bool:
+    """Equality of two parts of a problem, however their arrays are stored."""
+    arrays = [isinstance(x, Tensor | SparseArray) for x in (a, b)]
+    if not any(arrays) or not (isinstance(a, Tensor) or isinstance(b, Tensor)):
+        return bool(a == b)
+    return all(arrays) and tuple(a.shape) == tuple(b.shape) and np.array_equal(a.numpy(), b.numpy())
 
 
 def own_urns(shape: tuple[int, ...]) -> Array:
@@ -162,6 +209,6 @@ def own_urns(shape: tuple[int, ...]) -> Array:
     return np.arange(shape[0] * shape[1]).reshape(shape)
 
 
-def outcomes_by_state(possible: Array, urn: Array) -> Outcomes:
+def outcomes_by_state(possible: Any, urn: Array) -> Outcomes:
     """The outcomes when colour k is next state k."""
     return Outcomes(np.broadcast_to(np.arange(possible.shape[-1]), possible.shape), possible, urn)

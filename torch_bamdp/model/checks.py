@@ -26,25 +26,30 @@ def check_size(name: str, shape: tuple[int, ...]) -> None:
         raise InputError(
             f"{name} would hold {' × '.join(map(str, shape))} numbers and need "
             f"{entries * 8 / 2**30:,.1f} GiB; the limit is {MAX_ENTRIES:,} numbers (1 GiB). "
-            "Use fewer states or actions."
+            "Use fewer states or actions, or a sparse array."
         )
+
+
+def is_sparse(value: Any) -> bool:
+    return (
+        value.layout != torch.strided
+        if isinstance(value, torch.Tensor)
+        else hasattr(value, "tocoo")
+    )
 
 
 def as_array(name: str, value: Any, finite: bool = True) -> Array:
     """A float64 copy of a list, array or tensor. Unless it must be `finite`, see `finite_where`."""
+    if is_sparse(value):
+        check_size(name, tuple(value.shape))
+        value = value.to_dense() if isinstance(value, torch.Tensor) else value.toarray()
     if isinstance(value, torch.Tensor):
-        if value.layout != torch.strided:
-            raise InputError(f"{name} is a sparse tensor. Pass {name}.to_dense(); zeros are free.")
         if value.is_complex() or value.is_meta:
             raise InputError(f"{name} must hold real numbers, not {value.dtype} on {value.device}.")
         check_size(name, tuple(value.shape))
         value = value.detach().cpu().double().numpy()
     parts = value if isinstance(value, list | tuple) else [value]
-    if any(hasattr(part, "toarray") or hasattr(part, "todense") for part in parts):
-        raise InputError(
-            f"{name} is a sparse matrix. Pass a dense array from .toarray(); zeros are free."
-        )
-    if any(isinstance(part, torch.Tensor) for part in parts):
+    if any(isinstance(part, torch.Tensor) or is_sparse(part) for part in parts):
         value = [as_array(name, part, finite) for part in parts]
     try:
         array = np.asarray(value)
@@ -186,7 +191,11 @@ def check_rewards_shape(shape: tuple[int, ...], outcomes: tuple[int, ...]) -> No
 def normalise_rows(rows: Array, used: Array) -> Array:
     """Known transition rows, made to sum to 1. Rows outside `used` are left as they are."""
     refuse("transitions", rows, rows < 0, "A probability cannot be negative.")
-    totals = rows.sum(-1)
+    return rows / divisors(rows.sum(-1), used)[..., None]
+
+
+def divisors(totals: Array, used: Array) -> Array:
+    """What to divide rows with these sums by."""
     wrong = used & (np.abs(totals - 1) > ROW_ROUNDING)
     if wrong.any():
         index = np.unravel_index(wrong.argmax(), wrong.shape)
@@ -196,4 +205,4 @@ def normalise_rows(rows: Array, used: Array) -> Array:
         )
     # A row that is already normalised keeps its bits, so that saving and loading changes nothing.
     off = used & (np.abs(totals - 1) > 1e-14)
-    return rows / np.where(off, totals, 1)[..., None]
+    return np.where(off, totals, 1)

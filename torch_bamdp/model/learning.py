@@ -12,14 +12,15 @@ from .belief import NO_URN, Belief, Colours, MoveBelief, Outcomes, RewardBelief,
 from .checks import Array
 from .names import Names, indices_of, names_of
 from .observations import Observations
+from .sparse_array import SparseArray
 
 
 @dataclass(frozen=True)
 class Dynamics:
     """All of a problem that gives an observation its meaning."""
 
-    transitions: MoveBelief | torch.Tensor
-    rewards: RewardBelief | torch.Tensor
+    transitions: MoveBelief | torch.Tensor | SparseArray
+    rewards: RewardBelief | torch.Tensor | SparseArray
     outcomes: Outcomes
     terminal: Array
     allowed: Array
@@ -27,11 +28,13 @@ class Dynamics:
     action_names: Names
 
     @property
-    def known_rewards(self) -> Array:
+    def known_rewards(self) -> Any:
         """[S, A, K] the reward of each outcome; 0 where rewards are drawn apart from it."""
         shape = self.outcomes.possible.shape
         if isinstance(self.rewards, RewardBelief):
             return np.broadcast_to(0.0, shape)
+        if isinstance(self.rewards, SparseArray):
+            return self.rewards
         return np.broadcast_to(self.rewards.numpy().reshape(*shape[:2], -1), shape)
 
     def read(
@@ -81,7 +84,7 @@ class Dynamics:
         else:
             drawn = Colours.whole(seen.next_state)
         possible = self.outcomes.possible[seen.state, seen.action, drawn.colour[:, 0]]
-        seen.refuse(~possible, "the problem gives that move no chance")
+        seen.refuse(possible == 0, "the problem gives that move no chance")
         return drawn
 
     def posteriors(self, seen: Observations) -> dict[str, Belief]:
@@ -98,13 +101,14 @@ class Dynamics:
         return beliefs
 
 
-def outcomes_of(transitions: MoveBelief | Array) -> Outcomes:
+def outcomes_of(transitions: MoveBelief | Array | SparseArray) -> Outcomes:
     if isinstance(transitions, MoveBelief):
         return transitions.outcomes
-    return outcomes_by_state(transitions != 0, np.full(transitions.shape[:2], NO_URN))
+    possible = transitions if isinstance(transitions, SparseArray) else transitions != 0
+    return outcomes_by_state(possible, np.full(transitions.shape[:2], NO_URN))
 
 
 def _after(belief: Belief, urn: Array, drawn: Colours) -> Belief:
-    counts, learned = np.zeros(belief.parameters.shape), urn != NO_URN
-    np.add.at(counts, (urn[learned, None], drawn.colour[learned]), drawn.weight[learned])
-    return belief.with_parameters(belief.parameters + counts)
+    learned = urn != NO_URN
+    places = urn[learned, None] * belief.shape[1] + drawn.colour[learned]
+    return belief.after(places.ravel(), drawn.weight[learned].ravel())

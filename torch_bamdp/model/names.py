@@ -3,8 +3,9 @@
 import re
 from collections.abc import Collection
 from decimal import Decimal
-from enum import Enum
+from enum import Enum, IntEnum
 from functools import lru_cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,18 +19,19 @@ Names = tuple[str, ...] | None
 
 # No leading zeros, so that 007 stays text; and a short exponent, so that 12e4567 does.
 _NUMBER = re.compile(r"[+-]?(0|[1-9][0-9]{0,17})(\.[0-9]{0,30})?([eE]([+-][0-9]{1,3}|[0-9]{1,2}))?")
+_TUPLE = re.compile(r"\(.*,.*\)|\w+\(\w+=.*\)", re.DOTALL)  # plain or named
 _LARGEST_WHOLE = 10**18
 
 
 def plain(value: Any) -> Any:
     """A user's state, action or event, with NumPy's numbers made Python's."""
-    if type(value) is tuple:
-        return tuple(map(plain, value))
+    if isinstance(value, tuple):
+        return getattr(type(value), "_make", tuple)(map(plain, value))
     return value.item() if isinstance(value, np.generic) else value
 
 
 def name_of(value: Any) -> str:
-    return str(plain(value))
+    return value.name if isinstance(value, IntEnum) else str(plain(value))
 
 
 def number_in(name: str) -> Decimal | None:
@@ -83,7 +85,10 @@ def index_of(what: str, value: Any, names: Names, count: int) -> int:
     and the name of another gives a warning.
     """
     number = checks.scalar(value)
-    if names is not None and not checks.is_whole(number):
+    if isinstance(number, bool | np.bool_) and name_of(number) not in (names or ()) and names:
+        return checks.as_whole(what, int(number), 0, count - 1)
+    is_member = isinstance(number, Enum) and name_of(number) in (names or ())
+    if names is not None and (is_member or not checks.is_whole(number)):
         name = name_of(number)
         if name in _places(names):
             return _places(names)[name]
@@ -106,17 +111,18 @@ def index_of(what: str, value: Any, names: Names, count: int) -> int:
 
 
 def indices_of(what: str, value: Any, names: Names, count: int) -> Array:
-    """`index_of` for one value or an array of them."""
-    if isinstance(value, np.ndarray) and value.dtype.kind in "UO":
+    """`index_of` for one value or an array of them. Where names are tuples, a tuple is one
+    value."""
+    if isinstance(value, np.ndarray | torch.Tensor) and names is not None and _may_name(value):
         value = value.tolist()
     if names is None:
         return checks.as_indices(what, value, count)
     is_many = isinstance(value, list | tuple | range | np.ndarray | torch.Tensor)
-    if not is_many or _is_tuple_name(value, names):
-        return np.array(index_of(what, value, names, count))
-    if isinstance(value, list | tuple) and any(
-        isinstance(x, str | Position | Enum) or _is_tuple_name(x, names) for x in value
+    if not is_many or (
+        isinstance(value, tuple) and _are_tuples(names) and not _holds_names(value, names)
     ):
+        return np.array(index_of(what, value, names, count))
+    if isinstance(value, list | tuple) and not all(_is_number(x, names) for x in value):
         return np.array([index_of(what, x, names, count) for x in value])
     numbers = checks.as_array(what, value)
     distinct, which = np.unique(numbers, return_inverse=True)
@@ -147,3 +153,27 @@ def names_of(value: Any, names: Collection[str]) -> Array:
 
 def _is_tuple_name(value: Any, names: Collection[str] | None) -> bool:
     return isinstance(value, tuple) and names is not None and name_of(value) in names
+
+
+def _may_name(array: Array | torch.Tensor) -> bool:
+    return (
+        array.dtype == torch.bool if isinstance(array, torch.Tensor) else array.dtype.kind in "UOb"
+    )
+
+
+def _is_number(value: Any, names: tuple[str, ...]) -> bool:
+    """Whether a value of a list is a plain number, or a list or array of such."""
+    if isinstance(value, Position | Enum | bool | np.bool_):
+        return False
+    is_many = isinstance(value, list | np.ndarray | torch.Tensor)
+    return is_many or isinstance(value, Real) or (type(value) is tuple and not _are_tuples(names))
+
+
+@lru_cache(maxsize=8)
+def _are_tuples(names: tuple[str, ...]) -> bool:
+    return any(_TUPLE.fullmatch(name) for name in names)
+
+
+def _holds_names(value: tuple[Any, ...], names: tuple[str, ...]) -> bool:
+    """Whether a tuple that is no name itself is a list of names."""
+    return name_of(value) not in _places(names) and all(name_of(x) in _places(names) for x in value)

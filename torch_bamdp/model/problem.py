@@ -10,11 +10,13 @@ import numpy as np
 import torch
 
 from ..errors import InputError, exactly
-from . import checks
-from .belief import MoveBelief, RewardBelief, RowBelief
+from . import checks, sparse_input
+from .belief import MoveBelief, RewardBelief, RowBelief, same
 from .checks import Array
 from .learning import Dynamics, outcomes_of
-from .names import Position, index_of, position
+from .names import Names, Position, index_of, position
+from .sparse_array import SparseArray
+from .sparse_input import Table, as_table
 
 DEFAULT_DISCOUNT = 0.95
 MAX_HORIZON = 10**6
@@ -35,11 +37,12 @@ class Problem:
     allowed: [S, A] bool, the actions that each state offers.
     notes: what a file reader had to assume, in sentences. They play no part in equality.
 
-    Arrays are copied into float64 or bool tensors on the CPU. Treat those as read-only.
+    Arrays are copied into float64 or bool tensors on the CPU. Treat those as read-only. An
+    [S, A, S] array may be a SciPy or PyTorch sparse one, and if it is large it stays sparse.
     """
 
-    transitions: MoveBelief | torch.Tensor
-    rewards: RewardBelief | torch.Tensor
+    transitions: MoveBelief | torch.Tensor | SparseArray
+    rewards: RewardBelief | torch.Tensor | SparseArray
     discount: float
     horizon: int | None
     start: int
@@ -63,28 +66,28 @@ class Problem:
         action_names: Any = None,
         notes: tuple[str, ...] = (),
     ) -> None:
-        moves, rewards = _as_moves(transitions, rewards), _as_rewards(transitions, rewards)
+        moves = _as_moves(transitions, rewards)
         possible = outcomes_of(moves).possible
+        rewards = _as_rewards(moves, rewards, possible)
         states, actions, _ = possible.shape
         feasible = np.ones((states, actions), bool)
         if not isinstance(rewards, RewardBelief):
             checks.check_rewards_shape(rewards.shape, possible.shape)
-            feasible = ~checks.infeasible(rewards, possible)
-        terminal, allowed = _masks(terminal, allowed, feasible)
+            feasible = ~sparse_input.infeasible(rewards, possible)
+        if state_names is not None:
+            state_names = checks.as_names("state_names", state_names, states)
+        terminal, allowed = _masks(terminal, allowed, feasible, state_names)
         used = allowed & ~terminal[:, None]
         if isinstance(moves, MoveBelief):
             transitions = moves.checked(used)
         else:
-            moves = checks.finite_where("transitions", moves, used)
-            transitions = torch.from_numpy(checks.normalise_rows(moves, used))
+            transitions = sparse_input.known_moves(moves, used)
         if isinstance(rewards, RewardBelief):
             rewards = rewards.checked(used)
         else:
-            rewards = torch.from_numpy(checks.finite_rewards(rewards, possible, used))
+            rewards = sparse_input.known_rewards(rewards, possible, used)
         if horizon is not None:
             horizon = checks.as_whole("horizon", horizon, 1, MAX_HORIZON)
-        if state_names is not None:
-            state_names = checks.as_names("state_names", state_names, states)
         if action_names is not None:
             action_names = checks.as_names("action_names", action_names, actions)
         vars(self).update(
@@ -115,7 +118,7 @@ class Problem:
         return Dynamics(
             moves,
             self.rewards,
-            outcomes_of(moves if isinstance(moves, MoveBelief) else moves.numpy()),
+            outcomes_of(moves.numpy() if isinstance(moves, torch.Tensor) else moves),
             self.terminal.numpy(),
             self.allowed.numpy(),
             self.state_names,
@@ -139,7 +142,7 @@ class Problem:
         if not isinstance(other, Problem):
             return NotImplemented
         compared = (field.name for field in fields(self) if field.name != "notes")
-        return all(_same(getattr(self, name), getattr(other, name)) for name in compared)
+        return all(same(getattr(self, name), getattr(other, name)) for name in compared)
 
     def __hash__(self) -> int:
         return hash((self.states, self.actions, self.discount, self.horizon, self.start))
@@ -176,13 +179,13 @@ def check_problem(name: str, value: Any) -> None:
         )
 
 
-def _as_moves(transitions: Any, rewards: Any) -> MoveBelief | Array:
+def _as_moves(transitions: Any, rewards: Any) -> MoveBelief | Table:
     if isinstance(transitions, RewardBelief) or isinstance(rewards, MoveBelief):
         raise InputError("Use Dirichlet for unknown transitions and Beta for unknown rewards.")
     if isinstance(transitions, MoveBelief):
-        shape = transitions.rows.shape if isinstance(transitions, RowBelief) else None
+        shape = transitions.stored.shape if isinstance(transitions, RowBelief) else None
     else:
-        transitions = checks.as_array("transitions", transitions, finite=False)
+        transitions = as_table("transitions", transitions)
         shape = transitions.shape
         checks.check_layout("transitions", shape)
     if shape and len(shape) != 3:
@@ -190,20 +193,19 @@ def _as_moves(transitions: Any, rewards: Any) -> MoveBelief | Array:
     return transitions
 
 
-def _as_rewards(transitions: Any, rewards: Any) -> RewardBelief | Array:
+def _as_rewards(transitions: Any, rewards: Any, possible: Any) -> RewardBelief | Table:
     """Where an outcome is more than a next state, each outcome has a known reward of its own."""
     if not isinstance(rewards, RewardBelief):
-        rewards = checks.as_array("rewards", rewards, finite=False)
+        rewards = as_table("rewards", rewards, possible.shape[:2])
     if not isinstance(transitions, MoveBelief) or isinstance(transitions, RowBelief):
         return rewards
-    possible = transitions.outcomes.possible
-    if isinstance(rewards, RewardBelief):
+    if isinstance(rewards, RewardBelief | SparseArray):
         raise InputError(f"The outcomes of {transitions!r} have known rewards. Give an array.")
     checks.check_rewards_shape(rewards.shape, possible.shape)
     return np.where(possible, rewards.reshape(*possible.shape[:2], -1), 0.0)
 
 
-def _masks(terminal: Any, allowed: Any, feasible: Array) -> tuple[Array, Array]:
+def _masks(terminal: Any, allowed: Any, feasible: Array, names: Names) -> tuple[Array, Array]:
     ends, offered = np.zeros(len(feasible), bool), np.ones_like(feasible)
     if terminal is not None:
         ends = checks.as_mask("terminal", terminal, ends.shape, "[S]")
@@ -213,14 +215,8 @@ def _masks(terminal: Any, allowed: Any, feasible: Array) -> tuple[Array, Array]:
     stuck = ~offered.any(1) & ~ends
     if stuck.any():
         why = "" if feasible[stuck.argmax()].all() else ", since a reward of −inf forbids one"
+        state = repr(names[stuck.argmax()]) if names else stuck.argmax()
         raise InputError(
-            f"State {stuck.argmax()} has no allowed action{why}. Allow one, or mark the state "
-            "terminal."
+            f"State {state} has no allowed action{why}. Allow one, or mark the state terminal."
         )
     return ends, offered
-
-
-def _same(a: Any, b: Any) -> bool:
-    if isinstance(a, torch.Tensor) or isinstance(b, torch.Tensor):
-        return type(a) is type(b) and torch.equal(a, b)
-    return a == b

@@ -61,6 +61,12 @@ def uniforms(word: Tensor) -> tuple[Tensor, Tensor]:
     return (high.float() + 0.5) * 2.0**-23, (low.float() + 0.5) * 2.0**-23
 
 
+def fine_uniforms(key: Tensor, counter: int | Tensor) -> Tensor:
+    """Float64 uniforms on (0, 1) from word `counter` of each stream."""
+    word = derive(key, torch.as_tensor(counter, device=key.device))
+    return ((word & (2**52 - 1)).to(precise(key.device)).double() + 0.5) * 2.0**-52
+
+
 def _attempt(d: Tensor, c: Tensor, word: Tensor, size: Tensor, margin: Tensor) -> None:
     """Write a proposal and its margin; it is accepted where the margin is positive."""
     margin.copy_(word.int().bitwise_and_(0x7FFFFFFF)).add_(0.5).mul_(2.0**-31).log_()
@@ -148,6 +154,4 @@ class Noise:
         device = self.key.device
         own = derive(self.key, torch.tensor(counter_of(Stream.FAMILY), device=device))
         own = derive(own, torch.tensor(self.first, device=device))
-        word = derive(own, torch.arange(urns * each, device=device).view(urns, each, 1, 1))
-        bits = (word & (2**52 - 1)).to(precise(device))
-        return (bits.double() + 0.5) * 2.0**-52
+        return fine_uniforms(own, torch.arange(urns * each, device=device).view(urns, each, 1, 1))

@@ -39,6 +39,8 @@ class Stream(Enum):
     ROOT_ROLLOUTS = auto()  # the rollouts by which an agent compares its actions
     FAMILY = auto()  # what a family of beliefs draws beside its gammas
     NODE_HASH = auto()  # the words that hash a hyper-state
+    ROW_HASH = auto()  # those that hash a row of a problem
+    PIECES = auto()  # the pieces of a drawn row's flat part, beside its gammas
 
 
 def as_seed(seed: Any) -> int:
@@ -89,3 +91,11 @@ def pick(weights: Array, draws: Array) -> Array:
 def best_of(scores: Array, key: Array, slack: Array | float = 0.0) -> Array:
     """[N] the highest of each row of `scores`; those within `slack` of it tie and share evenly."""
     return pick(scores >= scores.max(-1, keepdims=True) - slack, uniform(key, 0))
+
+
+def fingerprint(values: Array, role: Any) -> Array:
+    """[..., 2] two words for each number in its role, such as its column. Sums of them hash
+    rows."""
+    bits = (np.asarray(values, np.float64) + 0.0).view(np.uint64)[..., None]
+    keys = derive(named(np.zeros(1, np.uint64), Stream.ROW_HASH), np.arange(2))
+    return derive(derive(keys, np.asarray(role)[..., None]) ^ derive(bits, 0), 0)

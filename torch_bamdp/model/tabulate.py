@@ -1,49 +1,125 @@
-"""Builds the compact `Tables` of a problem."""
+"""Builds the compact `Tables` of a problem, of whichever kind is quicker to work on."""
 
-from typing import Any
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
-import torch
 
-from .belief import NO_URN, MoveBelief, RewardBelief, own_urns
-from .checks import Array
+from .belief import NO_URN, Belief, MoveBelief, RewardBelief, own_urns
+from .checks import Array, check_size
+from .flat import flat_of
 from .problem import Problem
+from .slot_tables import SlotTables
+from .sparse_array import SparseArray
 from .tables import Tables
 from .urns import Urns
+
+REMAINDER = 1e-6  # of a drawn row: a flat part is broken into pieces until less than this is left
+_MOST_PIECES = 256  # a larger remainder is counted as an error
+_SLOTS_A_LISTED_MOVE = 3  # that the fused kernels work through in the same time
+_LONGEST_SWEPT = 100  # effective horizon; beyond it, a drawn MDP is better solved by elimination
+_ROOMY = 2**22  # slots that are stored with no second thought
+
+Built = TypeVar("Built")
 
 
 def tables_of(problem: Problem) -> Tables:
     """The compact form, built once for each problem."""
-    if "_tables" not in vars(problem):
-        vars(problem)["_tables"] = _build(problem)
-    return vars(problem)["_tables"]
+    return _once(problem, _tables)
 
 
-def _build(problem: Problem) -> Tables:
-    dynamics = problem.dynamics
-    outcomes, terminal = dynamics.outcomes, dynamics.terminal
-    allowed = dynamics.allowed | ~dynamics.allowed.any(1, keepdims=True)
-    used = allowed & ~terminal[:, None]
-    colour = _packed(outcomes.possible & used[..., None])
+def slot_tables_of(problem: Problem) -> SlotTables:
+    """For what works on every slot, whatever that costs."""
+    return _once(problem, _slot_tables)
+
+
+def _once(problem: Problem, build: Callable[[Problem], Built]) -> Built:
+    built = vars(problem).setdefault("_built", {})
+    if build.__name__ not in built:
+        built[build.__name__] = build(problem)
+    return built[build.__name__]
+
+
+def _tables(problem: Problem) -> Tables:
+    flat = _once(problem, flat_of)
+    if not flat or not flat.used.any() or problem.states == 1:
+        return slot_tables_of(problem)
+    states, pairs, listed = problem.states, flat.each.size, len(flat.counts.place)
+    # Each piece takes a share of about 1/(the row's flat concentration) off the remainder.
+    pieces = 1 + flat.each * (
+        math.log(states) if flat.belief.has_support else -math.log(REMAINDER) * states
+    )
+    moves = listed + int(np.minimum(pieces, _MOST_PIECES).sum())
+    slots = pairs * (states if flat.each.any() else int(np.diff(flat.counts.start).max()))
+    is_long = problem.horizon is None and (1 - problem.discount) * _LONGEST_SWEPT < 1
+    is_quicker = flat.belief.has_support or (moves * _SLOTS_A_LISTED_MOVE < slots and not is_long)
+    if not is_quicker and (slots <= _ROOMY or moves > slots / 2):
+        return slot_tables_of(problem)
+    from .flat_tables import FlatTables
+
+    least, most = (0.0, 1.0) if flat.odds is not None else flat.reward_range
+    if problem.terminal.any():
+        least, most = min(least, 0), max(most, 0)
+    return FlatTables(
+        **_shared_fields(problem),
+        shift=least,
+        scale=most - least,
+        beliefs=_beliefs(problem, True, flat.odds is not None),
+        flat=flat,
+        prior=np.empty(0),
+        slots=states,
+        moves=moves,
+        draws=moves,
+        pieces=int(min(2 * pieces.max(), _MOST_PIECES)),
+        build_slots=partial(_slot_tables, problem, (least, most - least)),
+    )
+
+
+def _shared_fields(problem: Problem) -> dict[str, Any]:
+    allowed = problem.allowed.numpy()
+    return {
+        "allowed": allowed | ~allowed.any(1, keepdims=True),
+        "terminal": problem.terminal.numpy(),
+        "discount": problem.discount,
+        "horizon": problem.horizon,
+    }
+
+
+def _beliefs(problem: Problem, transitions: bool, rewards: bool) -> dict[str, Belief]:
+    learned = {"transitions": transitions, "rewards": rewards}
+    return {name: getattr(problem, name) for name, is_learned in learned.items() if is_learned}
+
+
+def _slot_tables(problem: Problem, units: tuple[float, float] | None = None) -> SlotTables:
+    """`units` are a shift and a scale to use."""
+    dynamics, shared = problem.dynamics, _shared_fields(problem)
+    outcomes, allowed = dynamics.outcomes, shared["allowed"]
+    used = allowed & ~dynamics.terminal[:, None]
+    colour = _packed(outcomes.possible, used)
     is_real, count = colour >= 0, np.maximum((colour >= 0).sum(-1), 1)
+    state, action = np.indices((*used.shape, 1), sparse=True)[:2]
 
-    def slotted(table: Array, padding: Any) -> Array:
-        return np.where(is_real, np.take_along_axis(table, colour, -1), padding)
+    def slotted(table: Any, padding: Any) -> Array:
+        return np.where(is_real, table[state, action, colour.clip(0)], padding)
 
     is_first = np.arange(colour.shape[-1]) == 0
     successor = slotted(outcomes.successor, np.arange(colour.shape[-1]) % problem.states)
     successor[~used, 0] = np.nonzero(~used)[0]
     reward = slotted(dynamics.known_rewards, 0.0)
     earned = (is_real | is_first) & allowed[..., None]
-    shift, scale = float(reward[earned].min()), float(np.ptp(reward[earned]))
+    shift, scale = units or (float(reward[earned].min()), float(np.ptp(reward[earned])))
 
     move_urns, reward_urns, prior = None, None, np.empty(0)
-    chance = np.broadcast_to(is_first * 1.0, colour.shape).copy()
-    if isinstance(problem.transitions, torch.Tensor):
-        chance[used] = slotted(problem.transitions.numpy(), 0.0)[used]
+    chance, moves = np.broadcast_to(is_first * 1.0, colour.shape).copy(), problem.transitions
+    if not isinstance(moves, MoveBelief):
+        chance[used] = slotted(moves if isinstance(moves, SparseArray) else moves.numpy(), 0.0)[
+            used
+        ]
         chance /= chance.sum(-1, keepdims=True)
     elif count.max() > 1:
-        move_urns, prior = _move_urns(problem.transitions, outcomes.urn, colour, used)
+        move_urns, prior = _move_urns(moves, outcomes.urn, colour, used)
         learns = move_urns.urn != NO_URN
         chance[learns] = move_urns.chances(move_urns.part(prior[None])[0])[move_urns.urn[learns]]
     if isinstance(problem.rewards, RewardBelief):
@@ -51,41 +127,50 @@ def _build(problem: Problem) -> Tables:
         if used.any():
             reward_urns, odds = _reward_urns(problem.rewards, used, len(prior))
             prior = np.concatenate([prior, odds])
-    return Tables(
+    return SlotTables(
+        **shared,
+        shift=shift,
+        scale=scale,
+        beliefs=_beliefs(problem, bool(move_urns), bool(reward_urns)),
+        flat=_once(problem, flat_of),
+        prior=prior,
+        slots=colour.shape[-1],
+        moves=int(count.sum()),
+        draws=sum(int((x.colour[x.in_use] >= 0).sum()) for x in (move_urns, reward_urns) if x),
         successor=successor,
         colour=colour,
         count=count,
         chance=chance,
         payoff=(reward - shift) * earned / (scale or 1),
         reward=reward,
-        allowed=allowed,
-        terminal=terminal,
         move_urns=move_urns,
         reward_urns=reward_urns,
-        prior=prior,
-        discount=problem.discount,
-        horizon=problem.horizon,
-        shift=shift,
-        scale=scale,
     )
 
 
-def _packed(possible: Array) -> Array:
-    """[S, A, slots] the possible colours of each row, in order, and then −1."""
-    count = possible.sum(-1).ravel()
-    state, action, colour = np.nonzero(possible)
-    slot = np.arange(len(colour)) - np.repeat(count.cumsum() - count, count)
-    packed = np.full((*possible.shape[:2], max(count.max(), 1)), -1, np.int32)
-    packed[state, action, slot] = colour
-    return packed
+def _packed(possible: Array | SparseArray, used: Array) -> Array:
+    """[S, A, slots] the possible colours of each row in use, in order, and then −1."""
+    if isinstance(possible, SparseArray) and not possible.by_pair.any():
+        listed = possible.keeping(used.ravel()[possible.pair])
+        pair, colour = listed.pair, listed.following
+    else:
+        dense = possible.numpy() != 0 if isinstance(possible, SparseArray) else possible
+        pair, colour = np.nonzero((dense & used[..., None]).reshape(used.size, -1))
+    count = np.bincount(pair, minlength=used.size)
+    shape = (*used.shape, max(int(count.max()), 1))
+    check_size("States × actions × the most moves of one action", shape)
+    packed = np.full((used.size, shape[-1]), -1, np.int32)
+    packed[pair, np.arange(len(colour)) - np.repeat(count.cumsum() - count, count)] = colour
+    return packed.reshape(shape)
 
 
 def _move_urns(belief: MoveBelief, urn: Array, colour: Array, used: Array) -> tuple[Urns, Array]:
     """The urns and their prior. One that no row uses gets a single colour, so that it can draw."""
-    draws = used & (urn != NO_URN)
-    colours = np.full((len(belief.parameters), colour.shape[-1]), -1, np.int32)
+    draws, urns = used & (urn != NO_URN), belief.shape[0]
+    colours = np.full((urns, colour.shape[-1]), -1, np.int32)
     colours[urn[draws]] = colour[draws]
-    prior = np.where(colours >= 0, np.take_along_axis(belief.parameters, colours, 1), 0.0)
+    places = np.arange(urns)[:, None] * belief.shape[1] + colours.clip(0)
+    prior = np.where(colours >= 0, belief.parameters_at(places), 0.0)
     prior[colours[:, 0] < 0, 0] = 1
     learns = draws & (colour[..., 1] >= 0)
     return Urns(belief, np.where(learns, urn, NO_URN), colours, 0), prior.ravel()

@@ -14,6 +14,8 @@ import torch
 from .belief import NO_URN, Belief
 from .checks import Array
 
+Counts = Any  # [N, entries]: an array, or for `FlatTables` a SciPy sparse array
+
 
 @dataclass(frozen=True)
 class Hyperstates:
@@ -22,22 +24,26 @@ class Hyperstates:
     prior: Array  # [entries] shared by all
     # [N, entries] kept apart, since a large prior would round them away. They are whole numbers,
     # unless a real observation fell between two reward levels.
-    counts: Array
+    counts: Counts
     state: Array  # [N] int64
     steps: Array  # [N] int64, decisions left
     key: Array  # [N] uint64, names the random stream of each
+    # [N, A] for each action of the current state, the first that nothing tells apart from it
+    twin: Array | None = None
 
     def __len__(self) -> int:
         return len(self.state)
 
     def __getitem__(self, index: Any) -> "Hyperstates":
-        return Hyperstates(
-            self.prior, self.counts[index], self.state[index], self.steps[index], self.key[index]
+        counts, state, steps, key = (
+            x[index] for x in (self.counts, self.state, self.steps, self.key)
         )
+        twin = None if self.twin is None else self.twin[index]
+        return Hyperstates(self.prior, counts, state, steps, key, twin)
 
     @cached_property
     def belief(self) -> Array:
-        """[N, entries] the parameters of the posteriors."""
+        """[N, entries] the parameters of the posteriors, where all are stored."""
         return self.prior + self.counts
 
 
@@ -99,10 +105,3 @@ class Urns:
         chance = self.chances(self.of_state(vectors, state))
         chance[self.urn[state] == NO_URN] = np.arange(self.slots) == 0
         return chance
-
-    def posterior(self, counts: Array) -> Belief:
-        """The belief after the `counts` [entries]."""
-        added = np.zeros(self.belief.parameters.shape)
-        urn, slot = np.nonzero(self.colour >= 0)
-        added[urn, self.colour[urn, slot]] = self.part(counts[None])[0, urn, slot]
-        return self.belief.with_parameters(self.belief.parameters + added)

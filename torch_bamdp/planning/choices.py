@@ -8,6 +8,7 @@ from ..bounds.bandit import BanditLeaves, offered_arms
 from ..bounds.interface import Leaves
 from ..bounds.paper import EagerLeaves, SampledLeaves
 from ..model.checks import Array
+from ..model.tables import Tables
 from ..model.urns import Hyperstates
 from .options import Options
 
@@ -16,10 +17,14 @@ _ROOT_WORK, _QUICK_ROOT_WORK = 2e6, 5e4  # as in `backends.costs`, for the root'
 _LONGEST_EXPANSION = 2e9  # work beyond which even the paper's strategies get lazy children
 
 
+def has_closed_forms(tables: Tables, options: Options) -> bool:
+    return tables.is_bandit and options.samples is None
+
+
 def choose_leaves(backend: Backend, roots: Hyperstates, options: Options, quick: bool) -> Leaves:
     """A `quick` search only picks an action, and reports no bounds."""
     tables, by_gap = backend.tables, options.strategy == "gap"
-    if tables.is_bandit and options.samples is None:
+    if has_closed_forms(tables, options):
         depth = min(
             int(2 * tables.ceiling), tables.steps, _QUICK_LOOK_AHEAD if quick else _LOOK_AHEAD
         )

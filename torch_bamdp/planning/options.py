@@ -40,6 +40,15 @@ class Options:
     def has_goal(self) -> bool:
         return self.tolerance is not None or self.max_loss is not None
 
+    def goal_met(self, width: float, loss: float) -> str | None:
+        if self.tolerance is not None and width <= self.tolerance:
+            return "tolerance"
+        return "max_loss" if self.max_loss is not None and loss <= self.max_loss else None
+
+    @property
+    def has_budget(self) -> bool:
+        return self.expansions is not None or self.seconds is not None
+
     @property
     def memory_limit(self) -> int:
         """Bytes. The default is 4 GiB, or a quarter of the machine's memory if that is less."""

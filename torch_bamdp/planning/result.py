@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from ..model.checks import Array
-from ..model.streams import best_of
+from ..bounds.known import Decision
+from ..model.names import position
+from ..model.problem import Problem
+from ..model.slot_tables import SlotTables
 from ..model.tables import Tables
 from ..search.backup import Backup
+from .options import Options
 
 _TOP_DEPTH, _TOP_WIDTH = 3, 8  # as much of the graph as a picture can show
 _UNFAVOURED = 0.1  # the weight there of an action that is not the best of its node
@@ -56,20 +59,42 @@ class Plan:
     action_names: tuple[str, ...] | None = field(repr=False)
     history: tuple[Look, ...] = field(repr=False)
     top: tuple[Branch, ...] = field(repr=False)
+    # [A] the best guess at each action's value, within its bounds; −inf for a forbidden action
+    action_estimate: torch.Tensor = field(repr=False, default_factory=lambda: torch.empty(0))
 
     @property
     def action_name(self) -> str:
         return self.action_names[self.action] if self.action_names else str(self.action)
 
 
-def choose(lower: Array, estimate: Array, key: Array, rounding: float) -> tuple[int, Array]:
-    """The action with the highest lower bound; ties go to the search's estimate, then by lot.
-
-    Bounds that differ only by rounding tie, and come back equal to the least of them.
-    """
-    tied = lower >= lower.max() - rounding
-    action = best_of(np.where(tied, estimate, -np.inf)[None], key, rounding)[0]
-    return int(action), np.where(tied, lower[tied].min(), lower)
+def plan_of(
+    problem: Problem,
+    state: int,
+    options: Options,
+    decision: Decision,
+    history: tuple[Look, ...],
+    nodes: int,
+) -> Plan:
+    return Plan(
+        action=position(decision.action, problem.action_names),
+        lower=history[-1].lower,
+        upper=history[-1].upper,
+        action_lower=torch.from_numpy(decision.lower),
+        action_upper=torch.from_numpy(decision.upper),
+        loss_bound=decision.loss,
+        certified=decision.loss == 0,
+        expansions=history[-1].expansions,
+        nodes=nodes,
+        seconds=history[-1].seconds,
+        stopped_by="running",
+        state=position(state, problem.state_names),
+        confidence=options.confidence,
+        state_names=problem.state_names,
+        action_names=problem.action_names,
+        history=history,
+        top=(),
+        action_estimate=torch.from_numpy(decision.estimate),
+    )
 
 
 def top_of(backup: Backup) -> tuple[Branch, ...]:
@@ -96,8 +121,10 @@ def top_of(backup: Backup) -> tuple[Branch, ...]:
 
 
 def _reward_seen(tables: Tables, state: int, action: int, outcome: int) -> float | None:
-    if tables.reward_urns:
+    if tables.pays == 2:
         return 1 - outcome % 2
+    if not isinstance(tables, SlotTables):
+        return None
     successors = tables.successor[state, action, : tables.count[state, action]]
     is_ambiguous = (successors == successors[outcome]).sum() > 1
     return float(tables.reward[state, action, outcome]) if is_ambiguous else None

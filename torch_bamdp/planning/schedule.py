@@ -3,15 +3,18 @@
 A budget is a number of rows, a time, or both. Stretches end at all of it, a third of it, a ninth,
 and so on, down to one that is too small to be worth a look; with a goal, at a half, a quarter and
 so on, so that it is noticed sooner. The last look thus gets most of the samples. If looks draw
-samples, the search gets a quarter of each stretch and the look the rest. If not, a look is only a
+samples, the search gets a sixth of each stretch and the look the rest. If not, a look is only a
 backup, and the search gets all but the last tenth of the time.
 """
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from ..backends.costs import SECONDS_A_UNIT
+from ..backends.costs import SECONDS_A_UNIT, sample_cost
+from ..backends.interface import Backend
 from ..errors import InputError
 from ..model.tables import Tables
 from ..search.graph import Graph
@@ -23,14 +26,16 @@ EXACT_WORK = 5 * DEFAULT_WORK  # with no budget, an exact answer is worth a few 
 GOAL_WORK = 30 * DEFAULT_WORK  # a goal with no budget is given up after this much
 
 _RATIO, _GOAL_RATIO = 3, 2  # of the ends of two stretches in a row
-_SEARCH_SHARE = 0.25  # of a stretch whose look draws samples
+_SEARCH_SHARE = 1 / 6  # of a stretch whose look draws samples
 _FIRST_ROWS, _FIRST_WORK, _FIRST_SECONDS = 16, 1e7, 0.05  # no stretch is smaller
 _LEAST_LOOK = 3e7  # work of the last look, unless the user sets the samples
+_USEFUL_SAMPLES = 100  # with fewer MDPs, the slack is most of the range
 _BACKUP_RESERVE = 0.1  # of the time, for the last look if it draws nothing
-_OVERRUN_RESERVE = 0.04  # of the time, since a look that misses the deadline is lost
+_OVERRUN_RESERVE = 0.02  # of the time, for what follows the last sample
 _TIME_IS_UP = 5 / 6  # of the time: a look at what is left could add little
 _BACKUP_WORK = 5e3  # a row, in a round that backs up the whole graph
 _BYTES_A_PROBABILITY = 160  # of the work space of one evaluation
+_LANES_SAVED = 8  # by flat tables, which draw one MDP at a time and not a vector of them
 _MIB = 2**20
 
 
@@ -43,24 +48,54 @@ class Stretch:
 
 
 class Schedule:
-    def __init__(self, search: Search, options: Options, certifies: bool) -> None:
-        self.options, self.started = options, time.perf_counter()
-        self.deadline = self.started + (options.seconds or math.inf)
-        self.halfway = (self.started + self.deadline) / 2  # an enumeration is given up there
+    search: Search
+
+    def __init__(self, tables: Tables, options: Options, started: float) -> None:
+        self.tables, self.options, self.started = tables, options, started
         self._ratio = _GOAL_RATIO if options.has_goal else _RATIO
-        self._room = _room(search.tables, options.memory_limit)
-        self.follow(search, certifies)
+        self._room = _room(tables, options.memory_limit)
+
+    @contextmanager
+    def preparing(self) -> Iterator[None]:
+        """Loading the kernels counts for half of the time at most, since it may compile them."""
+        before = time.perf_counter()
+        yield
+        counted = max((self.options.seconds or 0) / 2 - (before - self.started), 0)
+        self.started += max(time.perf_counter() - before - counted, 0)
+
+    def affords_samples(self, backend: Backend) -> bool:
+        """Whether the budget can draw enough MDPs to improve on the sure upper bound."""
+        seconds = self.options.seconds
+        work = (
+            seconds / SECONDS_A_UNIT
+            if seconds
+            else math.inf
+            if self.options.expansions
+            else self._default_work
+        )
+        return self.tables.is_bandit or _USEFUL_SAMPLES * sample_cost(
+            self.tables
+        ) * backend.slowness <= max(work, _LEAST_LOOK)
 
     def follow(self, search: Search, certifies: bool) -> None:
         """Spend the budget on this search."""
         self.search, self.certifies, self._rows_seen = search, certifies, 0
         options = self.options
         budget, reason = options.expansions or self._room + 1, "expansions"
-        if options.expansions is None and options.seconds is None:
+        if not options.has_budget:
             budget, reason = self._default_rows(), "limit" if options.has_goal else "expansions"
         self.rows, self.reason = (
             (budget, reason) if budget <= self._room else (self._room, "memory")
         )
+
+    @property
+    def deadline(self) -> float:
+        return self.started + (self.options.seconds or math.inf)
+
+    @property
+    def halfway(self) -> float:
+        """An enumeration is given up there."""
+        return (self.started + self.deadline) / 2
 
     @property
     def elapsed(self) -> float:
@@ -86,7 +121,7 @@ class Schedule:
             return math.inf
         searched = self.search.graph.rows * self.search.work_each
         least = _LEAST_LOOK if stretch.last and self.options.samples is None else 0
-        return max(searched / _SEARCH_SHARE - searched, least)
+        return max(searched / _SEARCH_SHARE - searched, least / self.search.leaves.backend.slowness)
 
     def spent(self) -> str | None:
         """Which budget has run out, if any."""
@@ -105,12 +140,16 @@ class Schedule:
         if options.seconds is not None:
             work = 2 * (self.halfway - time.perf_counter()) / SECONDS_A_UNIT
         elif options.expansions is None:
-            work = GOAL_WORK if options.has_goal else EXACT_WORK
+            work = self._default_work
         if options.has_goal:
             spent = self.search.graph.rows * self.search.work_each / _SEARCH_SHARE
             work = min(work, max(spent, DEFAULT_WORK))
         room = self._room - self.search.graph.rows
         return int(min(work / work_each, options.expansions or room, room))
+
+    @property
+    def _default_work(self) -> float:
+        return GOAL_WORK if self.options.has_goal else EXACT_WORK
 
     def _default_rows(self) -> int:
         options, search = self.options, self.search
@@ -142,7 +181,9 @@ class Schedule:
 def _room(tables: Tables, limit: int) -> int:
     """The rows that fit in `limit` bytes."""
     each = Graph.row_bytes(tables)
-    start = 2 * each + _BYTES_A_PROBABILITY * (tables.moves + len(tables.prior))
+    start = 2 * each + _BYTES_A_PROBABILITY * (tables.moves + len(tables.prior)) // (
+        1 if len(tables.prior) else _LANES_SAVED
+    )
     if start > limit:
         raise InputError(
             f"This problem needs about {start / _MIB:,.3g} MiB to start, and the memory limit is "

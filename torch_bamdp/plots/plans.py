@@ -45,10 +45,13 @@ def _actions(axes: Axes, plan: Plan) -> None:
         colour = ACCENT if action == plan.action else MAIN
         ends = [lower[action], upper[action]]
         axes.plot(ends, [place, place], "|-", color=colour, linewidth=3, markersize=12, mew=2)
+        axes.plot(float(plan.action_estimate[action]), place, "o", color=colour)
     axes.set_yticks(range(len(shown)), [_name(plan.action_names, x) for x in shown], **LITERAL)
     axes.set_ylim(len(shown) - 0.5, -0.5)
     some = f", best {len(shown)} of {len(offered)}" if len(shown) < len(offered) else ""
-    dress(axes, f"Each action's bounds{some}", "value; the chosen action is on top", "")
+    dress(
+        axes, f"Each action's bounds and estimate{some}", "value; the chosen action is on top", ""
+    )
 
 
 def _graph(axes: Axes, plan: Plan) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..bounds.arms import row_max
+from ..backends.reductions import row_max
 from ..model.checks import Array
 from .graph import Graph
 
@@ -96,7 +96,7 @@ def sure_gain(graph: Graph) -> Array:
     if not tables.resting.any():
         return graph.reward
     annuity = tables.annuity(graph.steps(slice(None)) - 1)[:, None]
-    return graph.reward + expected(graph, tables.resting[tables.next_state][graph.state] * annuity)
+    return graph.reward + expected(graph, tables.resting[tables.next_state[graph.state]] * annuity)
 
 
 def sure_bounds(layers: Layers) -> tuple[Array, Array]:

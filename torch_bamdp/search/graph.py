@@ -5,9 +5,11 @@ rows of their own only when they are expanded; edge e is branch e % B of row e /
 its belief as the change from its root: one observation and a parent, and the summed counts if
 beliefs are short.
 
-Counts forget their order, so equal hyper-states merge. They are found by their hash.
+Counts forget their order, so equal hyper-states merge. They are found by their hash. With
+`symmetry`, so do those that differ only in which of some twins is which.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,19 +17,21 @@ import numpy as np
 from ..bounds.interface import Evaluation
 from ..model.checks import Array
 from ..model.tables import Tables
-from ..model.urns import Hyperstates
-from .hashing import hash_changes, names_of, root_hashes
+from ..model.urns import Counts, Hyperstates
+from . import hashing
+from .hashing import names_of
+from .symmetry import TwinStates, first_alike, twin_actions
 
 # A belief is short, and is stored in its row, if it adds little to what the branches need anyway.
 _SHORT_BELIEF, _SHORT_ENTRIES_A_BRANCH = 32, 8
 # The measured peak memory of an expansion, with the work space of a backup.
-_BYTES_A_ROW, _BYTES_AN_ACTION, _BYTES_A_BRANCH, _BYTES_A_COUNT = 400, 100, 80, 8
+_BYTES_A_ROW, _BYTES_AN_ACTION, _BYTES_A_BRANCH, _BYTES_A_COUNT = 400, 140, 80, 8
 _FIRST_ROOM = 17  # rows a tree; an agent's default search then never has to move its columns
 _SIEVE_BITS, _WORD_BITS = 22, 64
 
 
 def _is_short(tables: Tables) -> bool:
-    return len(tables.prior) <= max(_SHORT_BELIEF, _SHORT_ENTRIES_A_BRANCH * tables.branches)
+    return 0 < len(tables.prior) <= max(_SHORT_BELIEF, _SHORT_ENTRIES_A_BRANCH * tables.branches)
 
 
 class Graph:
@@ -39,7 +43,7 @@ class Graph:
     state: Array
     edge: Array  # that first led here; -1 for a root
     key: Array  # of the row's random stream
-    reward: Array  # [A] expected; −inf for a forbidden action
+    reward: Array  # [A] expected; −inf for a forbidden action, and for all twins but the first
     gain: Array  # [A]
     probability: Array  # [B]
     lower: Array  # [B] bounds on a child with no row; 0 once it has one
@@ -50,20 +54,25 @@ class Graph:
     regret_squared: Array  # [A]
     counts: Array  # [entries] only if beliefs are short
     hash: Array  # [2] only when merging
+    twin: Array  # [A] the first action that is like each one; only if some actions have twins
+    row_sum: Array  # [A, 2] likewise; see `hashing`
+    reached: Array  # [classes] only if some states have twins
 
-    def __init__(self, tables: Tables, roots: Hyperstates, merge: bool) -> None:
+    def __init__(self, tables: Tables, roots: Hyperstates, merge: bool, symmetry: bool) -> None:
+        """`symmetry` needs `merge`, and one root."""
         self.tables, self.roots, self.merge = tables, roots, merge
         self.rows = 0
         self.sizes = np.zeros(len(roots), np.int64)  # rows of each tree
         self.offset = np.zeros(len(roots))
         self.root_mean: Array | None = None
         self.by_regret = False  # gains are minus the mean regrets, not rewards
-        self._short = _is_short(tables)
+        self._short, self._has_counts = _is_short(tables), bool(roots.counts.sum())
         self._columns: dict[str, Array] = {}
         self._index: dict[bytes, int] = {}
         self._barred = np.where(tables.allowed, 0, -np.inf)
-        self._leads_on = ~tables.terminal[tables.next_state] & (tables.discount > 0)
-        self._leads_on &= tables.allowed.repeat(tables.outcomes, 1)
+        self.twin_actions = twin_actions(tables, roots) if symmetry else None
+        states = TwinStates(tables, tables.flat, roots) if symmetry and tables.flat else None
+        self._twin_states = states if states and len(states.sizes) else None
 
     @staticmethod
     def row_bytes(tables: Tables) -> int:
@@ -78,9 +87,11 @@ class Graph:
         none = np.zeros_like(tree)
         columns = {"tree": tree, "ordinal": none, "depth": none, "edge": none - 1}
         if self.merge:
-            columns["hash"] = root_hashes(len(tree))
+            columns["hash"] = hashing.root_hashes(len(tree))
+        if self._twin_states:
+            columns["reached"] = np.zeros((1, len(self._twin_states.sizes)), np.int32)
         self.sizes += 1
-        return self._add(self.roots, columns), self.roots
+        return self._add(self.roots, self.tables.no_counts(len(tree)), columns)
 
     def expand(self, edges: Array) -> tuple[Array, Hyperstates, Array]:
         """Give the children `edges`, which are sorted by tree, a row each unless they merge.
@@ -98,8 +109,11 @@ class Graph:
             columns["hash"] = hashes[fresh]
         self._link(edges, target)
         edges = edges[fresh]
-        parent, nodes = edges // self.tables.branches, self.children(edges)
+        parent, branch = np.divmod(edges, self.tables.branches)
+        step = self.tables.step(self._since_root(parent), branch)
         tree = self.tree[parent]
+        if self._twin_states:
+            columns["reached"] = self._twin_states.after(self.reached[parent], step.state)
         added = np.bincount(tree, minlength=len(self.sizes))
         ordinal = np.arange(len(tree)) + (self.sizes + added - added.cumsum())[tree]
         self.sizes += added
@@ -109,7 +123,7 @@ class Graph:
             "depth": self.depth[parent] + 1,
             "edge": edges,
         }
-        return self._add(nodes, columns), nodes, fresh
+        return *self._add(self._from_root(step, tree), step.counts, columns), fresh
 
     def record(self, rows: Array, evaluation: Evaluation) -> None:
         """Store the evaluation of the rows that were added last."""
@@ -125,18 +139,22 @@ class Graph:
             self.offset += evaluation.offset
             self.by_regret, self.root_mean = gain is not None, evaluation.mean
 
-    def hyperstates(self, rows: Any) -> Hyperstates:
-        tables, tree = self.tables, self.tree[rows]
-        counts = self.roots.counts.take(tree, 0)
+    def hyperstates(self, rows: Array) -> Hyperstates:
+        nodes = self._from_root(self._since_root(rows), self.tree[rows])
+        return nodes if self.twin_actions is None else replace(nodes, twin=self.twin[rows])
+
+    def counts_since_root(self, rows: Array) -> Counts:
+        tables = self.tables
         if self._short:
-            counts += self.counts.take(rows, 0)
-        else:
-            each, edge = np.arange(len(tree)), self.edge[rows]
-            while (below := edge >= 0).any():
-                each, (parent, branch) = each[below], np.divmod(edge[below], tables.branches)
-                tables.learn(counts, self.state[parent], branch, each)
-                edge = self.edge[parent]
-        return Hyperstates(tables.prior, counts, self.state[rows], self.steps(rows), self.key[rows])
+            return self.counts.take(rows, 0).astype(float)
+        each, edge = np.arange(len(rows)), self.edge[rows]
+        paths = [(each[:0], edge[:0])]
+        while (below := edge >= 0).any():
+            paths.append((each[below], edge[below]))
+            each, edge = each[below], self.edge[edge[below] // tables.branches]
+        each, edge = map(np.concatenate, zip(*paths, strict=True))
+        parent, branch = np.divmod(edge, tables.branches)
+        return tables.learn(tables.no_counts(len(rows)), each, self.state[parent], branch)
 
     def children(self, edges: Array) -> Hyperstates:
         parent, branch = np.divmod(edges, self.tables.branches)
@@ -165,42 +183,64 @@ class Graph:
         return self.rows + len(distinct) - len(shared)
 
     def _offered(self) -> Array:
-        return self.tables.allowed.repeat(self.tables.outcomes, 1)[self.state]
+        return (self.reward > -np.inf).repeat(self.tables.outcomes, 1)
+
+    def _since_root(self, rows: Array) -> Hyperstates:
+        columns = self.state[rows], self.steps(rows), self.key[rows]
+        return Hyperstates(self.tables.prior, self.counts_since_root(rows), *columns)
+
+    def _from_root(self, nodes: Hyperstates, tree: Array) -> Hyperstates:
+        return (
+            replace(nodes, counts=nodes.counts + self.roots.counts[tree])
+            if self._has_counts
+            else nodes
+        )
 
     def _child_hashes(self, edges: Array) -> Array:
-        parent, branch = np.divmod(edges, self.tables.branches)
-        change = hash_changes(self.tables).take(
-            self.state[parent] * self.tables.branches + branch, 0
-        )
-        return self.hash.take(parent, 0) + change
+        tables, (parent, branch) = self.tables, np.divmod(edges, self.tables.branches)
+        state, by_row = self.state[parent], self.twin_actions is None
+        change = hashing.count_change(tables, state, branch, by_row)
+        if not by_row:
+            before = self.row_sum.reshape(-1, 2).take(edges // tables.outcomes, 0)
+            change = hashing.mixed(before + change) - hashing.mixed(before)
+        return self.hash.take(parent, 0) + hashing.step_change(tables, state, branch) + change
 
     def _link(self, edges: Array, target: Array) -> None:
         self.target.reshape(-1)[edges], self.open.reshape(-1)[edges] = target, False
         self.lower.reshape(-1)[edges] = self.upper.reshape(-1)[edges] = 0
 
-    def _add(self, nodes: Hyperstates, columns: dict[str, Array]) -> Array:
-        start, branches = self.rows, self.tables.branches
+    def _add(
+        self, nodes: Hyperstates, since_root: Counts, columns: dict[str, Array]
+    ) -> tuple[Array, Hyperstates]:
+        tables, start, state = self.tables, self.rows, nodes.state
         if not len(nodes):
-            return np.arange(0)
-        probability, reward = self.tables.predict(nodes)
-        probability = probability.reshape(-1, branches)
-        is_open = self._leads_on.take(nodes.state, 0) & (probability > 0)
-        if self.tables.horizon is not None:
-            is_open &= nodes.steps[:, None] > 1
+            return np.arange(0), nodes
+        probability, reward = tables.predict(nodes)
+        probability, following = probability.reshape(len(nodes), -1), tables.next_state[state]
+        reward += self._barred.take(state, 0)
+        if self._twin_states:
+            probability *= self._twin_states.multiples(following, columns["reached"])
+        if self.twin_actions is not None:
+            kind = self.twin_actions[state]
+            sums = columns["row_sum"] = hashing.row_sums(tables, kind, since_root, state)
+            twin = columns["twin"] = first_alike(sums + kind[..., None].astype(np.uint64))
+            reward[twin != np.arange(tables.actions)] = -np.inf
+            nodes = replace(nodes, twin=twin)
+        is_open = (probability > 0) & (reward > -np.inf).repeat(tables.outcomes, 1)
+        is_open &= ~tables.terminal[following] & (nodes.steps[:, None] > 1) & (tables.discount > 0)
         if self._short:
-            change = nodes.counts - self.roots.counts.take(columns["tree"], 0)
-            columns["counts"] = np.rint(change).astype(np.int32)
+            columns["counts"] = since_root.astype(np.int32)
         columns |= {
-            "state": nodes.state,
+            "state": state,
             "key": nodes.key,
-            "reward": reward + self._barred.take(nodes.state, 0),
+            "reward": reward,
             "probability": probability,
             "target": np.full(probability.shape, -1, np.int32),
             "open": is_open,
         }
         self.rows += len(nodes)
         self._write(start, columns)
-        return np.arange(start, self.rows)
+        return np.arange(start, self.rows), nodes
 
     def _write(self, start: int, columns: dict[str, Array]) -> None:
         """Fill the rows from `start` on, doubling a column's storage when it is full."""

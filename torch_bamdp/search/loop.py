@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backends.costs import SECONDS_A_UNIT, sample_cost
-from ..backends.interface import VECTOR
+from ..backends.costs import SECONDS_A_UNIT, sample_cost, sample_group
 from ..bounds.interface import BATCH_NUMBERS, Leaves
 from ..model.checks import Array
 from ..model.urns import Hyperstates
@@ -19,7 +18,7 @@ _DOUBLING = 16  # rows up to which a round doubles the graph
 _SMALL = 256  # rows up to which a backup is cheap enough to follow every round
 _GROWTH = 0.25  # of the graph, between two backups
 _ROUNDS_A_BACKUP = 3  # in a large graph, so that a new leaf's children need not wait for one
-_ROUND_WORK = 2e8  # as in `backends.costs`; keeps a round short enough for deadlines and Ctrl-C
+_ROUND_WORK = 1e8  # as in `backends.costs`; keeps a round short enough for deadlines and Ctrl-C
 _NUMBERS_A_BRANCH = 8  # that a round holds for each new row
 
 
@@ -44,7 +43,9 @@ class Search:
     ) -> None:
         tables = self.tables = leaves.tables
         self.leaves, self.settings = leaves, settings
-        self.graph = graph = Graph(tables, roots, settings.merge)
+        self.graph = graph = Graph(
+            tables, roots, settings.merge, settings.merge and not lockstep_rows
+        )
         self.strategy = STRATEGIES[settings.strategy](graph, leaves)
         self.frontier = TopK(graph, lockstep_rows) if lockstep_rows else Heap(graph)
         self.exhausted = False  # no leaf is left that could change the bounds
@@ -54,10 +55,12 @@ class Search:
         if self.strategy.draws:
             leaves.backend.prepare(leaves.draw_kernel)
         if self.strategy.draws and not leaves.exact:
-            self.work_each += 2 * VECTOR * tables.branches * sample_cost(tables)
-        self._seconds_each = SECONDS_A_UNIT * self.work_each
-        numbers = len(tables.prior) + _NUMBERS_A_BRANCH * tables.branches
-        self._largest_batch = max(1, int(min(_ROUND_WORK / leaves.cost, BATCH_NUMBERS / numbers)))
+            self.work_each += 2 * sample_group(tables) * tables.branches * sample_cost(tables)
+        self._seconds_each = SECONDS_A_UNIT * self.work_each * leaves.slowness
+        numbers = tables.numbers + _NUMBERS_A_BRANCH * tables.branches
+        self._largest_batch = max(
+            1, int(min(_ROUND_WORK / (leaves.cost * leaves.slowness), BATCH_NUMBERS / numbers))
+        )
 
     def grow(self, rows: int, deadline: float = math.inf) -> None:
         """Expand until every tree has `rows` rows, `deadline` passes, or nothing is left."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..bounds.arms import row_max
+from ..backends.reductions import row_max
 from ..bounds.interface import Evaluation, Leaves
 from ..model import streams
 from ..model.checks import Array

@@ -59,7 +59,7 @@ class Lockstep:
                 f"steps is {steps}, beyond the horizon. Use at most {problem.horizon}."
             )
         check_size(
-            "The runs' beliefs", (self.runs, len(self.tables.prior) + self.tables.count.size)
+            "The runs' beliefs", (self.runs, len(self.tables.prior) + self.tables.allowed.size)
         )
         check_size("The curves", (self.steps, 4))
         nature, minds = streams.derive(streams.root_key(options.seed), np.arange(2))[:, None]
@@ -91,7 +91,7 @@ class Lockstep:
                 nodes = Hyperstates(tables.prior, counts[live], state, left, key)
                 action = self.policy.act(live, nodes)
                 seen, regret = self.worlds.step(live, state, action, step)
-                branch = tables.observe(counts, live, seen, dynamics.identify(seen))
+                counts, branch = tables.observe(counts, live, seen, dynamics.identify(seen))
                 self.policy.observe(live, seen, branch)
                 states[live] = seen.next_state
                 totals[:, live] += seen.reward, regret

@@ -48,7 +48,7 @@ class Cell:
             self.options,
         ]
         for problem in filter(None, (self.problem, self.truth)):
-            header, arrays = take_apart(problem)
+            header, arrays = take_apart(problem, dense=True)
             settings.append(header)
             for name in sorted(arrays):
                 digest.update(name.encode() + arrays[name].tobytes())

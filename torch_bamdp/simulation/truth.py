@@ -7,8 +7,8 @@ from ..model.belief import NO_URN, MoveBelief, RewardBelief, RowBelief
 from ..model.checks import SAME_NUMBER, Array
 from ..model.observations import Observations
 from ..model.problem import Problem, check_problem
-from ..model.tables import Tables
-from ..model.tabulate import tables_of
+from ..model.slot_tables import SlotTables
+from ..model.tabulate import slot_tables_of
 
 
 def check_truth(problem: Problem, truth: Problem) -> None:
@@ -19,8 +19,8 @@ def check_truth(problem: Problem, truth: Problem) -> None:
             f"truth is {truth!r}. Give it the states, actions, allowed actions and terminal states "
             f"of the problem, {problem!r}."
         )
-    tables = tables_of(truth)
-    unforeseen = np.setdiff1d(_moves(tables), _moves(tables_of(problem)))
+    tables = slot_tables_of(truth)
+    unforeseen = np.setdiff1d(_moves(tables), _moves(slot_tables_of(problem)))
     for state, action, following in zip(
         *np.unravel_index(unforeseen[:1], _shape(tables)), strict=True
     ):
@@ -42,7 +42,7 @@ def check_truth(problem: Problem, truth: Problem) -> None:
 
 def events_of(problem: Problem, truth: Problem) -> Array | None:
     """[S, A, K] the name of the event in each slot of `truth`, if both problems name events."""
-    moves, tables = truth.transitions, tables_of(truth)
+    moves, tables = truth.transitions, slot_tables_of(truth)
     if not (problem.dynamics.events and truth.dynamics.events and isinstance(moves, MoveBelief)):
         return None
     names = np.full((len(moves.parameters) + 1, moves.parameters.shape[1]), None)
@@ -52,11 +52,11 @@ def events_of(problem: Problem, truth: Problem) -> Array | None:
     return names[moves.outcomes.urn[..., None], tables.colour]
 
 
-def _shape(tables: Tables) -> tuple[int, int, int]:
+def _shape(tables: SlotTables) -> tuple[int, int, int]:
     return tables.states, tables.actions, tables.states
 
 
-def _moves(tables: Tables) -> Array:
+def _moves(tables: SlotTables) -> Array:
     """A number for each state, action and next state that can happen."""
     state, action, _ = np.nonzero(tables.possible)
     return np.ravel_multi_index((state, action, tables.successor[tables.possible]), _shape(tables))
@@ -68,7 +68,7 @@ def _check_outcomes(problem: Problem, truth: Problem, used: Array) -> None:
         ours, theirs = getattr(problem, what), getattr(truth, what)
         if ours and theirs and ours != theirs:
             raise InputError(f"truth has other {what} than the problem, or in another order.")
-    tables, events = tables_of(truth), events_of(problem, truth)
+    tables, events = slot_tables_of(truth), events_of(problem, truth)
     move = np.nonzero(tables.possible & used[..., None])
     rewards = [tables.reward[move]]
     if tables.reward_urns:

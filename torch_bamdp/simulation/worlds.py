@@ -13,7 +13,7 @@ from ..model.belief import RewardBelief
 from ..model.checks import Array, check_size
 from ..model.observations import Observations
 from ..model.problem import Problem
-from ..model.tabulate import tables_of
+from ..model.tabulate import slot_tables_of
 from .truth import check_truth, events_of
 
 
@@ -26,7 +26,7 @@ class Worlds:
 
     def __init__(self, problem: Problem, truth: Problem, key: Array, steps: int) -> None:
         check_truth(problem, truth)
-        tables = self.tables = tables_of(truth)
+        tables = self.tables = slot_tables_of(truth)
         self.key, self.horizon = key, problem.horizon
         self.pays_by_lot = isinstance(problem.rewards, RewardBelief) or bool(tables.reward_urns)
         self.names, self.events = (

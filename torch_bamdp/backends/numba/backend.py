@@ -1,49 +1,89 @@
 """The Numba backend: lays out the arrays, and hands the kernels their share of them."""
 
 from collections import defaultdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
 
 from ...model.checks import Array
+from ...model.flat_tables import FlatTables
 from ...model.sampling import FLOOR
+from ...model.slot_tables import SlotTables
 from ...model.tables import Tables
 from ...model.urns import Hyperstates
-from ..costs import rollout_cost, sample_cost
+from ..costs import rollout_cost, sample_cost, walk_cost
 from ..interface import (
     Backend,
+    Control,
     Request,
     Rollouts,
-    Script,
     Sums,
-    Tapes,
+    Walks,
     learner_discount,
     learner_warm_up,
 )
-from ..torch.solving import rounding, schedule
-from . import bandit, evaluation, layout, prices
+from ..mean import mean_policies
+from ..torch.solving import EPSILON, MAX_SWEEPS, rounding, schedule, sweeps_needed
+from . import bandit, evaluation, flat, layout
+from . import walks as walking
+from .lists import lists_of, plain, rules_of
 from .rollouts import roll_out
-from .threads import share
+from .threads import Run, share
 from .vectors import LANES
+
+_PIECE_WORK = 2e5  # of the samples that one thread sums at a time
+_MOST_PIECES = 2**14  # of one node's samples
 
 
 def _blocks(count: int) -> int:
     return -(-count // LANES)
 
 
-def _arrays(nodes: Hyperstates) -> tuple[Array, ...]:
-    return tuple(map(np.ascontiguousarray, (nodes.belief, nodes.state, nodes.steps, nodes.key)))
+def _places(nodes: Hyperstates) -> tuple[Array, ...]:
+    return tuple(map(plain, (nodes.state, nodes.steps, nodes.key)))
+
+
+def _twins(nodes: Hyperstates, actions: int) -> Array:
+    """[N, 2, A] the first twin of each action, and how many actions have each as their first."""
+    table = np.ones((len(nodes), 2, actions), np.int64)
+    table[:, 0] = np.arange(actions) if nodes.twin is None else nodes.twin
+    if nodes.twin is not None:
+        places = nodes.twin + actions * np.arange(len(nodes))[:, None]
+        table[:, 1] = (
+            np.bincount(places.ravel(), minlength=places.size).reshape(places.shape).clip(1)
+        )
+    return table
+
+
+def _extras(tables: Tables, request: Request) -> tuple[Any, ...]:
+    control = request.control or Control(np.empty(0), np.empty(0), 0.0)
+    arrays = plain(control.potential), plain(control.weight.ravel()), float(control.centre)
+    return (
+        plain(np.empty(0, int) if request.paired is None else request.paired),
+        arrays,
+        (float(request.least), float(min(tables.ceiling, request.most))),
+    )
 
 
 class NumbaBackend(Backend):
     def __init__(self, tables: Tables, device: torch.device) -> None:
         super().__init__(tables, device)
-        self.model = model = layout.model_of(tables, np.float32 if self.single else np.float64)
-        self.unit = rounding(tables.slots, float(np.finfo(model.chance.dtype).eps))
-        self.floor = FLOOR[torch.float32 if self.single else torch.float64]
         self._work: dict[tuple[int, bool], layout.Work] = {}
-        self._learners: dict[int, layout.Learner] = defaultdict(lambda: layout.learner_for(model))
+        self._learners: dict[int, layout.Learner] = defaultdict(
+            lambda: layout.learner_for(self.model)
+        )
+        self._walkers: dict[tuple[int, int], walking.Work] = {}
+
+    @cached_property
+    def model(self) -> layout.Model:
+        assert isinstance(self.tables, SlotTables)
+        return layout.model_of(self.tables, np.float32 if self.single else np.float64)
+
+    @cached_property
+    def rules(self) -> Any:
+        return rules_of(self.tables)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return NumbaBackend, (self.tables, self.device)
@@ -51,43 +91,96 @@ class NumbaBackend(Backend):
     def prepare(self, *methods: str) -> None:
         nobody = self.tables.at(0, np.empty(0, np.uint64))
         if "evaluate" in methods:
-            self.evaluate(nobody, Request(1, 1e-4))
+            self.evaluate(nobody, Request(1, 1e-4, lower=False))
         if "roll_out" in methods:
-            self.roll_out(nobody, nobody.state, Rollouts(1, 1, 0.0, False))
+            self.roll_out(nobody, nobody.state, Rollouts(1, 1, 0.0))
+        if "walk" in methods:
+            nothing = np.zeros((1, self.tables.states))
+            self.walk(nobody, nobody.state, nobody.state, Walks(1, 1, nothing, nothing.astype(int)))
         if "look_ahead" in methods:
             self.look_ahead(np.ones((5, 1)), 1)
         if "draw_best_arms" in methods:
             self.draw_best_arms(np.ones((1, 2)), np.zeros(1, np.uint64))
-        if "price" in methods:
-            origin, following = np.zeros(1, np.int64), np.zeros((1, 1, 1), np.int32)
-            cube, square, line = np.ones((1, 1, 1)), np.ones((1, 1)), np.ones(1)
-            self.price(Tapes(origin, cube, following, cube, square, line, square, 0, 0.5, line))
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
         tables, cost = self.tables, sample_cost(self.tables)
         # A node's samples are summed in pieces whose size does not depend on the threads.
-        piece = LANES * max(1, int(2e5 / (LANES * cost)), request.samples >> 18)
-        pieces = -(-request.samples // piece)
+        lanes = 1 if isinstance(tables, FlatTables) else LANES
+        piece = lanes * max(1, int(max(_PIECE_WORK / cost, request.samples / _MOST_PIECES) / lanes))
+        pieces, width = -(-request.samples // piece), Sums.width(tables, request)
+        table = np.zeros((len(nodes) * pieces, width))
+        job, mean = (request.samples, piece, request.lower), None
+        if isinstance(tables, FlatTables):
+            policy = np.tile(_extras(tables, request)[0], (len(nodes), 1))
+            if request.lower:
+                policy, mean = mean_policies(tables, nodes)
+            run = self._flat_run(tables, nodes, policy, job, request, table)
+        else:
+            run = self._slot_run(nodes, job, request, table)
+        share(len(table), cost * max(lanes, min(piece, request.samples)), run)
+        sums = Sums(
+            table.reshape(len(nodes), pieces, width).sum(1) if pieces > 1 else table, tables.actions
+        )
+        if mean is not None:
+            sums.mean[:] = mean * request.samples
+        return sums
+
+    def _slot_run(self, nodes: Hyperstates, job: Any, request: Request, table: Array) -> Run:
+        tables, unit = (
+            self.tables,
+            rounding(self.tables.slots, float(np.finfo(self.model.chance.dtype).eps)),
+        )
         rules = [
-            (request.tolerance, self.unit, *self._schedule(moves, request.tolerance))
+            (request.tolerance, unit, *self._schedule(moves, request.tolerance))
             for moves in (tables.moves, max(tables.moves // tables.actions, 1))
         ]
         eliminates = any(period <= cap for *_, period, cap in rules)
-        noise = self.unit * (2 + tables.ceiling) * tables.ceiling
-        job = (request.samples, piece, request.lower, self.floor, noise, *rules)
-        arrays, width = _arrays(nodes), Sums.width(tables, request)
-        sums = np.zeros((len(nodes) * pieces, width))
+        floor = FLOOR[torch.float32 if self.single else torch.float64]
+        job += (
+            floor,
+            unit * (2 + tables.ceiling) * tables.ceiling,
+            *rules,
+            _extras(tables, request),
+        )
+        arrays = plain(nodes.belief), *_places(nodes), _twins(nodes, tables.actions)
 
         def run(thread: int, begin: int, end: int) -> None:
             if (thread, eliminates) not in self._work:
                 self._work[thread, eliminates] = layout.work_for(self.model, eliminates)
-            work = self._work[thread, eliminates]
-            evaluation.evaluate(self.model, arrays, job, work, sums, begin, end)
+            evaluation.evaluate(
+                self.model, arrays, job, self._work[thread, eliminates], table, begin, end
+            )
 
-        share(len(sums), cost * max(LANES, min(piece, request.samples)), run)
-        if pieces > 1:
-            sums = sums.reshape(len(nodes), pieces, width).sum(1)
-        return Sums(sums, tables.actions)
+        return run
+
+    def _flat_run(
+        self,
+        tables: FlatTables,
+        nodes: Hyperstates,
+        policy: Array,
+        job: Any,
+        request: Request,
+        table: Array,
+    ) -> Run:
+        rows = lists_of(tables.rows(nodes))
+        listed = int(np.diff(rows.start[:: tables.allowed.size]).max(initial=0))
+        cap = (
+            0
+            if tables.horizon
+            else min(sweeps_needed(tables.discount, request.tolerance), MAX_SWEEPS)
+        )
+        rule = tables.horizon is not None, tables.ceiling, request.tolerance, cap
+        job += (
+            tables.pieces,
+            rounding(tables.states + tables.pieces, EPSILON),
+            rule,
+            _extras(tables, request),
+        )
+        arrays = *_places(nodes), _twins(nodes, tables.actions), plain(policy)
+        work: dict[int, flat.Work] = defaultdict(lambda: flat.work_for(tables, listed))
+        return lambda thread, begin, end: flat.evaluate(
+            self.rules, rows, arrays, job, work[thread], table, begin, end
+        )
 
     def _schedule(self, moves: int, tolerance: float) -> tuple[int, int]:
         if self.tables.horizon is not None:
@@ -96,18 +189,13 @@ class NumbaBackend(Backend):
 
     def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
         tables, blocks = self.tables, _blocks(rollouts.samples)
-        script = rollouts.script or Script.none()
-        job = (
-            blocks,
-            rollouts.steps,
+        learning = (
             float(learner_discount(tables)),
             learner_warm_up(tables),
             float(rollouts.optimism),
-            rollouts.steady,
-            script.action,
-            script.following,
         )
-        arrays = (*_arrays(nodes), first.astype(np.int64))
+        job = (blocks, rollouts.steps, *learning, float(rollouts.luck), rollouts.guesses_rest)
+        arrays = (plain(nodes.belief), *_places(nodes), plain(first))
         out = np.empty((len(nodes) * blocks, LANES))
 
         def run(thread: int, begin: int, end: int) -> None:
@@ -115,6 +203,28 @@ class NumbaBackend(Backend):
 
         share(len(out), LANES * rollout_cost(tables, rollouts.steps), run)
         return out.reshape(len(nodes), blocks * LANES)[:, : rollouts.samples]
+
+    def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
+        tables, out = self.tables, np.empty((len(node), walks.samples))
+        rows = lists_of(tables.rows(nodes))
+        starts = (
+            plain(node),
+            plain(first),
+            *_places(nodes),
+            plain(walks.values),
+            plain(walks.policy),
+        )
+        job = walks.steps, walks.window, float(learner_discount(tables)), float(walks.luck)
+
+        def run(thread: int, begin: int, end: int) -> None:
+            if (thread, walks.steps) not in self._walkers:
+                self._walkers[thread, walks.steps] = walking.work_for(tables, walks.steps)
+            walking.walk(
+                self.rules, rows, starts, job, self._walkers[thread, walks.steps], out, begin, end
+            )
+
+        share(out.size, walk_cost(tables, walks.steps, walks.window), run)
+        return out
 
     def look_ahead(self, arms: Array, depth: int) -> Array:
         arms, out = np.ascontiguousarray(arms), np.empty((_blocks(arms.shape[1]), LANES))
@@ -136,14 +246,4 @@ class NumbaBackend(Backend):
             bandit.draw_best_arms(job, work, work[2 * entries :], out, begin, end)
 
         share(_blocks(count), 80 * entries**2, run)
-        return out
-
-    def price(self, tapes: Tapes) -> Array:
-        out = np.empty(len(tapes.gain))
-        job = tuple(vars(tapes).values())
-
-        def run(thread: int, begin: int, end: int) -> None:
-            prices.price(job, np.empty((4, self.tables.states)), out, begin, end)
-
-        share(len(out), tapes.gain[0].size * len(tapes.rates), run)
         return out

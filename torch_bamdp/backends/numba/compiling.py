@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -21,7 +22,7 @@ _is_cached: dict[Any, bool] = {}  # for each kernel
 def kernel(function: Callable[..., Any]) -> Any:
     """A function that Python calls, without the GIL."""
     # Numba notices a change only in a kernel's own file, but names its cache after the function.
-    function.__qualname__ += f"_{_source_digest()}"
+    function.__qualname__ += f"_{_source_digest(Path(function.__code__.co_filename))}"
     try:
         compiled, is_cached = njit(function, nogil=True, cache=True, **_OPTIONS), True
     except RuntimeError:  # Numba found no folder that it can write to
@@ -31,9 +32,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 @cache
-def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+def _source_digest(path: Path) -> str:
+    """Of a file, and of all that it imports from its own folder."""
+    source = path.read_text(encoding="utf-8")
+    imported = re.findall(r"^from \.(\w+) import", source, re.MULTILINE)
+    parts = [source, *(_source_digest(path.with_name(f"{name}.py")) for name in imported)]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:8]
 
 
 class _Announcer(event.Listener):

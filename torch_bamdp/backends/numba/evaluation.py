@@ -79,7 +79,7 @@ def shift(values: Any, by: Any) -> None:
 
 
 @routine
-def induct(model: Any, steps: Any, lower: Any, work: Any) -> None:
+def induct(model: Any, steps: Any, lower: Any, paired: Any, work: Any) -> None:
     """Backward induction to the step after the current one, on the samples and the mean MDP."""
     for state in range(model.states):
         store(work.above, state, 0)
@@ -92,6 +92,7 @@ def induct(model: Any, steps: Any, lower: Any, work: Any) -> None:
             sweep(model, work.mean, work.mean_reward, model.allowed, work.centre, work)
             keep(work, work.centre)
             mark_policy(model, work)
+        if lower or paired:
             sweep(model, work.moves, work.reward, work.policy, work.below, work)
             keep(work, work.below)
 
@@ -102,44 +103,75 @@ def counted(value: Any, wanted: Any) -> Any:
 
 
 @routine
-def summarise(
-    model: Any, state: Any, error: Any, samples: Any, lower: Any, work: Any, sums: Any
-) -> None:
-    """Add the first `samples` lanes to one row of `Sums.table`."""
-    actions, first, wanted = model.actions, state * model.actions, lanes() < samples
-    upper = convert(-np.inf, error)
+def control_of(model: Any, control: Any, work: Any) -> Any:
+    """The control's distance from its centre; 0 if there is none."""
+    potential, weight, centre = control
+    for state in range(len(potential)):
+        store(work.potential, state, potential[state])
+    sum_ = convert(-centre, np.float64)
+    for pair in range(len(weight)):
+        if weight[pair]:
+            value = action_value(model, work.moves, work.reward, work.potential, pair)
+            sum_ += convert(value, np.float64) * weight[pair]
+    return sum_
+
+
+@routine
+def add_lower(model: Any, first: Any, samples: Any, work: Any, sums: Any) -> None:
+    """Add the mean MDP's action values, and the value of its policy."""
     chosen, best = first, -np.inf
+    for pair in range(first, first + model.actions):
+        mean = -np.inf
+        if model.allowed[pair]:
+            mean = (
+                total(action_value(model, work.mean, work.mean_reward, work.centre, pair)) / LANES
+            )
+        sums[3 + 2 * model.actions + pair - first] += mean * samples
+        if mean > best:
+            chosen, best = pair, mean
+    value = action_value(model, work.moves, work.reward, work.below, chosen)
+    sums[2] += total(counted(larger(value, 0), lanes() < samples))
+
+
+@routine
+def add_upper(
+    model: Any, first: Any, error: Any, wanted: Any, job: Any, twin: Any, work: Any, sums: Any
+) -> None:
+    """Add the optimal value, and the regret of each action."""
+    actions, (policy, control, (least, most)) = model.actions, job
+    paired = len(policy) > 0
+    top = convert(-np.inf, error)
     for pair in range(first, first + actions):
         if model.allowed[pair]:
-            upper = larger(upper, action_value(model, work.moves, work.reward, work.above, pair))
-        if lower:
-            mean = -np.inf
-            if model.allowed[pair]:
-                value = action_value(model, work.mean, work.mean_reward, work.centre, pair)
-                mean = total(value) / LANES
-            sums[3 + 2 * actions + pair - first] += mean * samples
-            if mean > best:
-                chosen, best = pair, mean
-    wide = smaller(counted(upper, wanted), model.ceiling)
-    sums[0] += total(wide)
-    sums[1] += total(wide * wide)
-    if lower:
-        value = action_value(model, work.moves, work.reward, work.below, chosen)
-        sums[2] += total(counted(larger(value, 0), wanted))
-    branches = (len(sums) - 3 - 3 * actions) // 3
-    pays = 2 if model.learns_rewards else 1
+            top = larger(top, action_value(model, work.moves, work.reward, work.above, pair))
+    upper = smaller(counted(top, wanted), most)
+    steady = upper - counted(control_of(model, control, work), wanted)
+    sums[0] += total(steady)
+    sums[1] += total(steady * steady)
     for action in range(actions):
-        pair = first + action
-        if not model.allowed[pair]:
+        store(work.regret, action, 0)
+    for action in range(actions):
+        if not model.allowed[first + action]:
             continue
-        value = action_value(model, work.moves, work.reward, work.above, pair)
-        wide = counted(larger(upper - value - error, 0), wanted)
-        sums[3 + action] += total(wide)
-        sums[3 + actions + action] += total(wide * wide)
-        if not branches:
-            continue
-        column = 3 + 3 * actions + action * model.slots * pays
-        for k in range(model.start[pair], model.start[pair + 1]):
+        values = work.below if paired else work.above
+        value = action_value(model, work.moves, work.reward, values, first + action)
+        regret = counted(top - value - error, wanted)
+        if paired:
+            regret = upper - larger(counted(value, wanted), least)
+        store(work.regret, twin[0, action], load(work.regret, twin[0, action]) + larger(regret, 0))
+    for action in range(actions):
+        regret = load(work.regret, action) / twin[1, action]
+        sums[3 + action] += total(regret)
+        sums[3 + actions + action] += total(regret * regret)
+
+
+@routine
+def add_children(model: Any, first: Any, wanted: Any, work: Any, sums: Any) -> None:
+    """Add the weight of each branch, and with it the values of the state that it leads to."""
+    branches, pays = len(sums) // 3, 2 if model.learns_rewards else 1
+    for pair in range(first, first + model.actions):
+        column = (pair - first) * model.slots * pays
+        for k in range(model.start[pair], model.start[pair + 1] * model.allowed[pair]):
             for pay in range(pays):
                 weight = where(wanted, load(work.moves, k + model.offset[pair]), 0)
                 if model.learns_rewards:
@@ -153,9 +185,12 @@ def summarise(
 @kernel
 def evaluate(model: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any, end: Any) -> None:
     """Fill rows `begin` to `end` of `sums`. A node has a row for each `piece` of its samples."""
-    belief, state, steps, keys = nodes
-    samples, piece, lower, floor, noise, optimal_rule, fixed_rule = job
+    belief, state, steps, keys, twins = nodes
+    samples, piece, lower, floor, noise, optimal_rule, fixed_rule, extras = job
     pieces, ready = (samples + piece - 1) // piece, -1
+    paired = len(extras[0]) > 0
+    for pair in range(len(work.policy) * paired):
+        work.policy[pair] = pair % model.actions == extras[0][pair // model.actions]
     for item in range(begin, end):
         node, first = item // pieces, item % pieces * piece
         if node != ready:
@@ -173,17 +208,21 @@ def evaluate(model: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any,
             above = convert(noise, work.above)
             below = least = 0 - above
             if model.finite:
-                induct(model, steps[node], lower, work)
+                induct(model, steps[node], lower, paired, work)
             else:
                 moves, reward = work.moves, work.reward
                 least, above = solve(
                     model, moves, reward, model.allowed, work.above, optimal_rule, work
                 )
-                if lower:
+                if lower or paired:
                     below, _ = solve(
                         model, moves, reward, work.policy, work.below, fixed_rule, work
                     )
             shift(work.above, above)
             shift(work.below, below)
-            wanted = min(LANES, samples - sample)
-            summarise(model, state[node], above - least, wanted, lower, work, sums[item])
+            pair, wanted, row = state[node] * model.actions, lanes() < samples - sample, sums[item]
+            add_upper(model, pair, above - least, wanted, extras, twins[node], work, row)
+            if lower:
+                add_lower(model, pair, min(LANES, samples - sample), work, row)
+            if len(row) > 3 + 3 * model.actions:
+                add_children(model, pair, wanted, work, row[3 + 3 * model.actions :])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.belief import NO_URN
 from ...model.checks import Array
-from ...model.tables import Tables
+from ...model.slot_tables import SlotTables
 from .vectors import LANES
 
 
@@ -38,7 +38,6 @@ class Model(NamedTuple):
     learns_rewards: bool
     finite: bool
     discount: float
-    ceiling: float
 
 
 class Work(NamedTuple):
@@ -62,6 +61,8 @@ class Work(NamedTuple):
     choice: Array
     system: Array  # S·(S + 1), or none if policy iteration is not used
     policy: Array  # pairs, scalars: the mean MDP's action is marked
+    regret: Array  # actions, in float64
+    potential: Array  # states
 
 
 class Learner(NamedTuple):
@@ -89,7 +90,7 @@ def vectors(rows: int, dtype: Any) -> Array:
     return raw[offset : offset + size].view(dtype).reshape(rows, LANES)
 
 
-def _drawn(tables: Tables) -> tuple[Array, Array, Array]:
+def _drawn(tables: SlotTables) -> tuple[Array, Array, Array]:
     """The entries that are drawn, the sizes of their urns, and the urn of each pair's moves."""
     entry, sizes, urn = np.empty(0, int), np.empty(0, int), np.full(tables.count.size, NO_URN)
     if moves := tables.move_urns:
@@ -102,7 +103,7 @@ def _drawn(tables: Tables) -> tuple[Array, Array, Array]:
     return entry, sizes, urn
 
 
-def model_of(tables: Tables, dtype: Any) -> Model:
+def model_of(tables: SlotTables, dtype: Any) -> Model:
     entry, sizes, urn = _drawn(tables)
     is_known = (urn == NO_URN).reshape(tables.count.shape)
     urn[is_known.ravel()] = len(sizes) + np.arange(is_known.sum())
@@ -130,7 +131,6 @@ def model_of(tables: Tables, dtype: Any) -> Model:
         learns_rewards=bool(tables.reward_urns),
         finite=tables.horizon is not None,
         discount=tables.discount,
-        ceiling=tables.ceiling,
     )
 
 
@@ -159,6 +159,8 @@ def work_for(model: Model, eliminates: bool) -> Work:
         choice=vectors(states, np.int32),
         system=vectors(states * (states + 1) * eliminates, dtype),
         policy=np.zeros(pairs, bool),
+        regret=vectors(model.actions, np.float64),
+        potential=vectors(states, dtype),
     )
 
 

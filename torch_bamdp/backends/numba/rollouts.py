@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..interface import OWN_CHOICE
 from .compiling import inline, kernel, routine
 from .draws import derive, uniform
 from .vectors import (
@@ -106,7 +107,7 @@ def sweep(model: Any, discount: Any, optimism: Any, values: Any, fresh: Any, wor
 
 
 @routine
-def move(model: Any, pair: Any, draw: Any, steady: Any, work: Any) -> Any:
+def move(model: Any, pair: Any, draw: Any, work: Any) -> Any:
     """Draw a move from the belief and learn from it.
 
     Returns the move, its row's expected known reward, and the expected value of the next state.
@@ -122,8 +123,7 @@ def move(model: Any, pair: Any, draw: Any, steady: Any, work: Any) -> Any:
         taken = where(running <= draw, place, taken)
         running += chance
         reward += chance * gather(model.payoff, place)
-        if steady:
-            ahead += chance * gather(work.values, own(gather(model.successor, place)))
+        ahead += chance * gather(work.values, own(gather(model.successor, place)))
         k += 1
     if model.learns_moves:
         add_count(work, taken + offset, 1)
@@ -139,7 +139,7 @@ def move(model: Any, pair: Any, draw: Any, steady: Any, work: Any) -> Any:
 
 @routine
 def pay(model: Any, pair: Any, draw: Any, work: Any) -> Any:
-    """Draw a Bernoulli reward and learn from it. Returns its mean, and 1 where it was 0."""
+    """Draw a Bernoulli reward and learn from it. Returns its mean."""
     mean = gather(work.reward, own(pair))
     ones = pair * 2 + model.odds
     alpha = add_count(work, ones, where(draw < mean, convert(1, np.int32), 0))
@@ -147,15 +147,15 @@ def pay(model: Any, pair: Any, draw: Any, work: Any) -> Any:
     updated = gather(model.bernoulli, pair) * alpha / seen
     scatter(work.reward, own(pair), updated)
     scatter(work.doubt, own(pair), updated * (1 - updated) / (seen + 1))
-    return mean, where(draw < mean, 0, convert(1, np.int32))
+    return mean
 
 
 @kernel
 def roll_out(model: Any, nodes: Any, job: Any, work: Any, out: Any, begin: Any, end: Any) -> None:
     """Fill rows `begin` to `end` of `out`, where each node has `blocks` rows of returns."""
     belief, states, left, keys, first = nodes
-    blocks, steps, discount, warm_up, optimism, steady, scripted, following = job
-    pays, ready = (2 if model.learns_rewards else 1), -1
+    blocks, steps, discount, warm_up, optimism, most_luck, guesses_rest = job
+    top, ready = 1 / (1 - discount), -1
     for item in range(begin, end):
         node = item // blocks
         reset(model, belief[node], work)
@@ -171,38 +171,28 @@ def roll_out(model: Any, nodes: Any, job: Any, work: Any, out: Any, begin: Any, 
         sample = convert(lanes(), np.int64) + item % blocks * LANES
         key = derive(convert(keys[node], np.uint64), sample)
         state = convert(states[node], np.int32)
-        row = convert(0 if following.size > 1 else -1, np.int32)
-        earned, weight = convert(0, np.float64), 1.0
+        earned, lucky, weight = convert(0, np.float64), convert(0, np.float64), 1.0
         for step in range(min(steps, left[node])):
             sweep(model, discount, optimism, work.values, work.fresh, work)
             sweep(model, discount, optimism, work.fresh, work.values, work)
             pair = gather(work.choice, own(state))
-            on_script = any_of(row >= 0)
-            if step == 0:
+            if step == 0 and first[node] != OWN_CHOICE:
                 pair = state * model.actions + first[node]
-            elif on_script:
-                pair = where(
-                    row >= 0, state * model.actions + gather(scripted, larger(row, 0)), pair
-                )
             tape = gather(model.tape, pair)
             visits = gather(work.visits, own(tape))
             scatter(work.visits, own(tape), visits + 1)
             word = derive(key, (convert(visits, np.int64) << 32) + convert(tape, np.int64))
             draw = convert(uniform(word >> 41), work.values)
-            taken, reward, ahead = move(model, pair, draw, steady, work)
-            outcome = (taken - gather(model.start, pair)) * pays
+            taken, reward, ahead = move(model, pair, draw, work)
             if model.learns_rewards:
-                reward, failed = pay(model, pair, convert(uniform(word >> 9), draw), work)
-                outcome += failed
-            if on_script:
-                branch = (pair - state * model.actions) * (model.slots * pays) + outcome
-                place = convert(larger(row, 0), np.int64) * following.shape[1]
-                row = where(row >= 0, gather(following, place + convert(branch, np.int64)), -1)
+                reward = pay(model, pair, convert(uniform(word >> 9), draw), work)
             state = gather(model.successor, taken)
-            if steady and step + 1 < left[node]:
-                reward += ahead * model.discount
-                if step + 1 < steps:  # at the end the learner's own estimate stands for the rest
-                    reward -= gather(work.values, own(state)) * model.discount
             earned += convert(reward, np.float64) * weight
-            weight *= model.discount
-        store(out, item, earned)
+            weight *= model.discount * (step + 1 < left[node])
+            expected = convert(ahead, np.float64)
+            reached = convert(gather(work.values, own(state)), np.float64)
+            is_room = lucky + (top - expected) * weight <= most_luck
+            lucky += where(is_room, (reached - expected) * weight, 0)
+            if guesses_rest and step + 1 == steps:
+                earned += reached * weight
+        store(out, item, earned - lucky)

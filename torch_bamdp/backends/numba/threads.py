@@ -13,6 +13,8 @@ import torch
 
 from ..devices import slices
 
+Run = Callable[[int, int, int], None]
+
 _WORTH_A_THREAD = 3e5  # nanoseconds
 _LONGEST_CALL = 5e7  # nanoseconds, so that Ctrl-C is heard
 
@@ -22,7 +24,7 @@ def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(helpers, "torch_bamdp")
 
 
-def share(items: int, nanoseconds_each: float, run: Callable[[int, int, int], None]) -> None:
+def share(items: int, nanoseconds_each: float, run: Run) -> None:
     """Call `run(thread, begin, end)` until all items are done; with none, call it once."""
     if not items:
         return run(0, 0, 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -9,16 +10,22 @@ from torch import Tensor
 
 from ...errors import InputError
 from ...model import sampling
+from ...model.belief import Property
 from ...model.checks import Array
+from ...model.flat_tables import FlatTables
 from ...model.sampling import precise
+from ...model.slot_tables import SlotTables
 from ...model.tables import Tables
 from ...model.urns import Hyperstates
 from ..devices import chunk_size, slices
-from ..interface import VECTOR, Backend, Request, Rollouts, Sums, Tapes
-from . import bandit, prices
+from ..interface import VECTOR, Backend, Request, Rollouts, Sums, Walks
+from ..mean import mean_policies
+from . import bandit, flat
 from .draws import Placed
 from .rollouts import roll_out
 from .solving import MDPs, greedy, optimal, rounding
+from .summary import Valued, control_of, summarise
+from .walks import Walker
 
 
 @dataclass(frozen=True)
@@ -30,27 +37,52 @@ class Solved:
     above: Tensor  # [S, N, n] at least V* of the next step
     below: Tensor  # [S, N, n] at most V^π of the next step
     error: Tensor  # [N, n] bounds the error in a difference of two action values
+    control: Tensor | None = None  # [N, n]
 
 
 class TensorBackend(Backend):
-    slowness = 12.0
+    slowness, learns_on_walks = 12.0, False
 
     def __init__(self, tables: Tables, device: torch.device) -> None:
         super().__init__(tables, device)
-        dtype = torch.float32 if self.single else torch.float64
-        self.placed = Placed(tables, device if self.single else precise(device), dtype)
         self.chunk = chunk_size(device)
         if device.type == "cuda":
             self.slowness = 1.0
 
+    @cached_property
+    def placed(self) -> Placed:
+        tables = self.tables.slotted if isinstance(self.tables, FlatTables) else self.tables
+        assert isinstance(tables, SlotTables)
+        dtype = torch.float32 if self.single else torch.float64
+        return Placed(tables, self.device if self.single else precise(self.device), dtype)
+
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
-        table = np.zeros((len(nodes), Sums.width(self.tables, request)))
+        tables, table = self.tables, np.zeros((len(nodes), Sums.width(self.tables, request)))
+        is_flat = isinstance(tables, FlatTables) and tables.has(Property.DIRICHLET)
 
         def run(part: slice, fit: int) -> None:
-            table[part] = self._evaluate(nodes[part], request, fit)
+            if is_flat:
+                table[part] = [
+                    self._evaluate_flat(nodes[k : k + 1], request, fit)
+                    for k in range(len(nodes))[part]
+                ]
+            else:
+                table[part] = self._evaluate(self._in_slots(nodes[part]), request, fit)
 
-        self._in_chunks(len(nodes), request.samples, self._numbers_a_sample(), run)
-        return Sums(table, self.tables.actions)
+        numbers = 4 * tables.moves if is_flat else self._numbers_a_sample()
+        self._in_chunks(len(nodes), request.samples, numbers, run)
+        return Sums(table, tables.actions)
+
+    def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
+        returns = np.empty((len(node), walks.samples))
+        walker = Walker(self.tables, nodes, walks, precise(self.device))
+
+        def run(part: slice, fit: int) -> None:
+            for draws in slices(walks.samples, fit):
+                returns[part, draws] = walker.walk(node[part], first[part], draws)
+
+        self._in_chunks(len(node), walks.samples, 2 * walks.steps, run)
+        return returns
 
     def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
         returns = np.empty((len(nodes), rollouts.samples))
@@ -58,10 +90,10 @@ class TensorBackend(Backend):
         def run(part: slice, fit: int) -> None:
             for draws in slices(rollouts.samples, fit):
                 returns[part, draws] = roll_out(
-                    self.placed, nodes[part], first[part], rollouts, draws
+                    self.placed, self._in_slots(nodes[part]), first[part], rollouts, draws
                 )
 
-        self._in_chunks(len(nodes), rollouts.samples, self.tables.successor.size, run)
+        self._in_chunks(len(nodes), rollouts.samples, self._numbers_a_sample(), run)
         return returns
 
     def look_ahead(self, arms: Array, depth: int) -> Array:
@@ -85,17 +117,11 @@ class TensorBackend(Backend):
         self._in_chunks(len(arms), 1, arms.shape[1] ** 2, run)
         return best
 
-    def price(self, tapes: Tapes) -> Array:
-        bound = np.empty(len(tapes.gain))
-
-        def run(part: slice, fit: int) -> None:
-            bound[part] = prices.price(tapes, part, precise(self.device)).cpu().numpy()
-
-        self._in_chunks(len(bound), 1, tapes.gain[0].size, run)
-        return bound
+    def _in_slots(self, nodes: Hyperstates) -> Hyperstates:
+        return self.tables.in_slots(nodes) if isinstance(self.tables, FlatTables) else nodes
 
     def _numbers_a_sample(self) -> int:
-        return self.tables.successor.size + 2 * self.tables.count.size
+        return self.tables.allowed.size * (self.tables.slots + 2)
 
     def _in_chunks(
         self, count: int, samples: int, numbers: int, run: Callable[[slice, int], None]
@@ -125,12 +151,45 @@ class TensorBackend(Backend):
         policy, mean = None, belief.new_zeros(self.tables.actions, len(nodes))
         if request.lower:
             policy, mean = self._mean_policy(belief, state, nodes.steps, request.tolerance)
+        if request.paired is not None:
+            steps = int(nodes.steps.max()) if self.tables.horizon else 1
+            policy = placed.put(request.paired)[None, :, None].expand(steps, -1, len(nodes))
         total = 0
         for draws in slices(request.samples, fit):
             key = placed.sample_keys(nodes.key, draws)
-            solved = self._solve(belief, state, nodes.steps, key, policy, request.tolerance)
-            total += self._summarise(solved, state, mean, request)  # type: ignore[assignment]
+            solved = self._solve(belief, state, nodes.steps, key, policy, request)
+            total += self._summarise(solved, nodes, mean, request)  # type: ignore[assignment]
         return torch.as_tensor(total, device="cpu").numpy()
+
+    def _evaluate_flat(self, node: Hyperstates, request: Request, fit: int) -> Array:
+        tables, device, state = self.tables, precise(self.device), int(node.state[0])
+        assert isinstance(tables, FlatTables)
+        policy, mean = request.paired, np.zeros((1, tables.actions))
+        if request.lower:
+            policy, mean = mean_policies(tables, node)
+        put, total = partial(torch.as_tensor, device=device), np.zeros(())
+        rule = tables.horizon and int(node.steps[0]) - 1, tables.ceiling, request.tolerance
+        for draws in slices(request.samples, fit):
+            counter = torch.arange(draws.start, draws.stop, device=device)
+            mdps = flat.draw(
+                tables, node, sampling.derive(sampling.as_keys(node.key, device), counter)
+            )
+            least, above = flat.bracket(mdps, *rule)
+            below, control = torch.zeros_like(above), None
+            if policy is not None:
+                below = flat.bracket(
+                    mdps.following(put(policy.reshape(-1, 1)).expand_as(above)), *rule
+                )[0]
+            if request.control:
+                potential = put(request.control.potential)[:, None].expand_as(above)
+                control = control_of(mdps.action_values(potential), request.control)[None]
+            best, fixed = (mdps.action_values(x)[state, :, None] for x in (above, below))
+            twin = None if node.twin is None else put(node.twin)
+            valued = Valued(best, fixed, (above - least)[:1], control, put(mean.T), twin)
+            total = (
+                total + torch.cat(summarise(valued, request, tables.ceiling))[:, 0].cpu().numpy()
+            )
+        return total
 
     def _mean_policy(
         self, belief: Tensor, state: Tensor, steps: Array, tolerance: float
@@ -155,10 +214,14 @@ class TensorBackend(Backend):
         steps: Array,
         key: Tensor,
         policy: Tensor | None,
-        tolerance: float,
+        request: Request,
     ) -> Solved:
         """Draw the MDPs of the keys [N, n] and solve them."""
-        mdps, n = self.placed.draw(belief, key), key.shape[1]
+        mdps, n, tolerance = self.placed.draw(belief, key), key.shape[1], request.tolerance
+        control = None
+        if request.control:
+            potential = self.placed.put(request.control.potential)[:, None].expand(-1, key.numel())
+            control = control_of(mdps.action_values(potential), request.control).view(key.shape)
         if self.tables.horizon is None:
             best = optimal(mdps, tolerance)
             above, error = best.values + best.above, best.above - best.below
@@ -175,6 +238,7 @@ class TensorBackend(Backend):
             above=above.unflatten(-1, key.shape),
             below=below.unflatten(-1, key.shape),
             error=error.view(key.shape),
+            control=control,
         )
 
     def _induct(
@@ -192,25 +256,21 @@ class TensorBackend(Backend):
         noise = rounding(self.tables.slots, torch.finfo(above.dtype).eps) * (2 + ceiling) * ceiling
         return above + noise, below - noise, torch.full_like(above[0], 2 * noise)
 
-    def _summarise(self, solved: Solved, state: Tensor, mean: Tensor, request: Request) -> Tensor:
+    def _summarise(
+        self, solved: Solved, nodes: Hyperstates, mean: Tensor, request: Request
+    ) -> Tensor:
         """[N, width] the table of `Sums`."""
-        placed, discount = self.placed, self.tables.discount
-        n = solved.error.shape[1]
-        successor = placed.successor[state].permute(1, 2, 0)  # [A, K, N]
-        leaf = torch.arange(len(state), device=state.device)
+        placed, discount, wide = self.placed, self.tables.discount, precise(mean.device)
+        successor = placed.successor[placed.put(nodes.state)].permute(1, 2, 0)  # [A, K, N]
+        leaf = torch.arange(len(nodes), device=placed.device)
         above, below = solved.above[successor, leaf], solved.below[successor, leaf]
-        best = solved.reward + discount * (solved.moves * above).sum(1)
-        fixed = solved.reward + discount * (solved.moves * below).sum(1)
-        upper, lower = best.amax(0), fixed[greedy(mean[None])[0], leaf]
-        regret = (upper - best - solved.error).clamp(min=0).nan_to_num(posinf=0)
-        wide = precise(upper.device)
-        upper, lower, regret = (part.to(wide).double() for part in (upper, lower, regret))
-        upper, lower = upper.clamp(max=self.tables.ceiling), lower.clamp(min=0) * request.lower
-        columns = [part.sum(-1) for part in (upper[None], upper[None] ** 2, lower[None])]
-        columns += [regret.sum(-1), (regret**2).sum(-1), mean.to(wide).double() * n]
+        best, fixed = (solved.reward + discount * (solved.moves * x).sum(1) for x in (above, below))
+        twin = None if nodes.twin is None else placed.put(nodes.twin)
+        valued = Valued(best, fixed, solved.error, solved.control, mean, twin)
+        columns = summarise(valued, request, self.tables.ceiling)
         if request.children:
             weight = (solved.moves * solved.reward.isfinite()[:, None])[:, :, None]
-            if self.tables.reward_urns:
+            if self.tables.pays == 2:
                 odds = solved.reward.clamp(min=0)
                 weight = weight * torch.stack([odds, 1 - odds], 1)[:, None]
             for part in (weight, weight * above[:, :, None], weight * below[:, :, None]):

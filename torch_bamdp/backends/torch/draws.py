@@ -9,7 +9,7 @@ from torch import Tensor
 from ...model import sampling
 from ...model.belief import NO_URN, Property
 from ...model.checks import Array
-from ...model.tables import Tables
+from ...model.slot_tables import SlotTables
 from ...model.urns import Urns
 from .solving import MDPs
 
@@ -18,7 +18,11 @@ class Placed:
     """Beliefs are tensors [entries, n] here, with the batch on the last axis."""
 
     def __init__(
-        self, tables: Tables, device: torch.device, dtype: torch.dtype, payoff: Array | None = None
+        self,
+        tables: SlotTables,
+        device: torch.device,
+        dtype: torch.dtype,
+        payoff: Array | None = None,
     ) -> None:
         """`payoff` [S, A, K] takes the place of the rewards that are mapped onto [0, 1]."""
         payoff = tables.payoff if payoff is None else payoff

@@ -8,7 +8,7 @@ from torch import Tensor
 from ...model import sampling
 from ...model.checks import Array
 from ...model.urns import Hyperstates
-from ..interface import Rollouts, learner_discount, learner_warm_up
+from ..interface import OWN_CHOICE, Rollouts, learner_discount, learner_warm_up
 from .draws import Placed
 from .solving import MDPs
 
@@ -27,20 +27,15 @@ def roll_out(
     run = torch.arange(len(key), device=key.device)
     concentration, seen = belief.clone(), torch.zeros_like(belief, dtype=torch.int32)
     visits = key.new_zeros(tables.count.size, len(key))
-    row = torch.zeros_like(key)
     updates, count = placed.put(tables.updates).long(), placed.put(tables.count)
     tapes = placed.put(tables.tape)
-    if script := rollouts.script:
-        scripted, following = placed.put(script.action).long(), placed.put(script.following).long()
-    total = values.new_zeros(len(key))
+    total, taken = values.new_zeros(2, len(key))
+    top = 1 / (1 - learner_discount(tables))
     for step in range(rollouts.steps):
         mdps, action_values = _sweep(placed, belief, values, rollouts.optimism, 2)
         values = action_values.amax(1)
-        if step:
-            scores = action_values[state, :, run].T.nan_to_num() + placed.barred[state, :, 0].T
-            action = scores.argmax(0)
-            if script:
-                action = scripted[row].where(row >= 0, action)
+        scores = action_values[state, :, run].T.nan_to_num() + placed.barred[state, :, 0].T
+        action = scores.argmax(0).where((action == OWN_CHOICE) | (step > 0), action)
         tape = tapes[state * tables.actions + action]
         move, pay = sampling.uniforms(sampling.derive(key, (visits[tape, run] << 32) + tape))
         visits[tape, run] += 1
@@ -48,21 +43,22 @@ def roll_out(
         slot = (chance.cumsum(1) <= move[:, None]).sum(1).minimum(count[state, action] - 1)
         outcome = 2 * slot + (pay >= reward) if tables.reward_urns else slot
         successors = placed.successor[state, action]
-        if rollouts.steady:
-            ahead = values[successors, run[:, None]]
-            luck = ahead[run, slot] - (chance * ahead).sum(1)
-            if step == rollouts.steps - 1:  # the learner's own estimate stands for the rest
-                luck = luck - ahead[run, slot]
-            reward = reward - tables.discount * luck * (step + 1 < left)
+        ahead, weight = (
+            values[successors, run[:, None]],
+            tables.discount ** (step + 1) * (step + 1 < left).to(values.dtype),
+        )
+        expected = (chance * ahead).sum(1)
+        luck = weight * (ahead[run, slot] - expected)
+        taken += luck.where(taken + weight * (top - expected) <= rollouts.luck, 0)
         total += tables.discount**step * reward * (step < left)
+        if rollouts.guesses_rest and step == rollouts.steps - 1:
+            total += weight * ahead[run, slot]
         branch = action * tables.outcomes + outcome
         for entry in updates[:, state * tables.branches + branch]:
             seen[entry, run] += entry >= 0
             belief[entry, run] = concentration[entry, run] + seen[entry, run]
-        if script:
-            row = following[row, branch].where(row >= 0, row)
         state = successors[run, slot]
-    return total.view(len(nodes), n).cpu().numpy()
+    return (total - taken).view(len(nodes), n).cpu().numpy()
 
 
 def _sweep(

@@ -1,7 +1,7 @@
 """The Triton backend for CUDA and ROCm: the tensor backend with its drawing and solving fused.
 
-The kernel covers endless problems in float32. Horizons, discounts near 1 and very wide rows, the
-rollouts and the priced bound, stay tensor operations on the same device.
+The kernel covers endless problems in float32. Horizons, discounts near 1 and very wide rows, flat
+priors and the rollouts, stay tensor operations on the same device.
 """
 
 import os
@@ -16,6 +16,7 @@ from torch.nn.functional import pad
 from ...errors import InputError
 from ...model.belief import Property
 from ...model.checks import Array
+from ...model.slot_tables import SlotTables
 from ...model.tables import Tables
 from ..interface import Backend, Request
 from ..torch.backend import Solved, TensorBackend
@@ -32,7 +33,9 @@ def _padded(count: int) -> int:
 
 
 class TritonBackend(TensorBackend):
-    def __init__(self, tables: Tables, device: torch.device) -> None:
+    tables: SlotTables
+
+    def __init__(self, tables: SlotTables, device: torch.device) -> None:
         super().__init__(tables, device)
         self.tile = _padded(tables.actions), _padded(tables.slots)
         placed, padding = (
@@ -73,8 +76,11 @@ class TritonBackend(TensorBackend):
         steps: Array,
         key: Tensor,
         policy: Tensor | None,
-        tolerance: float,
+        request: Request,
     ) -> Solved:
+        if request.control:
+            return super()._solve(belief, state, steps, key, policy, request)
+        tolerance = request.tolerance
         tables, (nodes, n), blocks = self.tables, key.shape, -(-key.shape[1] // LANES)
         states, actions, slots = tables.successor.shape
         moves = belief.new_empty(nodes, blocks, states, *self.tile, LANES)
@@ -119,7 +125,7 @@ def triton_backend(tables: Tables, device: torch.device) -> Backend:
         )
     plain = TensorBackend(tables, device)
     tile = _padded(tables.actions) * _padded(tables.slots)
-    if not tables.has(Property.DIRICHLET):
+    if not tables.has(Property.DIRICHLET) or not isinstance(tables, SlotTables):
         return plain
     if not plain.single or tables.horizon or tables.is_known or tile > _LARGEST_TILE:
         return plain

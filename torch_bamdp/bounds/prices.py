@@ -1,15 +1,35 @@
-"""The search for prices as tensor operations. See `bounds.priced`."""
+"""The search for the prices of `priced`, by Adam's method, as tensor operations."""
+
+from dataclasses import dataclass
 
 import torch
-from torch import Tensor
 
-from ..interface import Tapes
+from ..model.checks import Array
+
+_MEMORY = 0.3, 0.1  # how fast Adam's two moments follow the slope
+_LEAST_ENERGY = 1e-9  # keeps 0/0 away where a price has no slope
 
 
-def price(tapes: Tapes, part: slice, device: torch.device) -> Tensor:
-    """[n] the lowest bound met on Adam's way down, for the samples `part`."""
+@dataclass(frozen=True)
+class Tapes:
+    """The first V visits to each of the P allowed pairs, in n samples."""
+
+    origin: Array  # [P] the state of each pair
+    gain: Array  # [n, P, V] m_k − W(s)
+    following: Array  # [n, P, V] x_k
+    weight: Array  # [n, P, V] w_k, or 0 once the tape is cut
+    tail: Array  # [n, P] bounds the sum of w_k after the cut
+    best_gain: Array  # [P] bounds m_k − W(s)
+    prices: Array  # [n, S] where the search for δ starts
+    start: int
+    discount: float
+    rates: Array  # [steps] Adam's step sizes
+
+
+def price(tapes: Tapes, device: torch.device) -> Array:
+    """[n] the lowest bound met on the way down, without the term W(s₀)."""
     gain, following, weight, tail, prices = (
-        torch.from_numpy(array[part]).to(device)
+        torch.from_numpy(array).to(device)
         for array in (tapes.gain, tapes.following, tapes.weight, tapes.tail, tapes.prices)
     )
     origin, best_gain = (torch.from_numpy(x).to(device) for x in (tapes.origin, tapes.best_gain))
@@ -29,7 +49,7 @@ def price(tapes: Tapes, part: slice, device: torch.device) -> Tensor:
         slope = torch.zeros_like(prices).scatter_add_(1, following, discount * taken.flatten(1))
         slope.index_add_(1, origin, -taken.sum(2))
         slope[:, tapes.start] += 1
-        momentum.lerp_(slope, tapes.memory[0])
-        energy.lerp_(slope**2, tapes.memory[1])
-        prices = prices - rate * momentum / (energy.sqrt() + 1e-9)
-    return lowest
+        momentum.lerp_(slope, _MEMORY[0])
+        energy.lerp_(slope**2, _MEMORY[1])
+        prices = prices - rate * momentum / (energy.sqrt() + _LEAST_ENERGY)
+    return lowest.cpu().numpy()

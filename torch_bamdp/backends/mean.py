@@ -1,0 +1,102 @@
+"""The mean MDPs of some hyper-states, on the host, at the cost of their listed moves."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..model.checks import Array
+from ..model.tables import Tables
+from ..model.urns import Hyperstates
+from .reductions import row_max
+
+_ACCURACY = 1e-7  # of a value, for rewards in [0, 1]
+_MOST_WORK = 3e8  # as in `costs`. The values only guide a choice, so rough ones do no harm
+_SWEEP_WORK, _ROW_WORK, _MOVE_WORK = 2e4, 5, 1.5  # of one sweep
+_MOST_ELIMINATED = 1000  # states
+_MOST_IMPROVEMENTS = 30
+
+
+class MeanMDPs:
+    """Arrays have the hyper-state on their first axis."""
+
+    def __init__(self, tables: Tables, nodes: Hyperstates) -> None:
+        rows, rules, n, states = tables.rows(nodes), tables.rules, len(nodes), tables.states
+        self.shape, pairs = (n, *tables.allowed.shape), tables.allowed.size
+        row = np.repeat(np.arange(n * pairs), np.diff(rows.start))
+        weight = rows.count + (rules.concentration[row % pairs] - rows.unlisted[row])
+        total = np.bincount(row, weight, n * pairs) + rows.unlisted * states
+        chance, column = weight / total[row], rows.successor + row // pairs * states
+        self._moves = csr_array((chance, column, rows.start), shape=(n * pairs, n * states))
+        self._jump = (rows.unlisted * states / total).reshape(self.shape)  # to any state alike
+        reward = np.bincount(row, chance * rows.payoff, n * pairs).reshape(n, pairs)
+        reward = reward + self._jump.reshape(n, pairs) * rules.mean_payoff
+        if len(rows.odds):
+            reward += (rows.odds[:, 0] / rows.odds.sum(1)).reshape(n, pairs) * rules.bernoulli
+        self.reward = np.where(tables.allowed, reward.reshape(self.shape), -np.inf)
+        self.evidence = np.where(rules.learns, total.reshape(n, pairs), np.inf).reshape(self.shape)
+        self._sweep_work = _SWEEP_WORK / n + _ROW_WORK * pairs + _MOVE_WORK * len(row) / n
+
+    def action_values(self, values: Array, discount: float) -> Array:
+        """[N, S, A] from next values [N, S]."""
+        ahead = (self._moves @ values.ravel()).reshape(self.shape)
+        ahead += self._jump * values.mean(1)[:, None, None]
+        ahead *= discount
+        return np.add(ahead, self.reward, out=ahead)
+
+    def values(self, discount: float, steps: int | None = None) -> Array:
+        """[N, S] nearly the optimal values with `steps` decisions left; None means no end."""
+        n, states, _ = self.shape
+        values, most = np.zeros((n, states)), max(int(_MOST_WORK / self._sweep_work), 1)
+        if steps == 0:
+            return values
+        is_small = steps is None and n == 1 and states <= _MOST_ELIMINATED
+        period = 1 + int(states**3 / (_MOST_IMPROVEMENTS * self._sweep_work))
+        for sweep in range(
+            1, 1 + min(most, steps or most, period * _MOST_IMPROVEMENTS if is_small else most)
+        ):
+            action_values = self.action_values(values, discount)
+            change = row_max(action_values) - values
+            values += change
+            low, high = change.min(1, keepdims=True), change.max(1, keepdims=True)
+            rest = _annuity(discount, None if steps is None else steps - sweep) * discount
+            if (high - low).max() * rest < _ACCURACY:
+                break
+            if is_small and sweep % period == 0:
+                values, low, high = (
+                    self._values_of(action_values[0].argmax(1), discount),
+                    0 * low,
+                    0 * high,
+                )
+        return values + (low + high) / 2 * rest
+
+    def visits(self, policy: Array, state: int, discount: float, steps: int) -> Array:
+        """[S, A] the discounted visits of a policy [S] in the first MDP, over some steps."""
+        states, actions = self.shape[1:]
+        pair = np.arange(states) * actions + policy
+        moves, jump = self._moves[pair][:, :states].T, self._jump.ravel()[pair]
+        here, visits = np.eye(1, states, state)[0], np.zeros(states * actions)
+        for _ in range(min(steps, int(_MOST_WORK / self._sweep_work))):
+            visits[pair] += here
+            here = discount * (moves @ here + (jump * here).sum() / states)
+        return visits.reshape(states, actions)
+
+    def _values_of(self, policy: Array, discount: float) -> Array:
+        states, actions = self.shape[1:]
+        pair = np.arange(states) * actions + policy
+        moves = self._moves[pair].toarray() + self._jump.ravel()[pair, None] / states
+        return np.linalg.solve(np.eye(states) - discount * moves, self.reward.ravel()[pair])[None]
+
+
+def _annuity(discount: float, steps: int | None) -> float:
+    if steps is None:
+        return 1 / (1 - discount)
+    return steps if discount == 1 else (1 - discount**steps) / (1 - discount)
+
+
+def mean_policies(tables: Tables, nodes: Hyperstates) -> tuple[Array, Array]:
+    """The best action [N, S] in each state of the mean MDPs, and the action values [N, A] now.
+
+    With a horizon it is the best action now, for the node with the most steps left.
+    """
+    mdps, steps = MeanMDPs(tables, nodes), tables.horizon and int(nodes.steps.max()) - 1
+    action_values = mdps.action_values(mdps.values(tables.discount, steps), tables.discount)
+    return action_values.argmax(-1), action_values[np.arange(len(nodes)), nodes.state]

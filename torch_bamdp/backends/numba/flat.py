@@ -1,0 +1,257 @@
+"""Draw one MDP at a time from a flat prior with counts, solve it, and add up the results.
+
+The method is that of `backends.torch.flat`, but a row stops breaking its stick once little is left.
+A row with an unknown support draws the size, then the states, and then a Dirichlet on them.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...model.checks import Array
+from ...model.flat_tables import FlatTables
+from ...model.streams import Stream, counter_of
+from ...model.tabulate import REMAINDER
+from .compiling import inline, kernel, routine
+from .lists import log_gamma, lot, payoff_of, support_size, word_of
+
+_PIECES = counter_of(Stream.PIECES)
+_SWEEPS_A_POLICY = 8  # on the chosen actions alone, between two sweeps of all actions
+
+
+class Work(NamedTuple):
+    start: Array  # pairs + 1: where the moves of each begin
+    successor: Array  # moves
+    chance: Array  # moves
+    reward: Array  # pairs
+    above: Array  # states
+    below: Array
+    fresh: Array
+    choice: Array  # states: the best pair
+    stamp: Array  # states: the last row whose support has it
+    regret: Array  # actions
+
+
+def work_for(tables: FlatTables, listed: int) -> Work:
+    """For rows that list this many moves in all."""
+    pairs, each = (
+        tables.allowed.size,
+        tables.states if tables.flat.belief.has_support else tables.pieces,
+    )
+    moves = listed + pairs * each + 1  # memory that is never written is never really taken
+    above, below, fresh = np.zeros((3, tables.states))
+    choice, stamp = np.zeros((2, tables.states), np.int64)
+    by_move = np.zeros(pairs + 1, np.uint64), np.empty(moves, np.uint32), np.empty(moves)
+    return Work(
+        *by_move, np.zeros(pairs), above, below, fresh, choice, stamp, np.zeros(tables.actions)
+    )
+
+
+@inline
+def normalise(first: Any, stop: Any, key: Any, work: Any) -> None:
+    """Turn the concentrations in some places of `work.chance` into a Dirichlet draw."""
+    top, sum_ = -np.inf, 0.0
+    for k in range(first, stop):
+        work.chance[k] = (
+            log_gamma(work.chance[k], word_of(key, k - first)) if stop > first + 1 else 0.0
+        )
+        top = max(top, work.chance[k])
+    for k in range(first, stop):
+        work.chance[k] = math.exp(work.chance[k] - top)
+        sum_ += work.chance[k]
+    for k in range(first, stop):
+        work.chance[k] /= sum_
+
+
+@inline
+def fill_support(
+    rules: Any, size: Any, first: Any, end: Any, pair: Any, key: Any, work: Any
+) -> None:
+    """Add states by lot to the listed ones, `first` to `end`, until the row has `size`."""
+    for k in range(first, end):
+        work.stamp[work.successor[k]] = pair
+        work.chance[k] += rules.concentration[pair]
+    attempt = 1
+    while end < first + size:
+        state, attempt = np.int64(lot(key, attempt) * rules.states), attempt + 1
+        if work.stamp[state] != pair:
+            work.successor[end], work.chance[end] = state, rules.concentration[pair]
+            work.stamp[state], end = pair, end + 1
+
+
+@inline
+def break_stick(rules: Any, whole: Any, end: Any, pieces: Any, key: Any, work: Any) -> Any:
+    """Break the chance at `end` into pieces. Returns where they stop, and the remainder."""
+    left = work.chance[end]
+    for piece in range(pieces):
+        work.successor[end] = np.int64(lot(key, 2 * piece) * rules.states)
+        work.chance[end], end = left, end + 1
+        if left < REMAINDER or piece == pieces - 1:
+            break
+        kept = lot(key, 2 * piece + 1)
+        left *= kept if abs(whole - 1) < REMAINDER**2 else kept ** (1 / whole)
+        work.chance[end - 1] -= left
+    return end, left
+
+
+@routine
+def draw(rules: Any, rows: Any, base: Any, pieces: Any, key: Any, work: Any) -> Any:
+    """Fill the moves and rewards of `work`. Returns the largest remainder."""
+    end, remainder = 0, 0.0
+    for state in range(rules.states):
+        work.stamp[state] = -1
+    for pair in range(len(rules.tape)):
+        row, first, own = base + pair, end, word_of(key, pair)
+        listed, whole, lots = (
+            rows.start[row],
+            rows.unlisted[row] * rules.states,
+            word_of(own, _PIECES),
+        )
+        for k in range(listed, rows.start[row + 1]):
+            work.successor[end], work.chance[end], end = rows.successor[k], rows.counts[k], end + 1
+        unlisted = end
+        if len(rows.kind) and rules.learns[pair]:
+            size = support_size(rules, rows, row, lot(lots, 0))
+            fill_support(rules, size, first, end, pair, lots, work)
+            end = first + size
+            normalise(first, end, own, work)
+        else:
+            work.chance[end] = whole
+            normalise(first, end + (whole > 0), own, work)
+            if whole > 0:
+                end, left = break_stick(rules, whole, end, pieces, lots, work)
+                remainder = max(remainder, left)
+        reward = 0.0
+        for k in range(first, unlisted):
+            reward += work.chance[k] * rows.payoff[listed + k - first]
+        for k in range(unlisted, end):
+            reward += work.chance[k] * payoff_of(rules, pair, np.int64(work.successor[k]))
+        if rules.bernoulli[pair]:
+            odds = word_of(key, len(rules.tape) + pair)
+            ones, zeros = (
+                log_gamma(rows.odds[row, 0], word_of(odds, 0)),
+                log_gamma(rows.odds[row, 1], word_of(odds, 1)),
+            )
+            reward = 1 / (1 + math.exp(zeros - ones))
+        work.start[pair + 1], work.reward[pair] = end, reward
+    return remainder
+
+
+@inline
+def action_value(rules: Any, values: Any, pair: Any, work: Any) -> Any:
+    ahead, pair = 0.0, np.uint64(pair)
+    for k in range(work.start[pair], work.start[pair + np.uint64(1)]):
+        ahead += work.chance[k] * values[work.successor[k]]
+    return work.reward[pair] + rules.discount * ahead
+
+
+@routine
+def sweep(rules: Any, values: Any, chooses: Any, work: Any) -> Any:
+    """Back `values` up into `work.fresh`, by `work.choice` unless it `chooses` anew."""
+    low, high = np.inf, -np.inf
+    for state in range(rules.states):
+        best = -np.inf if chooses else action_value(rules, values, work.choice[state], work)
+        for pair in range(state * rules.actions, (state + chooses) * rules.actions):
+            value = action_value(rules, values, pair, work) if rules.allowed[pair] else -np.inf
+            if value > best:
+                best, work.choice[state] = value, pair
+        work.fresh[state] = best
+        low, high = min(low, best - values[state]), max(high, best - values[state])
+    return low, high
+
+
+@inline
+def keep(values: Any, less: Any, work: Any) -> Any:
+    """Move `work.fresh`, less a constant, into `values`. Returns their range."""
+    least, most = np.inf, -np.inf
+    for state in range(len(values)):
+        values[state] = work.fresh[state] - less
+        least, most = min(least, values[state]), max(most, values[state])
+    return max(most, 0) - min(least, 0)
+
+
+@routine
+def solve(
+    rules: Any, values: Any, chooses: Any, steps: Any, doubt: Any, rule: Any, work: Any
+) -> Any:
+    """Leave in `values` the next step's, nearly. Returns how far an action value from them can be
+    above the truth, as a negative number, and how far below.
+    """
+    finite, ceiling, tolerance, cap = rule
+    for state in range(rules.states):
+        values[state] = 0
+    if finite:
+        for _ in range(steps - 1):
+            sweep(rules, values, chooses, work)
+            keep(values, 0.0, work)
+        return -doubt * (2 + ceiling) * ceiling, doubt * (2 + ceiling) * ceiling
+    size, count = 0.0, 0
+    while True:
+        low, high = sweep(rules, values, chooses, work)
+        noise, count = doubt * (2 + size), count + 1
+        enough = max(noise, tolerance * (1 - rules.discount))
+        if count > cap or high - low <= enough:
+            rest = 1 / (1 - rules.discount)
+            return (rules.discount * low - noise) * rest, (rules.discount * high + noise) * rest
+        size = keep(values, work.fresh[0], work)
+        for _ in range(_SWEEPS_A_POLICY * chooses):
+            sweep(rules, values, False, work)
+            size = keep(values, work.fresh[0], work)
+
+
+@routine
+def summarise(
+    rules: Any, first: Any, margins: Any, job: Any, twin: Any, work: Any, sums: Any
+) -> None:
+    """Add the optimal value and the regrets of one MDP to a row of `Sums.table`."""
+    (least, above, below), (policy, (potential, weight, centre), (floor, most)) = margins, job
+    top, control, actions = -np.inf, -centre, rules.actions
+    for pair in range(first, first + actions):
+        work.regret[pair - first] = 0
+        if rules.allowed[pair]:
+            top = max(top, action_value(rules, work.above, pair, work))
+    for pair in range(len(weight)):
+        if weight[pair]:
+            control += weight[pair] * action_value(rules, potential, pair, work)
+    upper = min(top + above, most)
+    sums[0] += upper - control
+    sums[1] += (upper - control) ** 2
+    for pair in range(first, first + actions):
+        if rules.allowed[pair]:
+            regret = top - action_value(rules, work.above, pair, work) - (above - least)
+            if len(policy):
+                regret = upper - max(action_value(rules, work.below, pair, work) + below, floor)
+            work.regret[twin[0, pair - first]] += max(regret, 0)
+    for action in range(actions):
+        regret = work.regret[action] / twin[1, action]
+        sums[3 + action] += regret
+        sums[3 + actions + action] += regret**2
+
+
+@kernel
+def evaluate(
+    rules: Any, rows: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any, end: Any
+) -> None:
+    """Fill rows `begin` to `end` of `sums`. A node has a row for each `piece` of its samples."""
+    states, steps, keys, twins, policies = nodes
+    samples, piece, lower, stick, unit, rule, extras = job
+    pieces = (samples + piece - 1) // piece
+    for item in range(begin, end):
+        node, first = item // pieces, item % pieces * piece
+        pair = states[node] * rules.actions
+        for sample in range(first, min(first + piece, samples)):
+            doubt = unit + draw(
+                rules, rows, node * len(rules.tape), stick, word_of(keys[node], sample), work
+            )
+            least, above = solve(rules, work.above, True, steps[node], doubt, rule, work)
+            below = 0.0
+            if policies.shape[1]:
+                for state in range(rules.states):
+                    work.choice[state] = state * rules.actions + policies[node, state]
+                below = solve(rules, work.below, False, steps[node], doubt, rule, work)[0]
+            if lower:
+                value = action_value(rules, work.below, work.choice[states[node]], work)
+                sums[item, 2] += max(value + below, 0)
+            margins = least, above, below
+            summarise(rules, pair, margins, extras, twins[node], work, sums[item])

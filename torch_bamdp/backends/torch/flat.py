@@ -1,0 +1,133 @@
+"""MDPs drawn from a flat Dirichlet prior with counts, as tensor operations.
+
+A row is a Dirichlet over its listed states and its flat part. The flat part is broken like a stick
+(Sethuraman 1994): each piece goes to a state chosen by lot, and takes a Beta(1, U) share of what is
+left, where U is the part's whole concentration. The last piece takes all the *remainder*. The row
+is then within that remainder of a true draw, which widens every bracket as rounding does.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...model import sampling, streams
+from ...model.checks import Array
+from ...model.flat_tables import FlatTables
+from ...model.urns import Hyperstates
+from .solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
+
+_SWEEPS_A_POLICY = 8  # on the chosen actions alone, between two sweeps of all actions
+
+
+@dataclass(frozen=True)
+class FlatMDPs:
+    """n MDPs of one hyper-state, with R rows: all states and actions, or one action a state."""
+
+    row: Tensor  # [L, 1 or n] of each listed move
+    successor: Tensor  # [L]
+    chance: Tensor  # [L, n]
+    atom: Tensor  # [R, J, n] the state of each piece
+    piece: Tensor  # [R, J, n]
+    reward: Tensor  # [S, A or 1, n]; −inf forbids the action
+    discount: float
+    doubt: Tensor  # [n] bounds one backup's error, relative to 2 + the range of the values
+
+    def action_values(self, values: Tensor) -> Tensor:
+        ahead = (values.gather(0, self.atom.flatten(0, 1)).view(self.atom.shape) * self.piece).sum(
+            1
+        )
+        ahead.scatter_add_(0, self.row.expand_as(self.chance), self.chance * values[self.successor])
+        return ahead.view(self.reward.shape).mul_(self.discount).add_(self.reward)
+
+    def following(self, policy: Tensor) -> "FlatMDPs":
+        """The one-action MDPs of the policies [S, n]."""
+        states, actions, _ = self.reward.shape
+        if actions == 1:
+            return self
+        state, action = self.row[:, 0] // actions, self.row % actions
+        index = policy[:, None, None].expand(-1, 1, *self.atom.shape[1:])
+        atom, piece = (
+            x.unflatten(0, (states, actions)).gather(1, index)[:, 0]
+            for x in (self.atom, self.piece)
+        )
+        chance, reward = (
+            self.chance * (policy[state] == action),
+            self.reward.gather(1, policy[:, None]),
+        )
+        return replace(
+            self, row=state[:, None], chance=chance, atom=atom, piece=piece, reward=reward
+        )
+
+
+def draw(tables: FlatTables, node: Hyperstates, key: Tensor) -> FlatMDPs:
+    """One MDP in float64 for each key [n]."""
+
+    def put(array: Array) -> Tensor:
+        return torch.from_numpy(np.array(array)).to(key.device)
+
+    rows, rules, pairs, n = tables.rows(node), tables.rules, tables.allowed.size, len(key)
+    listed, flat = len(rows.count), rows.unlisted * tables.states
+    row = np.repeat(np.arange(pairs), np.diff(rows.start))
+    urn = np.concatenate([row, np.arange(pairs), pairs + np.arange(len(rows.odds)).repeat(2)])
+    chance = _dirichlets(put(np.concatenate([rows.count, flat, rows.odds.ravel()])), put(urn), key)
+    chance, share, odds = chance.split([listed, pairs, rows.odds.size])
+
+    own = sampling.derive(key, put(np.array(streams.counter_of(streams.Stream.PIECES))))
+    counter = 2 * torch.arange(pairs * tables.pieces, device=key.device).view(pairs, -1, 1)
+    atom = (sampling.fine_uniforms(own, counter) * tables.states).long()
+    kept = sampling.fine_uniforms(own, counter + 1).log_().div_(put(flat)[:, None, None])
+    left = kept.cumsum(1).exp_().mul_(share[:, None]).roll(1, 1)  # before each piece
+    left[:, 0] = share
+    piece = left.clone()
+    piece[:, :-1] -= left[:, 1:]
+
+    if len(rows.odds):
+        reward = odds[::2] * put(rules.bernoulli)[:, None]
+    else:
+        places = np.arange(pairs)[:, None, None] * tables.states + atom.cpu().numpy()
+        reward = (piece * put(rules.payoff.at(places))).sum(1)
+        reward.index_add_(0, put(row), chance * put(rows.payoff)[:, None])
+    reward = (
+        reward.view(*tables.allowed.shape, n) + put(np.where(tables.allowed, 0, -np.inf))[..., None]
+    )
+    doubt = left[:, -1].amax(0) + rounding(tables.states + tables.pieces, EPSILON)
+    moves = put(row)[:, None], put(rows.successor), chance
+    return FlatMDPs(*moves, atom, piece, reward, tables.discount, doubt)
+
+
+def _dirichlets(concentration: Tensor, urn: Tensor, key: Tensor) -> Tensor:
+    """[C, n] draws of all urns at once, from the concentration [C] and the urn of each colour."""
+    shapes = concentration.clamp(sampling.SMALLEST, sampling.LARGEST) * (concentration > 0)
+    size, boost = (
+        x[:, 0].double() for x in sampling.gammas(shapes.float()[:, None, None], key[None])
+    )
+    index, empty = urn[:, None].expand_as(size), size.new_zeros(int(urn.max()) + 1, len(key))
+    top = empty.scatter_reduce(0, index, boost, "amax", include_self=False)
+    weight = (boost - top[urn]).clamp_(min=sampling.FLOOR[torch.float64]).exp_().mul_(size)
+    return weight / empty.index_add(0, urn, weight)[urn]
+
+
+def bracket(
+    mdps: FlatMDPs, steps: int | None, ceiling: float, tolerance: float
+) -> tuple[Tensor, Tensor]:
+    """[S, n] bounds on the optimal values with `steps` left, by the method of `solving`."""
+    values, discount = torch.zeros_like(mdps.reward[:, 0]), mdps.discount
+    if steps is not None:
+        for _ in range(steps):
+            values = mdps.action_values(values).amax(1)
+        noise = mdps.doubt * (2 + ceiling) * ceiling / max(discount, EPSILON)
+        return values - noise, values + noise
+    for sweep in reversed(range(min(sweeps_needed(discount, tolerance), MAX_SWEEPS))):
+        fresh, policy = mdps.action_values(values).max(1)
+        low, high = (fresh - values).aminmax(dim=0)
+        noise = mdps.doubt * (2 + 2 * values.abs().amax(0))
+        if not sweep or (high - low <= noise.clamp(min=tolerance * (1 - discount))).all():
+            break
+        chain = mdps.following(policy)
+        for _ in range(_SWEEPS_A_POLICY):
+            fresh = chain.action_values(fresh)[:, 0]
+        values = fresh - (fresh.amax(0) + fresh.amin(0)) / 2
+    noise = noise / max(discount, EPSILON)  # so that it also covers one more backup
+    return values + (low - noise) / (1 - discount), values + (high + noise) / (1 - discount)

@@ -1,0 +1,91 @@
+"""`plan`: checks its arguments, and solves a known problem outright or runs the planner."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..backends import check_place
+from ..bounds.known import solved
+from ..model import streams
+from ..model.names import index_of
+from ..model.problem import Problem, check_problem
+from ..model.slot_tables import SlotTables
+from ..model.tabulate import tables_of
+from ..model.urns import Hyperstates
+from .options import Options, as_options
+from .planner import Planner
+from .result import Look, Plan, plan_of
+
+
+def plan(
+    problem: Problem,
+    state: int | str | None = None,
+    expansions: int | None = None,
+    seconds: float | None = None,
+    tolerance: float | None = None,
+    max_loss: float | None = None,
+    strategy: str = "gap",
+    batch_size: int | None = None,
+    samples: int | None = None,
+    merge: bool = True,
+    confidence: float | None = 0.95,
+    seed: int | None = None,
+    device: Any = "auto",
+    backend: str = "auto",
+    *,
+    bounds: str | list[str] = "auto",
+    memory: int | str | None = None,
+    progress: Callable[[Plan], None] | None = None,
+) -> Plan:
+    """The best next action, an interval around the Bayes-optimal value, and a bound on the loss.
+
+    state: where to plan from; by default the problem's start.
+    expansions, seconds, tolerance, max_loss: the search ends at the first that is met. With none,
+        it does about a second's work, and less if that settles the answer. A goal with no budget is
+        given up after 30 times that.
+    strategy: "gap", or the paper's "serial", "random", "lower-bound", "thompson", "upper-bound".
+    batch_size: leaves a round. 1, with merge=False, is the paper's algorithm.
+    samples: MDPs for each leaf evaluation. None is automatic and allows closed forms.
+    merge: keep one node for each hyper-state.
+    confidence: the chance that all bounds hold. None gives estimates with no guarantee.
+    bounds: "auto", "paper", or any of "look-ahead", "learner", "priced" in place of the paper's.
+    memory: the limit for the search, in bytes or as "2GB".
+    progress: is called with the answer so far after every look. The first comes before any
+        kernel is loaded.
+    """
+    given = {name: value for name, value in locals().items() if hasattr(Options, name)}
+    started = time.perf_counter()
+    check_problem("problem", problem)
+    options, state = as_options(given), problem.start if state is None else state
+    state = index_of("state", state, problem.state_names, problem.states)
+    check_place(options.backend, options.device)
+    tables = tables_of(problem)
+    root = tables.at(state, streams.root_key(options.seed))
+    if not tables.is_known:
+        return Planner(problem, root, options, started).run(progress)
+    assert isinstance(tables, SlotTables)
+    answer = _known_plan(problem, tables, root, options)
+    if progress:
+        progress(answer)
+    return answer
+
+
+def _known_plan(problem: Problem, tables: SlotTables, root: Hyperstates, options: Options) -> Plan:
+    """With nothing to learn, dynamic programming gives the answer at the root."""
+    started, state = time.perf_counter(), int(root.state[0])
+    decision = solved(tables, tables.horizon).decide(
+        state, streams.named(root.key, streams.Stream.TIES)
+    )
+    look = Look(
+        time.perf_counter() - started, 1, float(decision.lower.max()), float(decision.upper.max())
+    )
+    children = tables.successor[state][tables.possible[state] & tables.allowed[state, :, None]]
+    nodes = 1 + len(np.unique(children) if options.merge else children)
+    answer = plan_of(problem, state, options, decision, (look,), nodes)
+    return replace(
+        answer,
+        stopped_by=options.goal_met(answer.upper - answer.lower, answer.loss_bound) or "solved",
+    )

@@ -1,0 +1,86 @@
+"""Actions and states that nothing tells apart, and so need only one branch.
+
+Two actions of a state are *twins* if their rows are the same at the root. While their counts since
+then are the same too, only the first is offered. Two states are twins if the prior is flat, their
+rewards and rows are the same, and no count touches either. All the twins that a path has not yet
+reached share one branch, which leads to the first of them.
+"""
+
+import numpy as np
+
+from ..model.checks import Array
+from ..model.flat import Flat
+from ..model.tables import Tables
+from ..model.urns import Hyperstates
+
+_MOST_ENTRIES = 2**22  # of a belief in which twin actions are looked for; it must take a moment
+_MOST_CLASSES = 32  # of twin states; each costs every row of the graph a number
+UNIQUE = -1
+
+
+def first_alike(words: Array) -> Array:
+    """[n, A] for each action, the first with the same words [n, A, 2]."""
+    n, actions, _ = words.shape
+    order = words[..., 0].argsort(1, kind="stable")
+    line = np.arange(n)[:, None]
+    ranked = words[line, order]
+    is_new = np.ones((n, actions), bool)
+    is_new[:, 1:] = (ranked[:, 1:] != ranked[:, :-1]).any(-1)
+    first = np.empty_like(order)
+    first[line, order] = order[line, np.maximum.accumulate(is_new * np.arange(actions), 1)]
+    return first
+
+
+def twin_actions(tables: Tables, root: Hyperstates) -> Array | None:
+    """[S, A] the first twin of each action; None if no state has two."""
+    if len(tables.prior) > _MOST_ENTRIES:
+        return None
+    first = first_alike(tables.row_hashes(root))
+    is_twin = (first != np.arange(tables.actions)) & tables.allowed & ~tables.terminal[:, None]
+    return first if is_twin.any() else None
+
+
+class TwinStates:
+    """The classes of twin states at a root. A path has reached the first `reached[c]` of class
+    c."""
+
+    def __init__(self, tables: Tables, flat: Flat, root: Hyperstates) -> None:
+        self.kind, self.rank = np.full(tables.states, UNIQUE), np.zeros(tables.states, int)
+        plain = np.flatnonzero(~_touched(tables, flat, root))
+        columns = [
+            tables.terminal,
+            flat.rewards.by_next,
+            flat.used,
+            flat.each,
+            flat.rewards.by_pair,
+        ]
+        columns += [] if flat.odds is None else [flat.odds]
+        table = np.concatenate([x.reshape(tables.states, -1)[plain] for x in columns], 1)
+        _, kind, sizes = np.unique(table, axis=0, return_inverse=True, return_counts=True)
+        largest = [x for x in np.argsort(-sizes, kind="stable")[:_MOST_CLASSES] if sizes[x] > 1]
+        for number, old in enumerate(largest):
+            members = plain[kind.ravel() == old]
+            self.kind[members], self.rank[members] = number, np.arange(len(members))
+        self.sizes = sizes[largest]
+
+    def multiples(self, following: Array, reached: Array) -> Array:
+        """[n, B] how many of the next states [n, B] each one stands for."""
+        kind, rank = self.kind[following], self.rank[following]
+        done = np.take_along_axis(reached, kind, 1)
+        shared = (rank == done) * (self.sizes[kind] - done)
+        return np.where((kind == UNIQUE) | (rank < done), 1, shared)
+
+    def after(self, reached: Array, state: Array) -> Array:
+        """[n, classes] once the paths have gone on to `state`."""
+        is_own = self.kind[state, None] == np.arange(len(self.sizes))
+        return np.maximum(reached, is_own * (self.rank[state, None] + 1)).astype(reached.dtype)
+
+
+def _touched(tables: Tables, flat: Flat, root: Hyperstates) -> Array:
+    """[S] the root's state, and those at either end of a count or of an exceptional reward."""
+    seen, moves = tables.places(root.counts.nonzero()[1]), tables.allowed.size * tables.states
+    places = np.concatenate([flat.counts.place, flat.rewards.place, seen[seen < moves]])
+    touched = np.zeros(tables.states, bool)
+    touched[places % tables.states] = touched[places // (tables.actions * tables.states)] = True
+    touched[root.state] = True  # a counted reward comes with a counted move
+    return touched
