@@ -3,7 +3,9 @@
 import json
 import sys
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
 
 if __name__ == "coverage":  # Numba looks for the coverage.py package, and finds this folder first
@@ -11,6 +13,7 @@ if __name__ == "coverage":  # Numba looks for the coverage.py package, and finds
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
+import torch
 from common import parser_for, print_table
 from oracles import (
     disguised_bandit,
@@ -45,10 +48,10 @@ SETTINGS = [
 
 
 def flat_problem():
-    """Enough states for the rows to be drawn by breaking sticks."""
+    """So little flat concentration that even 12 states are drawn by breaking sticks."""
     rng = np.random.default_rng(0)
-    counts = 1 / 60 + 3 * (rng.random((60, 2, 60)) < 0.02)
-    return tb.Problem(tb.Dirichlet(counts), rng.random((60, 2)), discount=1, horizon=3)
+    counts = 0.01 + 3 * (rng.random((12, 2, 12)) < 0.05)
+    return tb.Problem(tb.Dirichlet(counts), rng.random((12, 2)), discount=1, horizon=3)
 
 
 @cache
@@ -92,13 +95,19 @@ def passes(counts):
     return max(counts["missed"], counts["wrong"], counts["loss_missed"]) <= 0.05 * counts["runs"]
 
 
+def run_cell(name, options, seeds):
+    torch.set_num_threads(1)
+    return tally(*cases()[name], options, seeds)
+
+
 def main(argv=None):
     parser = parser_for(__doc__, "coverage")
     parser.add_argument("--seeds", type=int, default=500)
+    parser.add_argument("--jobs", type=int, default=1, help="processes, of one thread each")
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--device", default="auto")
     arguments = parser.parse_args(argv)
-    seeds, rows = range(3 if arguments.quick else arguments.seeds), []
+    seeds, rows = range(1 if arguments.quick else arguments.seeds), []
     place = {"backend": arguments.backend, "device": arguments.device}
     grid = [
         (name, options)
@@ -106,9 +115,12 @@ def main(argv=None):
         for options in SETTINGS
         if options.get("bounds") != "priced" or not Priced.need(tables_of(problem))
     ]
-    for name, options in tqdm(grid, disable=None):
-        counts = tally(*cases()[name], options | place, seeds)
-        rows.append({"problem": name, "setting": options, **counts})
+    work = [(name, options | place, seeds) for name, options in grid]
+    with ProcessPoolExecutor(arguments.jobs, get_context("spawn")) as pool:
+        run = pool.map if arguments.jobs > 1 else map
+        tallies = tqdm(run(run_cell, *zip(*work, strict=True)), total=len(grid), disable=None)
+        for (name, options), counts in zip(grid, tallies, strict=True):
+            rows.append({"problem": name, "setting": options, **counts})
     arguments.output.mkdir(parents=True, exist_ok=True)
     (arguments.output / "coverage.json").write_text(json.dumps({"version": 1, "rows": rows}))
     print_table(

@@ -58,7 +58,7 @@ def test_the_interval_only_ever_narrows():
     [
         ("chain", 28, 42),
         ("double-loop", 7, 12.5),
-        ("grid5", 0.7, 4.7),
+        ("grid5", 0.6, 4.7),
         ("grid10", 0.15, 3),
         ("maze", 0.7, 9.5),
     ],

@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 
 from ..model.checks import Array
@@ -58,9 +57,12 @@ class Sums:
     def __init__(self, table: Array, actions: int) -> None:
         self.table = table
         self.upper, self.upper_squared, self.lower = table[:, :3].T
-        per_action, per_branch = table[:, 3 : 3 + 3 * actions], table[:, 3 + 3 * actions :]
-        self.regret, self.regret_squared, self.mean = np.split(per_action, 3, axis=1)
-        self.weight, self.child_upper, self.child_lower = np.split(per_branch, 3, axis=1)
+        per_action = table[:, 3 : 3 + 3 * actions].reshape(len(table), 3, actions)
+        per_branch = table[:, 3 + 3 * actions :].reshape(
+            len(table), 3, table.shape[1] // 3 - 1 - actions
+        )
+        self.regret, self.regret_squared, self.mean = per_action.swapaxes(0, 1)
+        self.weight, self.child_upper, self.child_lower = per_branch.swapaxes(0, 1)
 
     @staticmethod
     def width(tables: Tables, request: Request) -> int:

@@ -18,6 +18,8 @@ import torch
 from torch import Tensor
 
 from ..backends.torch.solving import (
+    EPSILON,
+    MAX_ELIMINATED,
     MAX_IMPROVEMENTS,
     MAX_SWEEPS,
     MDPs,
@@ -25,6 +27,7 @@ from ..backends.torch.solving import (
     greedy,
     optimal,
     rounding,
+    sweeps_needed,
 )
 
 _LEAN = 4  # η: one for the stopping rule, one for each of two backups, and one to spare
@@ -115,7 +118,12 @@ def _settle(known: Known, values: Tensor, lean: int) -> Tensor:
     mdps = known.mdps
     states, actions, slots, _ = mdps.moves.shape
     period = 2 + states**2 // (_MATRIX_SPEED * actions * slots)
-    for sweep in range(min(MAX_SWEEPS, period * (MAX_IMPROVEMENTS + states))):
+    most = min(MAX_SWEEPS, period * (MAX_IMPROVEMENTS + states))
+    if period > sweeps_needed(mdps.discount, EPSILON) and states > MAX_ELIMINATED:
+        most = sweeps_needed(
+            mdps.discount, EPSILON
+        )  # more would settle only values that are near 0
+    for sweep in range(most):
         action_values, error = known.back_up(values)
         policy = greedy(action_values.add_(error, alpha=lean))
         fresh, noise = (x.gather(1, policy[:, None])[:, 0] for x in (action_values, error))

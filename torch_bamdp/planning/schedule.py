@@ -3,8 +3,8 @@
 A budget is a number of rows, a time, or both. Stretches end at all of it, a third of it, a ninth,
 and so on, down to one that is too small to be worth a look; with a goal, at a half, a quarter and
 so on, so that it is noticed sooner. The last look thus gets most of the samples. If looks draw
-samples, the search gets a sixth of each stretch and the look the rest. If not, a look is only a
-backup, and the search gets all but the last tenth of the time.
+samples, the search gets a quarter of each stretch's work, or a sixth of its time, and the look the
+rest. If not, a look is only a backup, and the search gets all but the last tenth of the time.
 """
 
 import math
@@ -26,7 +26,10 @@ EXACT_WORK = 5 * DEFAULT_WORK  # with no budget, an exact answer is worth a few 
 GOAL_WORK = 30 * DEFAULT_WORK  # a goal with no budget is given up after this much
 
 _RATIO, _GOAL_RATIO = 3, 2  # of the ends of two stretches in a row
-_SEARCH_SHARE = 1 / 6  # of a stretch whose look draws samples
+_SEARCH_SHARE = 1 / 4  # of the work of a stretch whose look draws samples
+_TIME_SHARE = (
+    1 / 6
+)  # of its time: a long search is mostly bookkeeping, which gains less than samples
 _FIRST_ROWS, _FIRST_WORK, _FIRST_SECONDS = 16, 1e7, 0.05  # no stretch is smaller
 _LEAST_LOOK = 3e7  # work of the last look, unless the user sets the samples
 _USEFUL_SAMPLES = 100  # with fewer MDPs, the slack is most of the range
@@ -110,7 +113,7 @@ class Schedule:
             return Stretch(rows, stop, self.deadline, rows == self.rows)
         elapsed, usable = self.elapsed, (1 - _OVERRUN_RESERVE) * options.seconds
         end = self._next_end(usable, elapsed, _FIRST_SECONDS)
-        search_until = self.started + elapsed + _SEARCH_SHARE * (end - elapsed)
+        search_until = self.started + elapsed + _TIME_SHARE * (end - elapsed)
         rows = self.rows if options.expansions is None else rows
         last = end == usable or rows == options.expansions
         return Stretch(rows, search_until, self.started + end, last)

@@ -11,6 +11,8 @@ from ...model.tables import Tables
 from .compiling import inline, routine
 from .draws import FIRST, SECOND, STEP
 
+_KINDS = {"f": np.float64, "i": np.int64, "b": np.bool_, "u": np.uint64}
+
 
 class Rules(NamedTuple):
     """See `model.rows.Rules`. The payoff's exceptions of pair p are start[p] to start[p + 1]."""
@@ -47,8 +49,8 @@ class Lists(NamedTuple):
 
 def plain(array: Array) -> Array:
     """The one kind of array that the kernels are compiled for."""
-    kinds = {"f": np.float64, "i": np.int64, "b": np.bool_, "u": np.uint64}
-    return np.require(array, kinds[array.dtype.kind], ["C", "W"])
+    array = np.ascontiguousarray(array, _KINDS[array.dtype.kind])
+    return array if array.flags.writeable else array.copy()
 
 
 def rules_of(tables: Tables) -> Rules:
