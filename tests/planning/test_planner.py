@@ -9,6 +9,7 @@ from oracles import random_problem
 from scipy import stats
 
 import torch_bamdp as tb
+from torch_bamdp.backends.numba.backend import NumbaBackend
 from torch_bamdp.planning import planner, schedule
 
 TWINS = tb.bandit([1, 1], [1, 1], 0.9)
@@ -190,3 +191,20 @@ def test_ties_are_broken_evenly(problem):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(tb.InputError, match=message):
         tb.plan(TWINS, **options)
+
+
+def test_runs_are_cut_to_fit_a_small_budget_however_long_the_horizon(monkeypatch):
+    steps, walk = [], NumbaBackend.walk
+
+    def counted(self, nodes, node, first, walks):
+        steps.append(len(node) * walks.samples * walks.steps)
+        return walk(self, nodes, node, first, walks)
+
+    monkeypatch.setattr(NumbaBackend, "walk", counted)
+    rewards = np.random.default_rng(0).random((700, 2))
+    plan = tb.plan(
+        tb.Problem(tb.Dirichlet(np.full((700, 2, 700), 1e-3)), rewards, 1, 10**6),
+        seed=0,
+        backend="numba",
+    )
+    assert 0 < sum(steps) < 3e7 and 0 < plan.lower < plan.upper

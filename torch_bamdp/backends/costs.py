@@ -4,6 +4,8 @@ Budgets are split by these counts and not by a clock, so a counted budget gives 
 every run. They need only be right to a small factor. All the numbers here were fitted to timings.
 """
 
+import math
+
 from ..model.slot_tables import SlotTables
 from ..model.tables import Tables
 from .interface import VECTOR
@@ -43,7 +45,7 @@ def sample_group(tables: Tables) -> int:
 
 def walk_cost(tables: Tables, steps: int, window: int) -> float:
     """One walk on the urns."""
-    row = 5 + 0.6 * _listed(tables) / tables.allowed.size
+    row = math.log2(2 + steps) / 1.5 + 0.6 * _listed(tables) / tables.allowed.size  # lists grow
     return steps * (35 + row * (4 + 1.5 * tables.actions * min(window, tables.states)))
 
 
@@ -59,7 +61,7 @@ def tape_cost(tables: Tables, visits: int, steps: int) -> float:
 
 def expansion_cost(tables: Tables) -> float:
     """The search's own bookkeeping for one new row."""
-    return 2000 + 300 * tables.branches
+    return 2000 + 300 * tables.branches + 8 * len(tables.prior)
 
 
 def bandit_cost(tables: Tables) -> float:

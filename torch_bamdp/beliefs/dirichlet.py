@@ -33,6 +33,12 @@ class Dirichlet(DirichletUrns, RowBelief):
             as_concentration(
                 "The flat concentration", np.append(table.by_pair, -abs(table.by_next))
             )
+            sparse_input.refuse(
+                "concentration",
+                table,
+                table.value < table.background,
+                "A concentration counts events and cannot be negative.",
+            )
             as_concentration("The listed concentration", table.value - table.background)
             by_pair, value = table.by_pair + uniform, table.value + uniform
             vars(self)["_stored"] = replace(table, by_pair=by_pair, value=value)

@@ -18,6 +18,7 @@ from .root import Root
 # A run ends when the discount has fallen to this; what is left counts as the lowest reward.
 TAIL, FIXED_TAIL = 1e-4, 1e-5
 OPTIMISMS = (0.25, 0.0, 0.5, 1.0)  # bonuses in posterior standard deviations, the usual one first
+_LEAST_STEPS = 256  # a run is never cut below this to fit a budget
 WINDOW = 32  # steps whose states a walk backs up; a longer loop is worth little to find
 _LEAST_SAMPLES, _WORTH_TUNING, _MOST_TUNING_SAMPLES = 2 * VECTOR, 128, 2**16
 _LUCK = 1.25  # the most that is taken off, in ranges of the values; one step can need one range
@@ -55,6 +56,14 @@ class Policy:
         values = tables.ceiling + 1 / (1 - learner_discount(tables))
         return (tables.slots + _OTHER_ROUNDINGS) * rounding * tables.ceiling * values
 
+    def within(self, work: float) -> "Policy":
+        """With runs that cost no more than this. A run that is cut short earns less, so it is
+        sound."""
+        if self.cost <= work or self.runs.steps <= _LEAST_STEPS:
+            return self
+        steps = max(int(self.runs.steps * work / self.cost), _LEAST_STEPS)
+        return Policy(self.backend, replace(self.runs, steps=steps))
+
     def returns(self, root: Hyperstates, first: Array, samples: int) -> Array:
         """[n, samples] after each of the actions `first` [n]."""
         runs, node = replace(self.runs, samples=samples), np.zeros_like(first)
@@ -88,10 +97,11 @@ class Learner(RootBound):
 
     @property
     def least_work(self) -> float:
-        return _LEAST_SAMPLES * self.policy.cost
+        return _LEAST_SAMPLES * self.policy.within(0).cost
 
     def sampler(self, tuning: Tuning) -> Sampler:
-        policy = self.policy = self._best_policy(tuning)
+        self.policy = self._best_policy(tuning)
+        policy = self.policy.within(tuning.judging_work / (_WORTH_TUNING * self.tables.actions))
 
         def draw(key: Array, actions: Array, samples: int) -> Array:
             return policy.returns(replace(self.root.node, key=key), actions, samples)

@@ -64,7 +64,8 @@ class Priced(RootBound):
 
     @property
     def least_work(self) -> float:
-        return _LEAST_SAMPLES * self.cost
+        fitting = 0 if self._relaxation else self.tables.states**3 / self.backend.slowness
+        return _LEAST_SAMPLES * self.cost + fitting
 
     def sampler(self, tuning: Tuning) -> Sampler:
         relaxation = self._relaxation = self._relaxation or self._fit(tuning)

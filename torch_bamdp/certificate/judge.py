@@ -3,8 +3,9 @@
 The lower and the upper side divide a look's work so that their slacks add up to the least. On each
 side the argument that promises the best bound leads, and the others get a tenth as much, unless
 they still have something to try. One whose estimate trails by more than noise is dropped, unless a
-larger graph can help it. One that the look cannot afford waits for a larger look, but a side always
-runs something. While much of the loss bound is noise, the paired loss is a third side.
+larger graph can help it. One that the look cannot afford waits for a larger look, but a side runs
+something unless time forbids it. While much of the loss bound is noise, the paired loss is a third
+side.
 """
 
 import math
@@ -36,6 +37,7 @@ _TRAILING = 0.1  # the weight of an argument that trails, beside the leader's 1
 _NOISE = 2  # standard errors
 _MOSTLY_NOISE = 0.25  # of the loss bound
 _CHUNK_SECONDS = 0.05  # between looks at the clock
+_HOPELESS = 4  # times a look's time; an upper bound that needs more would only overrun it
 _GRACE = 1.3  # times its share of the time, after which an argument is stopped
 # A tiny part of a look is all overhead, so one look may raise a measured cost by no more than this.
 _MOST_SLOWDOWN = 4
@@ -193,6 +195,8 @@ def _divide_side(
     running = list(filter(is_wanted, side)) or [
         min(side, key=lambda x: x.least_share(rows, work, seconds))
     ]
+    if running[0].argument.is_upper and running[0].least_share(rows, math.inf, seconds) > _HOPELESS:
+        return []
     whole = sum(map(weight, running))
     return [
         (x, max(share * weight(x) / whole, min(x.least_share(rows, work, seconds), 1 / 2)))

@@ -93,7 +93,8 @@ def _model(
         notes.append(f"The rewards {kind} all 0 or 1, so `{option}` was not used.")
     if not is_binary and not cause and not insists and not levels_fit(moves.shape):
         notes.append(
-            "Some moves paid several amounts, but the log has too many states to learn them."
+            "Some moves, or ends of episodes, paid several amounts, but the log has too many "
+            "states to learn them."
         )
     elif not is_binary and reading.rewards != "known" and (insists or not cause):
         reading = replace(reading, rewards="learned") if cause else reading

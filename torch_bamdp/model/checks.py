@@ -26,7 +26,8 @@ def check_size(name: str, shape: tuple[int, ...]) -> None:
         raise InputError(
             f"{name} would hold {' × '.join(map(str, shape))} numbers and need "
             f"{entries * 8 / 2**30:,.1f} GiB; the limit is {MAX_ENTRIES:,} numbers (1 GiB). "
-            "Use fewer states or actions, or a sparse array."
+            "Use fewer states or actions. `plan` and `Agent` also take sparse arrays, but "
+            "`simulate` and the priced bound store every possible move."
         )
 
 

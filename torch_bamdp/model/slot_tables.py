@@ -74,6 +74,13 @@ class SlotTables(Tables):
         return Rules(*flat, learns.ravel(), self.tape, self.bernoulli.ravel())
 
     def rows(self, nodes: Hyperstates) -> Rows:
+        return self._prior_rows if len(nodes) == 1 and not nodes.counts.any() else self._rows(nodes)
+
+    @cached_property
+    def _prior_rows(self) -> Rows:
+        return self._rows(self.at(0, np.zeros(1, np.uint64)))
+
+    def _rows(self, nodes: Hyperstates) -> Rows:
         """Only a Dirichlet's counts are its parameters. Other families list their predictions."""
         n, count, odds = (
             len(nodes),

@@ -20,6 +20,7 @@ REMAINDER = 1e-6  # of a drawn row: a flat part is broken into pieces until less
 _MOST_PIECES = 256  # a larger remainder is counted as an error
 _SLOTS_A_LISTED_MOVE = 3  # that the fused kernels work through in the same time
 _LONGEST_SWEPT = 100  # effective horizon; beyond it, a drawn MDP is better solved by elimination
+_MOST_ELIMINATED = 300  # states
 _ROOMY = 2**22  # slots that are stored with no second thought
 
 Built = TypeVar("Built")
@@ -54,6 +55,7 @@ def _tables(problem: Problem) -> Tables:
     moves = listed + int(np.minimum(pieces, _MOST_PIECES).sum())
     slots = pairs * (states if flat.each.any() else int(np.diff(flat.counts.start).max()))
     is_long = problem.horizon is None and (1 - problem.discount) * _LONGEST_SWEPT < 1
+    is_long = is_long and states <= _MOST_ELIMINATED
     is_quicker = flat.belief.has_support or (moves * _SLOTS_A_LISTED_MOVE < slots and not is_long)
     if not is_quicker and (slots <= _ROOMY or moves > slots / 2):
         return slot_tables_of(problem)

@@ -74,7 +74,7 @@ class NumbaBackend(Backend):
         self._learners: dict[int, layout.Learner] = defaultdict(
             lambda: layout.learner_for(self.model)
         )
-        self._walkers: dict[tuple[int, int], walking.Work] = {}
+        self._walkers: dict[int, walking.Work] = {}
 
     @cached_property
     def model(self) -> layout.Model:
@@ -217,11 +217,9 @@ class NumbaBackend(Backend):
         job = walks.steps, walks.window, float(learner_discount(tables)), float(walks.luck)
 
         def run(thread: int, begin: int, end: int) -> None:
-            if (thread, walks.steps) not in self._walkers:
-                self._walkers[thread, walks.steps] = walking.work_for(tables, walks.steps)
-            walking.walk(
-                self.rules, rows, starts, job, self._walkers[thread, walks.steps], out, begin, end
-            )
+            if thread not in self._walkers or len(self._walkers[thread].path) < walks.steps:
+                self._walkers[thread] = walking.work_for(tables, walks.steps)
+            walking.walk(self.rules, rows, starts, job, self._walkers[thread], out, begin, end)
 
         share(out.size, walk_cost(tables, walks.steps, walks.window), run)
         return out
