@@ -15,6 +15,7 @@ and that least sum is a backup. No union over nodes is needed, nor any range for
 """
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -59,7 +60,10 @@ class GraphRegrets(Paper, Argument):
         works = max(trial.work - least, trial.work / 2) * np.array(
             [self._root_share, 1 - self._root_share]
         )
+        until, now = trial.until, time.perf_counter()
+        trial.until = now + (until - now) * (1 - self._root_share / 2)
         regret, margin = (x[trial.actions] for x in self._regret(trial, trial.work - works[0]))
+        trial.until = until
         informed, slack, error = informed_value(
             self.backend, self.root, trial, works[0], _ROOT_SHARE * trial.risk
         )

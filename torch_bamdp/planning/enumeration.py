@@ -8,9 +8,11 @@ whether to try. The values come from sure bounds, whatever it said.
 import math
 
 import numpy as np
+import torch
 
-from ..backends.interface import Backend
+from ..backends.torch.backend import TensorBackend
 from ..bounds.sure import SureLeaves
+from ..model.tables import Tables
 from ..model.urns import Hyperstates
 from ..search.loop import Search, Settings
 
@@ -20,9 +22,10 @@ _PILOT_SHARE = 0.1  # of the rows that can be afforded, at most
 
 
 class Enumeration:
-    def __init__(self, backend: Backend, root: Hyperstates) -> None:
-        self.search = Search(SureLeaves(backend), root, Settings("serial"))
-        self._depth = min(backend.tables.steps_until(_NEGLIGIBLE), int(root.steps[0]) - 1)
+    def __init__(self, tables: Tables, root: Hyperstates) -> None:
+        idle = TensorBackend(tables, torch.device("cpu"))  # sure bounds never call it
+        self.search = Search(SureLeaves(idle), root, Settings("serial"))
+        self._depth = min(tables.steps_until(_NEGLIGIBLE), int(root.steps[0]) - 1)
 
     def complete(self, rows: int, deadline: float) -> bool:
         """Grow the graph while all of it seems to fit in `rows`, and say whether it is whole."""

@@ -50,7 +50,10 @@ class Planner:
         self.root, self.schedule = Root(self.tables, root), Schedule(self.tables, options, started)
         self._backend, self.history = backend, list[Look]()
         self.judge: Judge | None = None
+        self._is_free = options.settings == Settings() and options.samples is None
         self.enumeration: Enumeration | None = None
+        if self._is_free and options.bounds is None and not has_closed_forms(self.tables, options):
+            self.enumeration = Enumeration(self.tables, root)
         self.crossed = False  # a bound has failed, so only those that need no leaf value are used
         self.sure = np.zeros(self.tables.actions), np.full(self.tables.actions, np.inf)
         self.leaf_error = 0.0
@@ -65,9 +68,9 @@ class Planner:
     def run(self, progress: Callable[[Plan], None] | None = None) -> Plan:
         report = progress or (lambda answer: None)
         report(self._first_look())
-        self._set_up()
+        if not (is_whole := self._try_enumeration()):  # it needs no kernel, so none is loaded yet
+            self._set_up()
         while True:
-            is_whole = self._try_enumeration()
             stretch = self.schedule.next()
             if not is_whole:
                 self.search.grow(stretch.rows, stretch.search_until)
@@ -76,6 +79,7 @@ class Planner:
             report(answer := replace(answer, stopped_by=reason or "running"))
             if reason:
                 return answer
+            is_whole = self._try_enumeration()
 
     def _first_look(self) -> Plan:
         """An answer that needs no kernel and no sample, so that one is there whatever happens."""
@@ -87,8 +91,7 @@ class Planner:
         options, root, schedule = self.options, self.root, self.schedule
         with schedule.preparing():
             backend = self._backend or choose_backend(self.tables, options.backend, options.device)
-            is_free = options.settings == Settings() and options.samples is None
-            draws = not is_free or (
+            draws = not self._is_free or (
                 not Paper.need(self.tables) and schedule.affords_samples(backend)
             )
             leaves = (
@@ -103,8 +106,6 @@ class Planner:
                 self.judge = Judge(
                     backend, arguments, options.confidence or Options.confidence or 0, key
                 )
-        if is_free and options.bounds is None and not has_closed_forms(self.tables, options):
-            self.enumeration = Enumeration(backend, root.node)
         schedule.follow(self.search, certifies=bool(self.judge))
 
     def _try_enumeration(self) -> bool:

@@ -3,7 +3,7 @@
 A budget is a number of rows, a time, or both. Stretches end at all of it, a third of it, a ninth,
 and so on, down to one that is too small to be worth a look; with a goal, at a half, a quarter and
 so on, so that it is noticed sooner. The last look thus gets most of the samples. If looks draw
-samples, the search gets a quarter of each stretch's work, or a sixth of its time, and the look the
+samples, the search gets a quarter of each stretch and the look the
 rest. If not, a look is only a backup, and the search gets all but the last tenth of the time.
 """
 
@@ -27,9 +27,6 @@ GOAL_WORK = 30 * DEFAULT_WORK  # a goal with no budget is given up after this mu
 
 _RATIO, _GOAL_RATIO = 3, 2  # of the ends of two stretches in a row
 _SEARCH_SHARE = 1 / 4  # of the work of a stretch whose look draws samples
-_TIME_SHARE = (
-    1 / 6
-)  # of its time: a long search is mostly bookkeeping, which gains less than samples
 _FIRST_ROWS, _FIRST_WORK, _FIRST_SECONDS = 16, 1e7, 0.05  # no stretch is smaller
 _LEAST_LOOK = 3e7  # work of the last look, unless the user sets the samples
 _USEFUL_SAMPLES = 100  # with fewer MDPs, the slack is most of the range
@@ -52,6 +49,7 @@ class Stretch:
 
 class Schedule:
     search: Search
+    _rows_seen, _work_done = 0, 0.0  # at the last look
 
     def __init__(self, tables: Tables, options: Options, started: float) -> None:
         self.tables, self.options, self.started = tables, options, started
@@ -83,7 +81,7 @@ class Schedule:
     def follow(self, search: Search, certifies: bool) -> None:
         """Spend the budget on this search."""
         self.search, self.certifies, self._rows_seen = search, certifies, 0
-        options = self.options
+        options, self._ready = self.options, self.elapsed  # stretches are counted from here
         budget, reason = options.expansions or self._room + 1, "expansions"
         if not options.has_budget:
             budget, reason = self._default_rows(), "limit" if options.has_goal else "expansions"
@@ -112,8 +110,9 @@ class Schedule:
             stop = self.deadline - _BACKUP_RESERVE * options.seconds
             return Stretch(rows, stop, self.deadline, rows == self.rows)
         elapsed, usable = self.elapsed, (1 - _OVERRUN_RESERVE) * options.seconds
-        end = self._next_end(usable, elapsed, _FIRST_SECONDS)
-        search_until = self.started + elapsed + _TIME_SHARE * (end - elapsed)
+        left = usable - self._ready
+        end = usable - (left - self._next_end(left, elapsed - self._ready, _FIRST_SECONDS))
+        search_until = self.started + elapsed + _SEARCH_SHARE * (end - elapsed)
         rows = self.rows if options.expansions is None else rows
         last = end == usable or rows == options.expansions
         return Stretch(rows, search_until, self.started + end, last)
@@ -130,7 +129,7 @@ class Schedule:
         """Which budget has run out, if any."""
         seconds, rows = self.options.seconds, self.search.graph.rows
         stalled = rows == self._rows_seen and not self.certifies  # no round fits in the time left
-        self._rows_seen = rows
+        self._rows_seen, self._work_done = rows, rows * self.search.work_each / _SEARCH_SHARE
         if rows >= self.rows:
             return self.reason
         if seconds is not None and (stalled or self.elapsed > _TIME_IS_UP * seconds):
@@ -145,9 +144,8 @@ class Schedule:
         elif options.expansions is None:
             work = self._default_work
         if options.has_goal:
-            spent = self.search.graph.rows * self.search.work_each / _SEARCH_SHARE
-            work = min(work, max(spent, DEFAULT_WORK))
-        room = self._room - self.search.graph.rows
+            work = min(work, max(self._work_done, DEFAULT_WORK))
+        room = self._room - self._rows_seen
         return int(min(work / work_each, options.expansions or room, room))
 
     @property
