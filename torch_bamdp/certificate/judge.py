@@ -167,11 +167,14 @@ class Judge:
         return [(record, share / sum(x for _, x in parts)) for record, share in parts]
 
     def _is_loss_noisy(self) -> bool:
+        """Whether the paired loss is worth its samples: it removes noise, but has a gap of its
+        own."""
         best = self.lower.argmax()
         rivals = np.delete(np.where(self.lower > -np.inf, self.upper, -np.inf), best)
         loss = rivals.max(initial=-np.inf) - self.lower[best] if self.lower[best] > -np.inf else 0
         slacks = (min((x.slack for x in side if x.verdict), default=0) for side in self._sides)
-        return bool(0 < _MOSTLY_NOISE * loss < sum(slacks))
+        is_hopeless = any(x.value - self.regret.max() > loss for x in self._paired)
+        return bool(0 < _MOSTLY_NOISE * loss < sum(slacks)) and not is_hopeless
 
 
 def _divide_side(
