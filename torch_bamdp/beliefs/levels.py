@@ -16,8 +16,6 @@ from ..model.checks import Array
 from ..model.observations import Observations
 from .conjugate import DirichletUrns, as_concentration, check_not_empty
 
-_FLOAT32_NOISE = 1e-6  # relative: a reported reward may have passed through float32
-
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class RewardLevels(DirichletUrns, MoveBelief):
@@ -61,7 +59,7 @@ class RewardLevels(DirichletUrns, MoveBelief):
             amount.max(1, where=fits, initial=-np.inf),
         )
         reward = seen.reward.clip(least, most)
-        beyond = ~np.isclose(reward, seen.reward, rtol=_FLOAT32_NOISE, atol=0)
+        beyond = ~np.isclose(reward, seen.reward, rtol=checks.SAME_REWARD, atol=0)
         if beyond.any():
             warn(
                 "A reward lies beyond the levels of its move, and was counted as the nearest of "

@@ -13,7 +13,6 @@ from ..model.checks import Array
 from ..model.observations import Observations
 from .conjugate import DirichletUrns, as_concentration
 
-_SAME_REWARD = 1e-6  # relative: a reported reward may have passed through float32
 _MOST_SHOWN = 6  # events in a message
 
 
@@ -107,7 +106,7 @@ class SharedUnknowns(DirichletUrns, MoveBelief):
         least, size = miss.min(1), np.abs(seen.reward)
         typical = np.abs(rewards[pair]).min(1, where=fits & (rewards[pair] != 0), initial=np.inf)
         size = np.maximum(size, np.nan_to_num(typical, posinf=0))
-        unexplained = ~is_told & (source != NO_URN) & (least > _SAME_REWARD * size)
+        unexplained = ~is_told & (source != NO_URN) & (least > checks.SAME_REWARD * size)
         seen.refuse(unexplained, "no event gives that next state with that reward")
         fits = miss <= (least + checks.SAME_NUMBER * size)[:, None]
         for k in np.flatnonzero(fits.sum(1) > 1)[:1]:

@@ -20,6 +20,7 @@ import numpy as np
 from ..model.checks import Array
 from .argument import OutOfTime, Trial
 
+LEAST_SAMPLES = 16  # of a mean, however little work it is given
 _PILOT_SHARE = 1 / 16  # of the samples
 _WORTH_A_PILOT = 48  # samples
 _LEAST_PILOT = 8

@@ -13,9 +13,7 @@ from ..bounds.root import Root
 from ..model import streams
 from ..model.checks import Array
 from .argument import Argument, Trial, Verdict
-from .inequalities import Draw, Mean, lower_mean, moments, pilot_size, slack_of
-
-LEAST_SAMPLES = 16
+from .inequalities import LEAST_SAMPLES, Draw, Mean, lower_mean, moments, pilot_size, slack_of
 
 
 def informed_value(backend: Backend, root: Root, trial: Trial, work: float, risk: float) -> Mean:

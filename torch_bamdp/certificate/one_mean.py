@@ -9,9 +9,8 @@ from ..bounds.interface import RootBound, Sampler, Tuning
 from ..model import streams
 from ..model.checks import Array
 from .argument import Argument, OutOfTime, Trial, Verdict
-from .inequalities import Mean, lower_mean, sums_of
+from .inequalities import LEAST_SAMPLES, Mean, lower_mean, sums_of
 
-_LEAST_SAMPLES = 16
 _ALL_ACTIONS = 1 / 3  # of the work and the risk; the rest is for the action that then seems best
 _MISTAKEN_LEAD = 0.01  # the chance that noise alone lifts some action's guess over the greedy one
 
@@ -80,7 +79,7 @@ class OneMean(Argument):
             return sums_of(inward * (values - sampler.limit))
 
         span = max(root.tables.ceiling, sampler.limit)
-        mean = lower_mean(trial, max(_LEAST_SAMPLES, int(work / each)), each, draw, span, risk)
+        mean = lower_mean(trial, max(LEAST_SAMPLES, int(work / each)), each, draw, span, risk)
         n, total, squares = np.sum(leads, 0)
         bound = Mean(sampler.limit + inward * mean.value, mean.slack + sampler.error, mean.error)
         return bound, np.sqrt(np.maximum(squares - total**2 / n, 0)) / n

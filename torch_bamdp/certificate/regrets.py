@@ -29,8 +29,8 @@ from ..model.checks import Array
 from ..search.graph import Graph
 from ..search.strategies import upper_flow
 from .argument import Argument, Trial, Verdict
-from .inequalities import shares_for
-from .informed import LEAST_SAMPLES, informed_value
+from .inequalities import LEAST_SAMPLES, shares_for
+from .informed import informed_value
 from .reach import reach_limit
 
 _ROOT_SHARE = 0.25  # of the risk, and at first of the work, for E V*_μ(s₀)

@@ -16,6 +16,7 @@ Array = NDArray[Any]
 MAX_ENTRIES = 2**27  # of one dense array, 1 GiB in float64
 MAX_MAGNITUDE = 1e100
 SAME_NUMBER = 1e-9  # relative; numbers this close differ only by how they were computed
+SAME_REWARD = 1e-6  # relative; a reported reward may have passed through float32
 ROW_ROUNDING = 1e-3  # how far a known row may miss 1 before it is no distribution
 
 

@@ -6,7 +6,7 @@ accepted is itself Exp(1). The boost stays in log space until its row's largest 
 so that tiny concentrations do not underflow.
 
 Attempt t at entry c of a vector of C entries reads word c + t·C of its sample's stream. The fused
-kernels follow the same rule, so every backend draws the same MDPs up to rounding.
+kernels follow the same rule, so on `SlotTables` every backend draws the same MDPs up to rounding.
 """
 
 import math
