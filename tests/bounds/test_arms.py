@@ -9,16 +9,23 @@ from scipy import optimize, stats
 import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
 from torch_bamdp.bounds import arms as bandits
+from torch_bamdp.bounds.best_arm import BestArmIntegral
 from torch_bamdp.model.tables import ENDLESS
 from torch_bamdp.model.tabulate import tables_of
 
 BETAS = st.lists(st.tuples(st.floats(0.2, 300), st.floats(0.2, 300)), min_size=1, max_size=4)
 
 
+def integral_for(root, backend="auto"):
+    return BestArmIntegral(
+        choose_backend(tables_of(tb.bandit([1], [1], 0.9)), backend, "cpu"), root
+    )
+
+
 @given(BETAS)
 def test_both_ceilings_lie_above_the_integral_and_the_quadrature_is_close(betas):
     arms, x = np.array(betas)[None], np.linspace(0, 1, 20_001)[1::2]
-    quadrature, moments = bandits.BestArmIntegral(arms[0])(arms), bandits.moment_ceiling(arms)
+    quadrature, moments = integral_for(arms[0])(arms), bandits.moment_ceiling(arms)
     for arm, outcome in np.ndindex(len(betas), 2):
         child = arms[0].copy()
         child[arm, outcome] += 1
@@ -60,7 +67,7 @@ def test_the_quadrature_is_never_too_low_by_more_than_it_owns(evidence):
     """The better of two twins has a closed form."""
     for mean in np.random.default_rng(0).uniform(0.05, 0.95, 20):
         alpha, beta = evidence * mean, evidence * (1 - mean)
-        integral = bandits.BestArmIntegral(np.array([[alpha + 1, beta]] * 2))
+        integral = integral_for(np.array([[alpha + 1, beta]] * 2))
         found = integral(np.array([[[alpha, beta], [alpha + 1, beta]]]))[0, 0, 0]
         with mpmath.workdps(80):
             a, b = mpmath.mpf(alpha + 1), mpmath.mpf(beta)

@@ -100,7 +100,7 @@ def test_no_policy_reaches_a_node_more_often_than_its_limit(problem):
     for row, limit in enumerate(reach_limit(layers)):
         prize = np.zeros(search.graph.reward.shape)
         prize[row] = 1
-        assert layers.back_up(prize)[0].max() <= limit * (1 + 1e-12)
+        assert layers.back_up(prize)[0][0].max() <= limit * (1 + 1e-12)
 
 
 def test_all_looks_together_stay_within_the_risk_and_share_no_stream(monkeypatch):

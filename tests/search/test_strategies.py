@@ -133,6 +133,6 @@ def test_the_heap_yields_leaves_in_sorted_order(seed, size):
     priority = np.random.default_rng(seed).integers(0, 50, (400, 4)).astype(float)
     heap = Heap(search("serial").graph)
     for rows in np.array_split(np.arange(400), 3):
-        heap.push(rows, priority[rows])
+        heap.push(rows[0], priority[rows])
     popped = np.concatenate([heap.pop(np.array([size]))[0] for _ in range(3)])
     assert popped.tolist() == np.argsort(-priority.ravel(), kind="stable")[: 3 * size].tolist()

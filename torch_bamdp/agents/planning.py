@@ -8,9 +8,9 @@ import numpy as np
 from ..backends import choose_backend
 from ..backends.costs import sample_cost, sample_group
 from ..backends.devices import slices
-from ..backends.reductions import row_max
 from ..bounds.known import solved
 from ..bounds.paper import Paper
+from ..model.arrays import row_max
 from ..model.checks import Array
 from ..model.observations import Observations
 from ..model.problem import Problem

@@ -1,17 +1,24 @@
-"""What every backend computes. Arguments and results are NumPy arrays on the host."""
+"""What every backend computes.
+
+Hyper-states and arms may be on the host or on the backend's device, and results are where they
+were. Rollouts and walks start from the host.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import torch
 
+from ..model.arrays import HOST, Arrays
 from ..model.checks import Array
 from ..model.tables import Tables
 from ..model.urns import Hyperstates
 
 FLOAT32_HORIZON = 51  # the longest effective horizon that float32 solves well
 OWN_CHOICE = -1
+HOST_NUMBERS = 2**22  # in the beliefs that are held on the host at once: 32 MiB
 VECTOR = 16  # samples come in multiples of this, which fill a CPU's vector registers
 _WARM_UP_HORIZONS, _LONGEST_WARM_UP = 3, 300  # after 3 effective horizons, 5% of an error is left
 
@@ -116,6 +123,10 @@ class Backend(ABC):
 
     slowness = 1.0  # time for a unit of work, relative to the fused CPU kernels
     learns_on_walks = True  # its walks can have a window
+    batch_numbers = HOST_NUMBERS  # in the beliefs that are held on the device at once
+    # The fixed cost of a round of the search on the device, as in `costs`. A search moves there
+    # once the host's bookkeeping for a round costs more.
+    round_work = math.inf
 
     def __init__(self, tables: Tables, device: torch.device) -> None:
         self.tables, self.device = tables, device
@@ -124,9 +135,23 @@ class Backend(ABC):
     def prepare(self, *methods: str) -> None:  # noqa: B027
         """Compile what the named methods need, so that a time budget is not spent on it."""
 
+    def numbers_in(self, xp: Arrays) -> int:
+        return HOST_NUMBERS if xp is HOST else self.batch_numbers
+
     @abstractmethod
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
         """Draw MDPs from each belief and solve them."""
+
+    def evaluate_each(self, nodes: Hyperstates, samples: Array, request: Request) -> Sums:
+        """`evaluate` with a number of samples for each node. `samples` is on the host."""
+        xp, counts = nodes.arrays, np.unique(samples).tolist()
+        if len(counts) == 1:
+            return self.evaluate(nodes, replace(request, samples=counts[0]))
+        table = xp.empty((len(nodes), Sums.width(self.tables, request)))
+        for count in counts:
+            group = xp.put(np.flatnonzero(samples == count))
+            table[group] = self.evaluate(nodes[group], replace(request, samples=count)).table
+        return Sums(table, self.tables.actions)
 
     @abstractmethod
     def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
@@ -145,6 +170,15 @@ class Backend(ABC):
 
         `arms` is [5, N]: alpha, beta, the retirement reward, the steps left, and the annuity of the
         steps left after `depth`. The first pull is forced, so the gain can be negative.
+        """
+
+    @abstractmethod
+    def integrate_best(self, table: Array, rows: Array, mean: Array, widths: Array) -> Array:
+        """[N, A, 2] for each child of N bandits, Σ over cells of width × Π over arms of F.
+
+        `table` [betas, cells] holds each Beta's F, and `rows` [N, A, 2] those of each arm after a
+        reward of 1 and of 0. The arm itself is their mixture, by its `mean` [N, A]. The cells are a
+        multiple of VECTOR.
         """
 
     @abstractmethod

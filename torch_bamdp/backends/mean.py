@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..model.arrays import row_max
 from ..model.checks import Array
 from ..model.tables import Tables
 from ..model.urns import Hyperstates
-from .reductions import row_max
 
 _ACCURACY = 1e-7  # of a value, for rewards in [0, 1]
 _MOST_WORK = 3e8  # as in `costs`. The values only guide a choice, so rough ones do no harm

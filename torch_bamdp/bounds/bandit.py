@@ -6,11 +6,13 @@ import numpy as np
 
 from ..backends.costs import bandit_cost
 from ..backends.interface import Backend
+from ..model.arrays import arrays_of
 from ..model.belief import Property
 from ..model.checks import Array
 from ..model.tables import Tables
 from ..model.urns import Hyperstates
 from . import arms as bandits
+from .best_arm import BestArmIntegral
 from .interface import Evaluation, Leaves
 
 
@@ -25,9 +27,11 @@ class BanditLeaves(Leaves):
     ) -> None:
         super().__init__(backend)
         self.depth, self.ceiling = depth, ceiling
-        self._offered = slice(None) if self.tables.allowed.all() else self.tables.allowed[0]
+        self._offered = np.flatnonzero(self.tables.allowed[0])
         if depth:
             backend.prepare("look_ahead")
+        if isinstance(ceiling, BestArmIntegral):
+            backend.prepare("integrate_best")
 
     @property
     def cost(self) -> float:
@@ -35,19 +39,19 @@ class BanditLeaves(Leaves):
 
     @property
     def error(self) -> float:
-        if isinstance(self.ceiling, bandits.BestArmIntegral):
+        if isinstance(self.ceiling, BestArmIntegral):
             return self.ceiling.error * self.tables.ceiling
         return 0.0
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
-        arms = offered_arms(self.tables, nodes.belief)
+        xp, arms = nodes.arrays, offered_arms(self.tables, nodes.belief)
         annuity = self._annuity(nodes, arms.ndim)
         lower = bandits.best_mean(arms) * annuity
         if self.depth:
-            lower = np.maximum(
+            lower = xp.maximum(
                 lower, bandits.look_ahead(self.backend, arms, nodes.steps - 1, self.depth)
             )
-        upper = (self.ceiling(arms) if self.ceiling else np.ones(arms.shape)) * annuity
+        upper = (self.ceiling(arms) if self.ceiling else xp.full(arms.shape, 1)) * annuity
         return Evaluation(self._by_branch(lower), self._by_branch(upper))
 
     def draw(self, nodes: Hyperstates, wanted: Array) -> Array:
@@ -62,14 +66,17 @@ class BanditLeaves(Leaves):
         return self.tables.annuity(nodes.steps - 1).reshape(-1, *[1] * (axes - 1))
 
     def _by_branch(self, values: Array) -> Array:
-        if isinstance(self._offered, slice):
+        if len(self._offered) == self.tables.actions:
             return values.reshape(len(values), -1)
-        full = np.zeros((len(values), self.tables.actions, 2))
-        full[:, self._offered] = values.reshape(len(values), -1, 2)
+        xp = arrays_of(values)
+        full = xp.full((len(values), self.tables.actions, 2), 0)
+        full[:, xp.constant(self._offered)] = xp.floats(values).reshape(len(values), -1, 2)
         return full.reshape(len(values), -1)
 
 
 def offered_arms(tables: Tables, belief: Array) -> Array:
     """[N, arms, 2] the Betas of a bandit's allowed arms."""
     arms = belief.reshape(len(belief), -1, 2)
-    return arms if tables.allowed.all() else np.ascontiguousarray(arms[:, tables.allowed[0]])
+    if tables.allowed.all():
+        return arms
+    return arms[:, arrays_of(arms).put(np.flatnonzero(tables.allowed[0]))]

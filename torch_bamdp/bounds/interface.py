@@ -5,8 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from ..backends.costs import expansion_cost
 from ..backends.devices import slices
 from ..backends.interface import Backend, Request
@@ -17,7 +15,6 @@ from ..model.tables import Tables
 from ..model.urns import Hyperstates
 from .root import Root
 
-BATCH_NUMBERS = 2**22  # in the beliefs that are held on the host at once: 32 MiB
 _SOLVER_TOLERANCE = 1e-5  # of the largest value: near the best that float32 can do
 
 
@@ -52,8 +49,8 @@ class Evaluation:
     gain: Array | None = None  # [n, A] stands for the reward in backups; None = the reward itself
     offset: Array | float = 0.0  # [n] add to a row's backed-up bounds to get values
     child_offset: Array | float = 0.0  # [n, B] the same for the children's bounds
-    samples: Array | None = None  # [n] MDPs drawn
-    regret_squared: Array | float = 0.0  # [n, A] mean over those MDPs
+    samples: Array | None = None  # [n] MDPs drawn, on the host
+    regret_squared: Array | None = None  # [n, A] mean over those MDPs
     mean: Array | None = None  # [n, A] the mean MDP's action values, if they were found
 
 
@@ -80,7 +77,10 @@ class Leaves(Bound, ABC):
 
     @abstractmethod
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
-        """Bound the children of `nodes`, which are the `ordinal`-th expansions of their trees."""
+        """Bound the children of `nodes`, which are the `ordinal`-th expansions of their trees.
+
+        The bounds are where the nodes are, on the host or on a device. `ordinal` is on the host.
+        """
 
     def draw(self, nodes: Hyperstates, wanted: Array) -> Array:
         """[N, B] for each wanted child, the optimal value of one MDP drawn from its belief."""
@@ -89,12 +89,14 @@ class Leaves(Bound, ABC):
 
     def sample_children(self, nodes: Hyperstates, wanted: Array, request: Request) -> Array:
         """[2, N, B] mean lower and upper values of the wanted children, from their own draws."""
-        values, (parent, branch) = np.zeros((2, *wanted.shape)), np.nonzero(wanted)
-        for part in slices(len(parent), BATCH_NUMBERS // self.tables.numbers):
-            children = self.tables.step(nodes[parent[part]], branch[part])
+        xp, tables, edges = nodes.arrays, self.tables, nodes.arrays.nonzero(wanted)
+        values = xp.full((2, len(nodes) * tables.branches), 0)
+        for part in slices(len(edges), self.backend.numbers_in(xp) // tables.numbers):
+            edge = edges[part]
+            children = tables.step(nodes[edge // tables.branches], edge % tables.branches)
             sums = self.backend.evaluate(children, request)
-            values[:, parent[part], branch[part]] = sums.lower, sums.upper
-        return values / request.samples
+            values[0, edge], values[1, edge] = sums.lower, sums.upper
+        return values.reshape(2, *wanted.shape) / request.samples
 
 
 @dataclass(frozen=True)

@@ -68,23 +68,22 @@ class SampledLeaves(Paper, Leaves):
         )
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
-        tables, samples = self.tables, self.samples_for(ordinal)
+        xp, tables, samples = nodes.arrays, self.tables, self.samples_for(ordinal)
         # A flat row has too many children for a few samples to tell apart: each gets its parent's.
         by_child = isinstance(tables, SlotTables)
         mean = mean_sums(self.backend, nodes, samples, lower=True, children=by_child)
         value, lower = mean.upper[:, None], mean.lower[:, None]
         if by_child:
-            trust = _PARENT_WEIGHT / samples[:, None]
+            trust = xp.put(_PARENT_WEIGHT / samples[:, None])
             share = 1 / (mean.weight + trust)
             value, lower = (
                 (mean.child_upper + trust * value) * share,
                 (mean.child_lower + trust * lower) * share,
             )
-        goes_on = ~tables.terminal[tables.next_state[nodes.state]] & (nodes.steps[:, None] > 1)
-        gap = (value - lower) * goes_on
+        gap = (value - lower) * tables.goes_on(nodes)
         return Evaluation(
             lower=-gap.clip(0),
-            upper=np.zeros_like(gap),
+            upper=xp.zeros_like(gap),
             gain=-mean.regret,
             offset=mean.upper,
             child_offset=value,
@@ -106,7 +105,8 @@ class EagerLeaves(SampledLeaves):
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
         tables, samples = self.tables, self.samples_for(ordinal)
-        possible = tables.predict(nodes)[0] * tables.allowed[nodes.state, :, None]
+        allowed = nodes.arrays.look_up(tables.allowed, nodes.state)
+        possible = tables.predict(nodes)[0] * allowed[..., None]
         wanted = (possible.reshape(len(nodes), -1) > 0) & (nodes.steps[:, None] > 1)
         request = Request(int(samples[0]), solver_tolerance(tables))
         lower, upper = self.sample_children(nodes, wanted, request)
@@ -118,14 +118,9 @@ def mean_sums(
     backend: Backend, nodes: Hyperstates, samples: Array, lower: bool, children: bool = False
 ) -> Sums:
     """`Sums` divided by the number of samples, which may differ from node to node."""
-    tables = backend.tables
-    table = np.empty((len(nodes), Sums.width(tables, Request(1, 0, lower, children))))
-    counts = np.unique(samples).tolist()
-    for count in counts:
-        group = np.flatnonzero(samples == count) if len(counts) > 1 else slice(None)
-        request = Request(count, solver_tolerance(tables), lower, children)
-        table[group] = backend.evaluate(nodes[group], request).table / count
-    return Sums(table, tables.actions)
+    request = Request(1, solver_tolerance(backend.tables), lower, children)
+    table = backend.evaluate_each(nodes, samples, request).table
+    return Sums(table / nodes.arrays.put(samples)[:, None], backend.tables.actions)
 
 
 def draw_error(tables: Tables) -> float:

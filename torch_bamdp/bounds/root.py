@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backends.interface import Control, learner_discount
 from ..backends.mean import MeanMDPs
-from ..backends.reductions import row_max
+from ..model.arrays import row_max
 from ..model.checks import Array
 from ..model.slot_tables import SlotTables
 from ..model.tables import Tables

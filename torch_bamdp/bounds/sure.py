@@ -1,7 +1,5 @@
 """The bounds that need no model: a node earns the lowest reward for ever, or the highest."""
 
-import numpy as np
-
 from ..model.checks import Array
 from ..model.urns import Hyperstates
 from .interface import Evaluation, Leaves
@@ -13,11 +11,8 @@ class SureLeaves(Leaves):
     name, exact = "sure", True
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
-        tables = self.tables
-        following, annuity = (
-            tables.next_state[nodes.state],
-            tables.annuity(nodes.steps - 1)[:, None],
-        )
-        least = tables.resting[following]
-        most = np.where(tables.terminal[following], least, 1)
+        xp, tables = nodes.arrays, self.tables
+        following, annuity = tables.following(nodes.state), tables.annuity(nodes.steps - 1)[:, None]
+        least = xp.look_up(tables.resting, following)
+        most = xp.where(xp.look_up(tables.terminal, following), least, 1)
         return Evaluation(least * annuity, most * annuity)

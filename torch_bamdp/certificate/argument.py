@@ -4,8 +4,6 @@ import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..model.checks import Array
 from ..search.backup import Backup
 
@@ -36,7 +34,7 @@ class Trial:
     @property
     def actions(self) -> Array:
         """The root actions to bound: those allowed, and of some twins only the first."""
-        return np.flatnonzero(self.backup.lower[0] > -np.inf)
+        return self.backup.actions
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The paper's lower bound: follow the graph's best lower bounds, then the leaf's mean-MDP policy.
 
 The part of that policy's value inside the graph is exact. For the rest, one sample is a leaf drawn
-in proportion to its discounted reach, and the policy's mean value on a few of its MDPs.
+in proportion to its discounted reach, and the policy's mean value on a few of its MDPs. Reaches are
+rounded down to whole units, whose running sum is the same in any order of adding.
 """
 
 from dataclasses import replace
@@ -12,12 +13,14 @@ from ..backends.costs import NODE_COST, sample_cost, sample_group
 from ..backends.interface import Request
 from ..bounds.interface import solver_tolerance
 from ..bounds.paper import BOTH_COST, Paper, draw_error
-from ..model import streams
+from ..model.arrays import HOST
 from ..model.checks import Array
+from ..model.streams import Stream
 from ..search.backup import sure_gain
 from .argument import Argument, Trial, Verdict
 from .inequalities import Mean, lower_mean, sums_of
 
+_UNITS, _LEAST_UNIT = 2.0**52, 1e-300  # in the reach of all leaves; and where floats lose digits
 _LEAST_LEAVES = 32  # for each action
 _NUMBER_COST = 5  # as in `backends.costs`, of each number that a leaf's belief takes on the host
 
@@ -38,42 +41,40 @@ class GraphPolicy(Paper, Argument):
 
     def judge(self, trial: Trial) -> Verdict:
         tables, layers, actions = self.tables, trial.backup.layers, trial.actions
-        graph = layers.graph
+        graph, xp = layers.graph, layers.graph.xp
         samples = max(2, int(trial.work / (len(actions) * self._work_each())))
-        choice, each, inside = trial.backup.lower.argmax(1), np.arange(graph.rows), sure_gain(graph)
-        is_open, chance = (
-            x.reshape(graph.rows, tables.actions, -1) for x in (graph.open, graph.probability)
-        )
+        choice, each, inside = trial.backup.lower.argmax(1), xp.arange(graph.rows), sure_gain(graph)
+        leaving = (graph.probability * graph.open).reshape(graph.rows, tables.actions, -1)
         verdict = Verdict(*np.zeros((3, len(actions))))
-        for k, action in enumerate(actions):
+        for k, action in enumerate(actions.tolist()):
             choice[0] = action
-            reach = layers.reach(np.arange(tables.actions) == choice[:, None])
-            verdict.estimate[k] = (reach * inside[each, choice]).sum()
-            running = (
-                tables.discount * reach[:, None] * chance[each, choice] * is_open[each, choice]
-            ).cumsum()
-            if running[-1] > 0:
-                mean = self._leaf_mean(trial, running, choice, samples, trial.risk / len(actions))
-                verdict.estimate[k] += running[-1] * mean.value
-                verdict.slack[k] = running[-1] * (mean.slack + draw_error(tables))
-                verdict.error[k] = running[-1] * mean.error
+            reach = layers.reach(xp.arange(tables.actions) == choice[:, None])
+            verdict.estimate[k] = float((reach * inside[each, choice]).sum())
+            leaves = (tables.discount * reach[:, None] * leaving[each, choice]).reshape(-1)
+            if (unit := float(leaves.sum()) / _UNITS) > _LEAST_UNIT:
+                running = xp.cast(leaves / unit, int).cumsum(0)
+                weight, risk = unit * int(running[-1]), trial.risk / len(actions)
+                mean = self._leaf_mean(trial, running, choice, samples, risk)
+                verdict.estimate[k] += weight * mean.value
+                verdict.slack[k] = weight * (mean.slack + draw_error(tables))
+                verdict.error[k] = weight * mean.error
         return verdict
 
     def _leaf_mean(
         self, trial: Trial, running: Array, choice: Array, samples: int, risk: float
     ) -> Mean:
         tables, graph = self.tables, trial.backup.layers.graph
-        request = Request(sample_group(tables), solver_tolerance(tables))
+        xp, request = graph.xp, Request(sample_group(tables), solver_tolerance(tables))
+        stream = xp.put_keys(trial.key)
 
         def draw(part: slice) -> tuple[Array, Array]:
-            key = streams.derive(trial.key, np.arange(part.start, part.stop))
-            lot = streams.uniform(streams.named(key, streams.Stream.LEAF_CHOICE), 0)
-            row, outcome = np.divmod(
-                running.searchsorted(lot * running[-1], side="right"), tables.outcomes
-            )
+            key = xp.derive(stream, xp.arange(part.start, part.stop))
+            lot = xp.cast(xp.uniform(xp.named(key, Stream.LEAF_CHOICE), 0) * running[-1], int)
+            leaf = xp.searchsorted(running, lot, "right")
+            row, outcome = leaf // tables.outcomes, leaf % tables.outcomes
             leaves = graph.children(row * tables.branches + choice[row] * tables.outcomes + outcome)
-            return sums_of(
-                self.backend.evaluate(replace(leaves, key=key), request).lower / request.samples
-            )
+            sums = self.backend.evaluate(replace(leaves, key=key), request)
+            total, squares = HOST.put(xp.stack(sums_of(sums.lower / request.samples)))
+            return total, squares
 
         return lower_mean(trial, samples, self._work_each(), draw, tables.ceiling, risk)

@@ -8,29 +8,28 @@ already counts every twin state that a branch stands for. This second limit is w
 a merged graph.
 """
 
-import numpy as np
-
 from ..backends.devices import slices
-from ..bounds.interface import BATCH_NUMBERS
+from ..backends.interface import HOST_NUMBERS
 from ..model.checks import Array
-from ..search import hashing
 from ..search.backup import Layers
 from ..search.graph import Graph
 
 
-def reach_limit(layers: Layers) -> Array:
+def reach_limit(layers: Layers, most_numbers: int = HOST_NUMBERS) -> Array:
     """[rows] W for the one tree of a graph."""
-    graph = layers.graph
-    tables, chance = graph.tables, np.ones(graph.rows)
+    graph, xp = layers.graph, layers.graph.xp
+    tables, chance = graph.tables, xp.full(graph.rows, 1)
     if graph.merge:
-        for part in slices(graph.rows - 1, BATCH_NUMBERS // tables.numbers):
+        for part in slices(graph.rows - 1, most_numbers // tables.numbers):
             edges = graph.edge[1:][part]
             chance[1:][part] = _chance_drawn(graph, edges) * _more_ways(graph, edges)
-        for rows, _ in layers.layers[1:]:
-            row = layers.order[rows]
-            chance[row] *= chance[graph.edge[row] // tables.branches]
-    cap = np.minimum(chance, 1) * tables.discount**graph.depth
-    return layers.reach(np.ones(graph.reward.shape), cap)
+        chance, parent = chance[layers.order], graph.edge[layers.order] // tables.branches
+        parent = layers.position[parent]
+        for layer, _ in layers.layers[1:]:
+            chance[layer] *= chance[parent[layer]]
+        chance = chance[layers.position]
+    cap = xp.minimum(chance, 1) * tables.discount ** xp.floats(graph.depth)
+    return layers.reach(xp.full(graph.reward.shape, 1), cap)
 
 
 def _chance_drawn(graph: Graph, edges: Array) -> Array:
@@ -38,33 +37,36 @@ def _chance_drawn(graph: Graph, edges: Array) -> Array:
     tables = graph.tables
     if "transitions" in tables.beliefs:
         return graph.probability.reshape(-1)[edges]
-    pair, outcome = np.divmod(edges, tables.outcomes)
-    by_reward = graph.probability.reshape(-1, tables.slots, 2)[pair].sum(1)
-    return by_reward[np.arange(len(edges)), outcome % 2]
+    by_reward = graph.probability.reshape(-1, tables.slots, 2)[edges // tables.outcomes].sum(1)
+    return by_reward[graph.xp.arange(len(edges)), edges % tables.outcomes % 2]
 
 
 def _more_ways(graph: Graph, edges: Array) -> Array:
     """By how much each edge's observation multiplies the number of orders and arrangements."""
-    tables, each = graph.tables, np.arange(len(edges))
-    parent, branch = np.divmod(edges, tables.branches)
-    (action, outcome), state = np.divmod(branch, tables.outcomes), graph.state[parent]
+    xp, tables = graph.xp, graph.tables
+    each, parent, branch = xp.arange(len(edges)), edges // tables.branches, edges % tables.branches
+    action, outcome, state = (
+        branch // tables.outcomes,
+        branch % tables.outcomes,
+        graph.state[parent],
+    )
     colours = {"transitions": outcome // tables.pays, "rewards": outcome % 2}
-    ways, tries = np.ones(len(edges)), np.zeros((len(edges), tables.actions))
-    for name, seen in zip(
-        tables.beliefs, tables.seen(graph.counts_since_root(parent), state), strict=True
-    ):
+    ways, tries = xp.full(len(edges), 1), xp.full((len(edges), tables.actions), 0)
+    counts = tables.seen(graph.counts_since_root(parent), state)
+    for name, seen in zip(tables.beliefs, counts, strict=True):
         tries += (total := seen.sum(-1))
         ways *= (total[each, action] + 1) / (seen[each, action, colours[name]] + 1)
     if graph.twin_actions is None:
         return ways
     # The j tried twins of a class can be arranged in j! ways, less the swaps of equal ones.
-    kind, sums = graph.twin_actions[state], graph.row_sum[parent]
-    change = hashing.count_change(tables, state, branch, by_row=False)
-    tapes = tables.rules.tape.reshape(tables.allowed.shape)[state]
-    others = (kind == kind[each, action, None]) & (tapes != tapes[each, action, None]) & (tries > 0)
+    kind, sums = xp.look_up(graph.twin_actions, state), graph.row_sum[parent]
+    change = graph.hashing.changes(state, branch)[:, 1]
+    tapes = xp.constant(tables.rules.tape).reshape(tables.allowed.shape)[state]
+    others = (kind == kind[each, action][:, None]) & (tapes != tapes[each, action][:, None])
+    others &= tries > 0
     before, after = (
         (others & (sums == x[:, None]).all(-1)).sum(1)
         for x in (sums[each, action], sums[each, action] + change)
     )
-    swaps = np.where(tries[each, action] > 0, before, others.sum(1))
+    swaps = xp.where(tries[each, action] > 0, before, others.sum(1))
     return ways * (swaps + 1) / (after + 1)

@@ -24,7 +24,7 @@ from ..backends.costs import NODE_COST, sample_cost, sample_group
 from ..backends.interface import Backend
 from ..bounds.paper import UPPER_COST, Paper, draw_error, mean_sums
 from ..bounds.root import Root
-from ..model import streams
+from ..model.arrays import HOST
 from ..model.checks import Array
 from ..search.graph import Graph
 from ..search.strategies import upper_flow
@@ -74,57 +74,59 @@ class GraphRegrets(Paper, Argument):
     def _regret(self, trial: Trial, work: float) -> tuple[Array, Array]:
         """[A] an estimate of the least regret after each root action, and its slack."""
         layers = trial.backup.layers
-        graph, offered = layers.graph, layers.graph.reward > -np.inf
+        graph, xp, offered = layers.graph, layers.graph.xp, layers.graph.reward > -np.inf
         # The sample sizes and rates come from earlier samples only.
-        most_reach, reach = reach_limit(layers), upper_flow(trial.backup, exact=False).sum(1)
+        most_reach = reach_limit(layers, self.backend.numbers_in(xp))
+        reach = xp.row_sum(upper_flow(trial.backup, exact=False))
         square = (graph.regret_squared * offered).sum(1) / offered.sum(1) + _LEAST_SQUARE
-        exposure = most_reach * (square + _POOLED * reach @ square / reach.sum())
+        exposure = most_reach * (square + _POOLED * (reach * square).sum() / reach.sum())
         # One part goes where the best policy seems to go, the other wherever any policy can.
-        likely = np.sqrt(reach * exposure)
+        likely = xp.sqrt(reach * exposure)
         share = (likely / likely.sum() + exposure / exposure.sum()) / 2
-        spare = max(
-            (work - NODE_COST * graph.rows) / (self._group * self._work_each) - graph.rows, 0
-        )
-        most = (
-            max(_MOST_CHUNKS * trial.chunk / (self._group * self._work_each), 1)
-            if trial.until < math.inf
-            else math.inf
-        )
-        samples = self._group * _rounded(np.minimum(1 + spare * share, most))
-        log = math.log(len(_RATES) * offered[0].sum() / ((1 - _ROOT_SHARE) * trial.risk))
-        guess = math.sqrt(2 * log / (reach * exposure / samples).sum())
+        samples = self._samples_for(trial, HOST.put(share), work)
+        planned = xp.put(samples)
+        log = math.log(len(_RATES) * len(trial.actions) / ((1 - _ROOT_SHARE) * trial.risk))
+        guess = math.sqrt(2 * log / float((reach * exposure / planned).sum()))
 
-        def least(regret: Array) -> Array:
-            return np.where(offered[0], -layers.back_up(np.where(offered, -regret, -np.inf))[0], 0)
+        mean, squared, drawn = self._draw(trial, samples, HOST.put(xp.argsort(-share)))
+        typical = (most_reach / planned)[:, None] * squared / xp.maximum(mean, _TINY) + _TINY
+        # Jensen's inequality bounds the mean of log(1 + λX)/λ by the first two moments.
+        rates = (guess * _RATES).tolist()
+        cautious = [mean * (xp.log1p(rate * typical) / (rate * typical)) for rate in rates]
+        backed_up = layers.back_up(*(xp.where(offered, -x, -np.inf) for x in (mean, *cautious)))
+        least = -HOST.put(xp.stack([values[0] for values in backed_up]))
+        least[:, least[0] == np.inf] = 0
+        sure = (least[1:] - log / np.array(rates)[:, None]).max(0).clip(0)
+        _remember(graph, mean, squared, xp.put(drawn))
+        return least[0], least[0] - sure
 
-        mean, squared, drawn = self._draw(trial, samples, np.argsort(-share))
-        typical = (most_reach / samples)[:, None] * squared / np.maximum(mean, _TINY) + _TINY
-        sure = np.zeros(self.tables.actions)
-        for rate in guess * _RATES:
-            # Jensen's inequality bounds the mean of log(1 + λX)/λ by the first two moments.
-            cautious = mean * (np.log1p(rate * typical) / (rate * typical))
-            sure = np.maximum(sure, least(cautious) - log / rate)
-        plain = least(mean)
-        _remember(graph, mean, squared, drawn)
-        return plain, plain - sure
+    def _samples_for(self, trial: Trial, share: Array, work: float) -> Array:
+        """[rows] one group each, and the rest of the work by `share`."""
+        rows, each = len(share), self._group * self._work_each
+        spare = max((work - NODE_COST * rows) / each - rows, 0)
+        most = max(_MOST_CHUNKS * trial.chunk / each, 1) if trial.until < math.inf else math.inf
+        return self._group * _rounded(np.minimum(1 + spare * share, most))
 
     def _draw(self, trial: Trial, samples: Array, order: Array) -> tuple[Array, Array, Array]:
-        """Moments [rows, A] of the regrets, and the samples drawn.
+        """Moments [rows, A] of the regrets, and on the host the samples drawn.
 
         A row that the deadline cuts off keeps regret 0, which only loosens the bound.
         """
-        graph = trial.backup.layers.graph
-        mean, squared = np.zeros((2, *graph.reward.shape))
-        drawn = np.zeros_like(samples)
+        graph, xp = trial.backup.layers.graph, trial.backup.layers.graph.xp
+        mean, squared = xp.full((2, *graph.reward.shape), 0)
+        drawn, stream = np.zeros_like(samples), xp.put_keys(trial.key)
         work = samples * self._work_each + NODE_COST
-        chunk = (work + self.tables.numbers)[order].cumsum() // trial.chunk
-        for rows in np.split(order, np.flatnonzero(np.diff(chunk)) + 1):
+        # A chunk is limited by its work, and by the beliefs that it holds.
+        held = self.tables.numbers / self.backend.numbers_in(xp)
+        chunk = np.maximum(work[order] / trial.chunk, held).cumsum().astype(int)
+        for part in np.split(order, np.flatnonzero(np.diff(chunk)) + 1):
             if trial.is_late():
                 break
-            nodes = replace(graph.hyperstates(rows), key=streams.derive(trial.key, rows))
-            sums = mean_sums(self.backend, nodes, samples[rows], lower=False)
-            trial.spent += work[rows].sum()
-            mean[rows], squared[rows], drawn[rows] = sums.regret, sums.regret_squared, samples[rows]
+            rows = xp.put(part)
+            nodes = replace(graph.hyperstates(rows), key=xp.derive(stream, rows))
+            sums = mean_sums(self.backend, nodes, samples[part], lower=False)
+            trial.spent += work[part].sum()
+            mean[rows], squared[rows], drawn[part] = sums.regret, sums.regret_squared, samples[part]
         return mean, squared, drawn
 
 
@@ -137,7 +139,7 @@ def _rounded(counts: Array) -> Array:
 def _remember(graph: Graph, mean: Array, squared: Array, drawn: Array) -> None:
     """Pool these samples with the search's own. Later looks draw fresh ones again."""
     graph.samples += drawn
-    weight = (drawn / graph.samples)[:, None]
+    weight = (graph.xp.floats(drawn) / graph.samples)[:, None]
     graph.regret_squared += weight * (squared - graph.regret_squared)
     if graph.by_regret:
-        graph.gain -= weight * (mean + np.where(graph.gain > -np.inf, graph.gain, 0))
+        graph.gain -= weight * (mean + graph.xp.where(graph.gain > -np.inf, graph.gain, 0))

@@ -39,13 +39,14 @@ def precise(device: torch.device) -> torch.device:
     return torch.device("cpu") if device.type == "mps" else device
 
 
-def as_keys(key: Array, device: torch.device) -> Tensor:
-    return torch.from_numpy(key.astype("int64")).to(device)
+def as_keys(key: Array | Tensor, device: torch.device) -> Tensor:
+    return (key if isinstance(key, Tensor) else torch.from_numpy(key.astype("int64"))).to(device)
 
 
-def derive(key: Tensor, counter: Tensor) -> Tensor:
+def derive(key: Tensor, counter: int | Tensor) -> Tensor:
     """`streams.derive` on int64 tensors."""
-    z = key + (counter + 1) * signed(STEP)
+    steps = (counter + 1) * signed(STEP)
+    z = key + (signed(steps) if isinstance(steps, int) else steps)
     shifted = torch.empty_like(z)
     for shift, factor in ((30, FIRST), (27, SECOND), (31, None)):
         torch.bitwise_right_shift(z, shift, out=shifted)
@@ -63,7 +64,7 @@ def uniforms(word: Tensor) -> tuple[Tensor, Tensor]:
 
 def fine_uniforms(key: Tensor, counter: int | Tensor) -> Tensor:
     """Float64 uniforms on (0, 1) from word `counter` of each stream."""
-    word = derive(key, torch.as_tensor(counter, device=key.device))
+    word = derive(key, counter)
     return ((word & (2**52 - 1)).to(precise(key.device)).double() + 0.5) * 2.0**-52
 
 
@@ -108,9 +109,9 @@ def gammas(shape: Tensor, key: Tensor, first: int = 0, stride: int = 0) -> tuple
         # Three attempts at once leave one draw in 100,000, and so save trips to the host.
         tries = torch.arange(done, done + 3, device=key.device)[:, None] * stride + first
         row = rejected // key.shape[1]
-        word = derive(key.take(rejected % key.numel()), rejected // key.numel() + tries)
+        word = derive(key.reshape(-1)[rejected % key.numel()], rejected // key.numel() + tries)
         sizes, margins = shape.new_empty(2, *word.shape)
-        _attempt(d.take(row), c.take(row), word, sizes, margins)
+        _attempt(d.reshape(-1)[row], c.reshape(-1)[row], word, sizes, margins)
         for later in (1, 2):
             failed = margins[0] <= 0
             sizes[0] = sizes[later].where(failed, sizes[0])
@@ -152,6 +153,5 @@ class Noise:
     def uniform(self, urns: int, each: int) -> Tensor:
         """[urns, each, N, n] float64 draws on (0, 1), apart from those of `dirichlet`."""
         device = self.key.device
-        own = derive(self.key, torch.tensor(counter_of(Stream.FAMILY), device=device))
-        own = derive(own, torch.tensor(self.first, device=device))
+        own = derive(derive(self.key, counter_of(Stream.FAMILY)), self.first)
         return fine_uniforms(own, torch.arange(urns * each, device=device).view(urns, each, 1, 1))

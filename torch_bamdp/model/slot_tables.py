@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import arrays_of
 from .belief import NO_URN, Property
 from .checks import Array
 from .rows import Rows, Rules
@@ -107,15 +108,15 @@ class SlotTables(Tables):
         )
 
     def predict(self, nodes: Hyperstates) -> tuple[Array, Array]:
-        state = nodes.state
+        xp, state = nodes.arrays, nodes.state
         if self.move_urns:
             chance = self.move_urns.predict(nodes.belief, state)
         else:
-            chance = self.chance.take(state, 0)
+            chance = xp.look_up(self.chance, state)
         if not self.reward_urns:
-            return chance, np.einsum("nak,nak->na", chance, self.payoff[state])
+            return chance, xp.row_dot(chance, xp.look_up(self.payoff, state))
         odds = self.reward_urns.predict(nodes.belief, state)
-        reward = odds[..., 0] * self.bernoulli.take(state, 0)
+        reward = odds[..., 0] * xp.look_up(self.bernoulli, state)
         if self.slots == 1:
             return odds, reward
         return (chance[..., None] * odds[:, :, None]).reshape(len(state), self.actions, -1), reward
@@ -126,13 +127,19 @@ class SlotTables(Tables):
     def learn(
         self, counts: Array, rows: Array, state: Array, branch: Array, weight: Any = 1.0
     ) -> Array:
-        for entry in self.updates.take(state * self.branches + branch, 1):
-            place = rows * counts.shape[1] + np.maximum(entry, 0)
-            np.add.at(counts.reshape(-1), place, weight * (entry >= 0))
+        xp, edge = arrays_of(state), state * self.branches + branch
+        for entries in xp.constant(self.updates):
+            entry = xp.take(entries, edge)
+            place = rows * counts.shape[1] + xp.maximum(entry, 0)
+            xp.add_at(counts.reshape(-1), place, weight * xp.floats(entry >= 0))
         return counts
 
     def seen(self, counts: Array, state: Array) -> list[Array]:
-        return [x.of_state(counts, state) * (x.urn[state, :, None] != NO_URN) for x in self.urns]
+        xp = arrays_of(state)
+        return [
+            urns.of_state(counts, state) * xp.look_up(urns.is_drawn, state)[..., None]
+            for urns in self.urns
+        ]
 
     def slot_of(self, state: Array, action: Array, colour: Array) -> Array:
         colours = self.colour[state, action]

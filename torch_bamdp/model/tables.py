@@ -17,12 +17,13 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import arrays_of
 from .belief import Belief, Colours, Property
 from .checks import Array
 from .flat import Flat
 from .observations import Observations
 from .rows import Rows, Rules
-from .streams import Stream, derive, named
+from .streams import Stream
 from .urns import Counts, Hyperstates
 
 ENDLESS = 2**40  # the steps left in a problem with no horizon
@@ -95,12 +96,13 @@ class Tables(ABC):
 
     def annuity(self, steps: Any) -> Any:
         """The value of a reward of 1 on each of `steps` steps."""
+        xp = arrays_of(steps)
         if self.horizon is None:
-            return steps * 0.0 + 1 / (1 - self.discount)
-        steps = np.maximum(steps, 0.0)
+            return xp.floats(steps) * 0 + 1 / (1 - self.discount)
+        steps = xp.maximum(xp.floats(steps), 0.0)
         if self.discount in (0, 1):
-            return steps if self.discount else np.minimum(steps, 1)
-        return -np.expm1(steps * math.log(self.discount)) / (1 - self.discount)
+            return steps if self.discount else xp.minimum(steps, 1)
+        return -xp.expm1(steps * math.log(self.discount)) / (1 - self.discount)
 
     def steps_until(self, weight: float) -> int:
         """The steps after which the discount has fallen to `weight`, or the problem has ended."""
@@ -162,6 +164,15 @@ class Tables(ABC):
     def row_hashes(self, root: Hyperstates) -> Array:
         """[S, A, 2] words that two actions of a state share only if nothing tells them apart."""
 
+    def following(self, state: Array) -> Array:
+        """[n, branches] where each branch of some states leads."""
+        return arrays_of(state).constant(self.next_state)[state]
+
+    def goes_on(self, nodes: Hyperstates) -> Array:
+        """[N, branches] bool: the child has a decision left to make."""
+        ends = nodes.arrays.look_up(self.terminal, self.following(nodes.state))
+        return ~ends & (nodes.steps[:, None] > 1)
+
     def at(self, state: int, key: Array) -> Hyperstates:
         """The prior in `state`, once for each key."""
         n = len(key)
@@ -183,7 +194,8 @@ class Tables(ABC):
 
     def step(self, nodes: Hyperstates, branch: Array) -> Hyperstates:
         """The hyper-states after one branch each. Takes over the counts of `nodes`."""
-        counts = self.learn(nodes.counts, np.arange(len(nodes)), nodes.state, branch)
-        key = derive(named(nodes.key, Stream.CHILDREN), branch)
-        state = self.next_state[nodes.state, branch]
+        xp = nodes.arrays
+        counts = self.learn(nodes.counts, xp.arange(len(nodes)), nodes.state, branch)
+        key = xp.derive(xp.named(nodes.key, Stream.CHILDREN), branch)
+        state = xp.constant(self.next_state)[nodes.state, branch]
         return Hyperstates(nodes.prior, counts, state, nodes.steps - 1, key)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from .arrays import Arrays, arrays_of
 from .belief import NO_URN, Belief
 from .checks import Array
 
@@ -19,9 +20,9 @@ Counts = Any  # [N, entries]: an array, or for `FlatTables` a SciPy sparse array
 
 @dataclass(frozen=True)
 class Hyperstates:
-    """A batch of N hyper-states."""
+    """A batch of N hyper-states, on the host or on a device."""
 
-    prior: Array  # [entries] shared by all
+    prior: Array  # [entries] shared by all, and always on the host
     # [N, entries] kept apart, since a large prior would round them away. They are whole numbers,
     # unless a real observation fell between two reward levels.
     counts: Counts
@@ -44,7 +45,18 @@ class Hyperstates:
     @cached_property
     def belief(self) -> Array:
         """[N, entries] the parameters of the posteriors, where all are stored."""
-        return self.prior + self.counts
+        return self.arrays.constant(self.prior) + self.counts
+
+    @property
+    def arrays(self) -> Arrays:
+        return arrays_of(self.state)
+
+    def moved(self, xp: Arrays) -> "Hyperstates":
+        if xp is self.arrays:
+            return self
+        counts, state, steps = map(xp.put, (self.counts, self.state, self.steps))
+        twin = None if self.twin is None else xp.put(self.twin)
+        return Hyperstates(self.prior, counts, state, steps, xp.put_keys(self.key), twin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +83,11 @@ class Urns:
         return np.where(urn == NO_URN, -1, self.first + urn * self.slots + np.arange(self.slots))
 
     @cached_property
+    def is_drawn(self) -> Array:
+        """[S, A] bool: the row has an urn."""
+        return self.urn != NO_URN
+
+    @cached_property
     def in_use(self) -> Array:
         """The urns that some row draws from."""
         return np.unique(self.urn[self.urn != NO_URN])
@@ -87,21 +104,23 @@ class Urns:
 
     def of_state(self, vectors: Array, state: Array) -> Array:
         """[N, A, K] the urns of each state's actions. A row with no urn gets an arbitrary one."""
-        part = self.part(vectors)
+        xp, part, n = arrays_of(state), self.part(vectors), len(state)
         if not self.is_by_row:
-            return part[np.arange(len(state))[:, None], self.urn[state]]
+            return part[xp.arange(n)[:, None], xp.look_up(self.urn, state)]
         if len(self.urn) == 1:
             return part
-        return part.reshape(len(state), *self.urn.shape, self.slots)[np.arange(len(state)), state]
+        return part.reshape(n, *self.urn.shape, self.slots)[xp.arange(n), state]
 
     def chances(self, parameters: Array) -> Array:
         """The chance of each colour, from the parameters [..., K] of some urns."""
-        flat = torch.from_numpy(parameters.reshape(-1, self.slots))
-        weights = self.belief.predict(flat).numpy()
-        return (weights / np.einsum("uk->u", weights)[:, None]).reshape(parameters.shape)
+        xp, flat = arrays_of(parameters), torch.as_tensor(parameters.reshape(-1, self.slots))
+        weights = xp.put(self.belief.predict(flat))
+        return (weights / xp.row_sum(weights)[:, None]).reshape(parameters.shape)
 
     def predict(self, vectors: Array, state: Array) -> Array:
         """[N, A, K] the chance of each slot. A row with no urn takes its first for sure."""
-        chance = self.chances(self.of_state(vectors, state))
-        chance[self.urn[state] == NO_URN] = np.arange(self.slots) == 0
-        return chance
+        xp, chance = arrays_of(state), self.chances(self.of_state(vectors, state))
+        if self.is_drawn.all():
+            return chance
+        first = xp.floats(xp.arange(self.slots) == 0)
+        return xp.where(xp.look_up(self.is_drawn, state)[..., None], chance, first)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from ..backends.interface import Backend
 from ..bounds import arms
 from ..bounds.bandit import BanditLeaves, offered_arms
+from ..bounds.best_arm import BestArmIntegral
 from ..bounds.interface import Leaves
 from ..bounds.paper import EagerLeaves, SampledLeaves
 from ..model.checks import Array
@@ -30,7 +31,7 @@ def choose_leaves(backend: Backend, roots: Hyperstates, options: Options, quick:
         )
         ceiling: Callable[[Array], Array] | None = arms.moment_ceiling if by_gap else None
         if not quick:
-            ceiling = arms.BestArmIntegral(offered_arms(tables, roots.belief)[0])
+            ceiling = BestArmIntegral(backend, offered_arms(tables, roots.belief)[0])
         return BanditLeaves(backend, depth * options.permits("look-ahead"), ceiling)
     if not by_gap and not options.merge:
         eager = EagerLeaves(backend, options.samples)

@@ -16,6 +16,7 @@ from ..bounds.sure import SureLeaves
 from ..certificate.judge import Judge, arguments_for
 from ..errors import warn
 from ..model import streams
+from ..model.arrays import HOST
 from ..model.checks import Array
 from ..model.problem import Problem
 from ..model.tabulate import tables_of
@@ -136,16 +137,15 @@ class Planner:
 
     def _solved(self) -> bool:
         """Whether the value is known as well as floating point can know it."""
-        lower, upper = (
-            np.where(self.search.graph.reward[0] > -np.inf, x, -np.inf) for x in self.sure
-        )
+        is_shown = HOST.put(self.search.graph.reward[0]) > -np.inf
+        lower, upper = (np.where(is_shown, x, -np.inf) for x in self.sure)
         is_closed = upper.max() - lower.max() <= RESOLUTION * self.tables.ceiling
         return (self.search.exhausted and not self.crossed) or not self.tables.scale or is_closed
 
     def _look(self, stretch: Stretch) -> Plan:
         graph = self.search.graph
         nodes, backup = graph.close_loops(), back_up(graph)
-        self.leaf_error, shown = self.search.leaves.error, backup.lower[0] > -np.inf
+        self.leaf_error, shown = self.search.leaves.error, backup.actions
         evidence, is_proved = self._evidence(backup, stretch)
         if not (evidence.lower <= evidence.upper + 2 * self.rounding)[shown].all():
             warn(
@@ -156,28 +156,29 @@ class Planner:
             )
             self.crossed, self.sure = True, sure_bounds(backup.layers)
             evidence = Evidence(*self.sure, self.sure[0])
-        twin = np.arange(self.tables.actions) if graph.twin_actions is None else graph.twin[0]
+        twin = (
+            np.arange(self.tables.actions)
+            if graph.twin_actions is None
+            else HOST.put(graph.twin[0])
+        )
         answer = self._answer(evidence, twin, graph.rows, nodes)
-        is_proved = (is_proved or shown.sum() == 1) and not self.crossed
+        is_proved = (is_proved or len(shown) == 1) and not self.crossed
         return replace(answer, certified=answer.certified and is_proved, top=top_of(backup))
 
     def _evidence(self, backup: Backup, stretch: Stretch) -> tuple[Evidence, bool]:
         """The tightest bounds so far, and whether they are more than estimates."""
         exact, judge = self.search.leaves.exact and not self.crossed, self.judge
-        lower, upper = (backup.lower[0], backup.upper[0]) if exact else sure_bounds(backup.layers)
+        lower, upper = backup.root if exact else sure_bounds(backup.layers)
         lower, upper = self.sure = np.maximum(self.sure[0], lower), np.minimum(self.sure[1], upper)
         if (exact and not judge) or self.crossed or self._solved():
             return Evidence(lower, upper, lower), True
         if not judge:
             lower, upper = (x.clip(lower, upper) for x in self._raw_estimates(backup))
-            return Evidence(
-                lower, upper, backup.lower[0] - backup.lower[0].max() + lower.max()
-            ), False
+            estimates = backup.root[0] - backup.root[0].max() + lower.max()
+            return Evidence(lower, upper, estimates), False
         work = self.schedule.look_work(stretch)
         judge.look(backup, work, stretch.look_until, stretch.last, self.schedule.deadline)
-        estimate = estimate_from(
-            self.root, np.flatnonzero(backup.lower[0] > -np.inf), judge.best_lower
-        )
+        estimate = estimate_from(self.root, backup.actions, judge.best_lower)
         lower, upper = np.maximum(judge.lower, lower), np.minimum(judge.upper, upper)
         return Evidence(
             lower, upper, *estimate, judge.regret, judge.shortfall
@@ -189,11 +190,11 @@ class Planner:
         if graph.by_regret and self.options.samples is None:
             # The root's own mean shifts every bound, so it gets a share of the search's work.
             samples = int(_ROOT_SHARE * graph.rows * leaves.cost / sample_cost(self.tables))
-            if samples > graph.samples[0]:
+            if samples > int(graph.samples[0]):
                 offset = mean_sums(
                     leaves.backend, self.root.node, np.array([samples]), False
                 ).upper[0]
-        return backup.lower[0] + offset, backup.upper[0] + offset
+        return backup.root[0] + offset, backup.root[1] + offset
 
     def _answer(self, evidence: Evidence, twin: Array, rows: int, nodes: int) -> Plan:
         decision = decide(self.root, evidence, twin, self.rounding)

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from ..bounds.known import Decision
+from ..model.arrays import HOST
 from ..model.names import position
 from ..model.problem import Problem
 from ..model.slot_tables import SlotTables
@@ -102,17 +103,17 @@ def top_of(backup: Backup) -> tuple[Branch, ...]:
     graph = backup.layers.graph
     tables, top, layer = graph.tables, [], {0: 1.0}
     for _ in range(_TOP_DEPTH):
-        found = []
-        for row, reach in layer.items():
-            for branch in np.flatnonzero(graph.target[row] >= 0).tolist():
+        found, rows = [], graph.xp.put(np.array(list(layer), int))
+        columns = graph.state, graph.target, graph.probability, backup.lower
+        lines = zip(layer.items(), *(HOST.put(column[rows]) for column in columns), strict=True)
+        for (row, reach), state, target, probability, lower in lines:
+            for branch in np.flatnonzero(target >= 0).tolist():
                 action, outcome = divmod(branch, tables.outcomes)
-                child, chance = (
-                    int(graph.target[row, branch]),
-                    float(graph.probability[row, branch]),
-                )
-                favoured = row == 0 or action == backup.lower[row].argmax()
-                reward = _reward_seen(tables, graph.state[row], action, outcome)
-                step = Branch(row, child, action, reward, int(graph.state[child]), chance)
+                child, chance = int(target[branch]), float(probability[branch])
+                favoured = row == 0 or action == lower.argmax()
+                reward = _reward_seen(tables, state, action, outcome)
+                following = int(tables.next_state[state, branch])
+                step = Branch(row, child, action, reward, following, chance)
                 found.append((reach * chance * (1 if favoured else _UNFAVOURED), step))
         found = sorted(found, key=lambda pair: -pair[0])[:_TOP_WIDTH]
         layer = {step.node: reach for reach, step in reversed(found)}

@@ -1,10 +1,12 @@
 """Backward induction and forward reach over the graph, one vectorised pass for each depth."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from ..backends.reductions import row_max
+from ..model.arrays import HOST
 from ..model.checks import Array
 from .graph import Graph
 
@@ -13,66 +15,63 @@ class Layers:
     """The rows and links of a graph, sorted by depth. Valid until the graph next changes."""
 
     def __init__(self, graph: Graph) -> None:
-        self.graph = graph
-        tables, depth = graph.tables, graph.depth
-        # NumPy sorts short integers in linear time.
-        self.order = np.argsort(depth.astype(np.min_scalar_type(depth.max())), kind="stable")
-        self.position = np.empty_like(self.order)
-        self.position[self.order] = np.arange(graph.rows)
-        starts = np.append(0, np.bincount(depth).cumsum())
-        target = graph.target.take(self.order, 0).reshape(-1)
-        link = np.flatnonzero(target >= 0)
-        self.pair = link // tables.outcomes  # position × A + action
-        self.child = self.position[target[link]]
-        parent, branch = np.divmod(link, tables.branches)
-        edge = self.order[parent] * tables.branches + branch
-        self.weight = tables.discount * graph.probability.reshape(-1)[edge]
-        ends = parent.searchsorted(starts).tolist()
+        self.graph, xp, tables = graph, graph.xp, graph.tables
+        deepest = int(graph.depth.max())
+        self.order = xp.argsort(graph.depth, deepest)
+        self.position = xp.empty(graph.rows, int)
+        self.position[self.order] = xp.arange(graph.rows)
+        starts = xp.searchsorted(graph.depth[self.order], xp.arange(deepest + 2))
+        target = xp.take(graph.target, self.order).reshape(-1)
+        link = xp.nonzero(target >= 0)
+        self._pair = link // tables.outcomes  # position × A + action
+        self._parent, self._child = link // tables.branches, xp.take(self.position, target[link])
+        edge = link + (self.order[self._parent] - self._parent) * tables.branches
+        self._weight = tables.discount * graph.probability.reshape(-1)[edge]
+        self._starts, ends = HOST.put(xp.stack([starts, xp.searchsorted(self._parent, starts)]))
         # For each depth: its positions, and the links that leave them.
         self.layers = [
-            (slice(starts[k], starts[k + 1]), slice(ends[k], ends[k + 1]))
-            for k in range(len(starts) - 1)
+            (slice(*rows), slice(*links))
+            for rows, links in zip(
+                pairwise(self._starts.tolist()), pairwise(ends.tolist()), strict=True
+            )
         ]
+        self._back = xp.links(self._pair, self._child, self._weight, self._starts * tables.actions)
 
-    def back_up(self, direct: Array) -> Array:
-        """Action values [rows, A], given what each earns apart from its expanded children."""
-        actions = direct.shape[1]
-        values, best = direct.take(self.order, 0), np.empty(len(direct))
-        for rows, links in reversed(self.layers):
-            layer = values[rows]
-            future = self.weight[links] * best[self.child[links]]
-            pair = self.pair[links] - rows.start * actions
-            layer += np.bincount(pair, future, layer.size).reshape(layer.shape)
-            best[rows] = row_max(layer)
-        return values.take(self.position, 0)
+    def back_up(self, *direct: Array) -> list[Array]:
+        """Action values [rows, A], for each table of what the actions earn apart from their
+        expanded children."""
+        xp, (rows, actions) = self.graph.xp, direct[0].shape
+        values = xp.stack([xp.take(table, self.order) for table in direct])
+        by_pair, best = values.reshape(len(direct), -1), xp.empty((len(direct), rows))
+        for layer, links in reversed(self.layers):
+            pairs = slice(layer.start * actions, layer.stop * actions)
+            self._back.add(links, pairs, best, by_pair[:, pairs])
+            best[:, layer] = xp.row_max(values[:, layer])
+        return [xp.take(table, self.position) for table in values]
 
     def reach(self, policy: Array, cap: Array | None = None) -> Array:
         """[rows] the discounted chance of reaching each row when `policy` [rows, A] is followed.
 
         With `cap`, a row passes on no more than its cap.
         """
-        flow = policy.take(self.order, 0).reshape(-1)[self.pair] * self.weight
-        parent, reach = self.pair // policy.shape[1], np.ones(len(policy))
-        cap = None if cap is None else cap[self.order]
-        for (_, links), (rows, _) in zip(self.layers, self.layers[1:], strict=False):
-            arriving = flow[links] * reach[parent[links]]
-            reach[rows] = np.bincount(
-                self.child[links] - rows.start, arriving, rows.stop - rows.start
-            )
+        xp = self.graph.xp
+        flow = xp.take(policy, self.order).reshape(-1)[self._pair] * self._weight
+        forward = xp.links(self._child, self._parent, flow, self._starts)
+        reach, cap = xp.full((1, len(policy)), 0), None if cap is None else cap[self.order]
+        reach[:, self.layers[0][0]] = 1
+        for (_, links), (layer, _) in pairwise(self.layers):
+            forward.add(links, layer, reach, reach[:, layer])
             if cap is not None:
-                np.minimum(reach[rows], cap[rows], out=reach[rows])
-        return reach[self.position]
+                reach[:, layer] = xp.minimum(reach[:, layer], cap[layer])
+        return reach[0][self.position]
 
 
 def expected(graph: Graph, children: Array, rows: slice = slice(None)) -> Array:
     """[rows, A] the discounted mean of a value [rows, B] over each action's outcomes."""
     tables = graph.tables
-    weighted = (graph.probability[rows] * children).reshape(-1, tables.outcomes)
-    if tables.outcomes == 2:
-        total = weighted[:, 0] + weighted[:, 1]
-    else:
-        total = np.einsum("eo->e", weighted)
-    return (tables.discount * total).reshape(-1, tables.actions)
+    shape = (-1, tables.actions, tables.outcomes)
+    chance = graph.probability[rows].reshape(shape)
+    return tables.discount * graph.xp.row_dot(chance, children.reshape(shape))
 
 
 @dataclass(frozen=True)
@@ -83,11 +82,21 @@ class Backup:
     lower: Array  # [rows, A]
     upper: Array
 
+    @cached_property
+    def root(self) -> tuple[Array, Array]:
+        """[A] the two bounds at the first root, on the host."""
+        return HOST.put(self.lower[0]), HOST.put(self.upper[0])
+
+    @property
+    def actions(self) -> Array:
+        """That root's actions which are allowed, and of some twins only the first."""
+        return np.flatnonzero(self.root[0] > -np.inf)
+
 
 def back_up(graph: Graph) -> Backup:
     layers = Layers(graph)
     lower, upper = (graph.gain + expected(graph, bound) for bound in (graph.lower, graph.upper))
-    return Backup(layers, layers.back_up(lower), layers.back_up(upper))
+    return Backup(layers, *layers.back_up(lower, upper))
 
 
 def sure_gain(graph: Graph) -> Array:
@@ -96,12 +105,13 @@ def sure_gain(graph: Graph) -> Array:
     if not tables.resting.any():
         return graph.reward
     annuity = tables.annuity(graph.steps(slice(None)) - 1)[:, None]
-    return graph.reward + expected(graph, tables.resting[tables.next_state[graph.state]] * annuity)
+    resting = graph.xp.look_up(tables.resting, tables.following(graph.state))
+    return graph.reward + expected(graph, resting * annuity)
 
 
 def sure_bounds(layers: Layers) -> tuple[Array, Array]:
     """[A] bounds at the first root that rest on no sample: an open leaf earns nothing, or all."""
     graph = layers.graph
-    floor = sure_gain(graph)
-    most = expected(graph, graph.open) * graph.tables.annuity(graph.steps(slice(None)) - 1)[:, None]
-    return layers.back_up(floor)[0], layers.back_up(floor + most)[0]
+    floor, annuity = sure_gain(graph), graph.tables.annuity(graph.steps(slice(None)) - 1)
+    lower, upper = layers.back_up(floor, floor + expected(graph, graph.open) * annuity[:, None])
+    return HOST.put(lower[0]), HOST.put(upper[0])

@@ -4,69 +4,83 @@ Priorities arrive as [rows, B] blocks, with −inf for a child that is not to be
 """
 
 import heapq
+import math
 from itertools import count
 
 import numpy as np
 
 from ..backends.devices import slices
+from ..model.arrays import Arrays
 from ..model.checks import Array
 from .graph import Graph
 
-_RUN = 512  # leaves in one item of the heap: enough to hide the cost of Python's own work
+_LEAST_BLOCK = 512  # leaves in one item of the heap: enough to hide the cost of Python's own work
+_MOST_BLOCKS = 32  # that one batch of leaves is cut into
 _WORTH_A_SORT = 32  # leaves a tree, beyond which one sort beats taking them one at a time
 
 
 class Heap:
-    """A `heapq` for one large search. An item is a sorted run of leaves, filed under its best."""
+    """A `heapq` for one large search. An item is a sorted block of leaves, filed under its best.
+
+    The blocks stay where the graph is. Only the best leaf of each comes to the host.
+    """
 
     def __init__(self, graph: Graph) -> None:
-        self._branches = graph.tables.branches
+        self._graph = graph
         self._heap: list[tuple[float, int, int, Array, Array]] = []
         self._ticket = count()
 
-    def push(self, rows: Array, priority: Array) -> None:
-        cost = -priority.reshape(-1)
-        waiting = np.flatnonzero(cost < np.inf)
-        self._file(*self._sorted(cost[waiting], waiting + rows[0] * self._branches))
+    def move_to(self, xp: Arrays) -> None:
+        self._heap = [(a, b, c, xp.put(cost), xp.put(edges)) for a, b, c, cost, edges in self._heap]
+
+    def push(self, start: int, priority: Array) -> None:
+        """Add the children of the rows from `start` on."""
+        self._add(start, priority, priority > -np.inf)
 
     def reset(self, priority: Array, keep: int) -> None:
         """Start again from the priorities of all rows. Only the best `keep` leaves are needed."""
         self._heap.clear()
-        if keep < priority.size:
-            cut = np.partition(priority, -keep, axis=None)[-keep]
-            priority = np.where(priority >= cut, priority, -np.inf)
-        self.push(np.zeros(1, int), priority)
+        is_kept = priority > -np.inf
+        if keep < math.prod(priority.shape):
+            is_kept &= priority >= self._graph.xp.kth_largest(priority, keep)
+        self._add(0, priority, is_kept)
 
     def pop(self, wanted: Array) -> tuple[Array, Array]:
         """The best `wanted[0]` edges and their priorities."""
-        heap, size, runs, held = self._heap, int(wanted[0]), [], 0
+        xp, heap, size, blocks, held = self._graph.xp, self._heap, int(wanted[0]), [], 0
         while heap and held < size:
-            runs.append(heapq.heappop(heap)[-2:])
-            held += len(runs[-1][0])
-        if not runs:
-            return np.arange(0), np.empty(0)
-        cost, edges = self._sorted(*map(np.concatenate, zip(*runs, strict=True)))
-        last, runs = min(size, held) - 1, [(cost, edges)]
-        while heap and heap[0][:2] < (cost[last], edges[last]):
-            runs.append(heapq.heappop(heap)[-2:])
-        if len(runs) > 1:
-            cost, edges = self._sorted(*map(np.concatenate, zip(*runs, strict=True)))
+            blocks.append(heapq.heappop(heap)[-2:])
+            held += len(blocks[-1][0])
+        if not blocks:
+            return xp.arange(0), xp.empty(0)
+        cost, edges = self._merged(blocks)
+        last, blocks = min(size, held) - 1, [(cost, edges)]
+        worst = float(cost[last]), int(edges[last])
+        while heap and heap[0][:2] < worst:
+            blocks.append(heapq.heappop(heap)[-2:])
+        cost, edges = self._merged(blocks)
         self._file(cost[size:], edges[size:])
         return edges[:size], -cost[:size]
 
-    @staticmethod
-    def _sorted(cost: Array, edges: Array) -> tuple[Array, Array]:
-        order = np.argsort(cost)
-        tied = cost[order[1:]] == cost[order[:-1]]
-        if tied.any():
-            rank = np.append(0, np.cumsum(~tied))
-            order = order[np.argsort(rank * (edges.max() + 1) + edges[order])]
+    def _add(self, start: int, priority: Array, is_kept: Array) -> None:
+        waiting = self._graph.xp.nonzero(is_kept)
+        edges = waiting + start * self._graph.tables.branches
+        self._file(*self._sorted(-priority.reshape(-1)[waiting], edges))
+
+    def _merged(self, blocks: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        if len(blocks) == 1:
+            return blocks[0]
+        return self._sorted(*map(self._graph.xp.concatenate, zip(*blocks, strict=True)))
+
+    def _sorted(self, cost: Array, edges: Array) -> tuple[Array, Array]:
+        order = self._graph.xp.order_by(cost, edges)
         return cost[order], edges[order]
 
     def _file(self, cost: Array, edges: Array) -> None:
-        for run in slices(len(cost), _RUN):
-            head = (float(cost[run.start]), int(edges[run.start]), next(self._ticket))
-            heapq.heappush(self._heap, (*head, cost[run].copy(), edges[run].copy()))
+        size = max(_LEAST_BLOCK, len(cost) // _MOST_BLOCKS)
+        heads = zip(cost[::size].tolist(), edges[::size].tolist(), strict=True)
+        for head, block in zip(heads, slices(len(cost), size), strict=True):
+            heapq.heappush(self._heap, (*head, next(self._ticket), cost[block], edges[block]))
 
 
 class TopK:
@@ -78,16 +92,16 @@ class TopK:
         self._priority = np.full((*shape, graph.tables.branches), -np.inf)
         self._row = np.zeros(shape, int)
 
-    def push(self, rows: Array, priority: Array) -> None:
+    def push(self, start: int, priority: Array) -> None:
+        rows = np.arange(start, start + len(priority))
         place = self._graph.tree[rows] * self._row.shape[1] + self._graph.ordinal[rows]
         line = f"V{priority[0].nbytes}"  # NumPy scatters whole lines far faster as single items
-        self._priority.view(line).reshape(-1)[place] = np.ascontiguousarray(priority).view(line)[
-            :, 0
-        ]
+        lines = np.ascontiguousarray(priority).view(line)[:, 0]
+        self._priority.view(line).reshape(-1)[place] = lines
         self._row.reshape(-1)[place] = rows
 
     def reset(self, priority: Array, keep: int) -> None:
-        self.push(np.arange(len(priority)), priority)
+        self.push(0, priority)
 
     def pop(self, wanted: Array) -> tuple[Array, Array]:
         """The best `wanted[t]` edges of each tree t, sorted by tree, and their priorities."""

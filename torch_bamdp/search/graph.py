@@ -7,6 +7,8 @@ beliefs are short.
 
 Counts forget their order, so equal hyper-states merge. They are found by their hash. With
 `symmetry`, so do those that differ only in which of some twins is which.
+
+The columns start on the host, and may move to a device. `xp` says where they are.
 """
 
 from dataclasses import replace
@@ -15,19 +17,21 @@ from typing import Any
 import numpy as np
 
 from ..bounds.interface import Evaluation
+from ..model.arrays import HOST, Arrays
 from ..model.checks import Array
+from ..model.index import Index, first_alike
+from ..model.slot_tables import SlotTables
 from ..model.tables import Tables
 from ..model.urns import Counts, Hyperstates
-from . import hashing
-from .hashing import names_of
-from .symmetry import TwinStates, first_alike, twin_actions
+from .hashing import Hashing, root_hashes
+from .symmetry import TwinStates, twin_actions
 
 # A belief is short, and is stored in its row, if it adds little to what the branches need anyway.
 _SHORT_BELIEF, _SHORT_ENTRIES_A_BRANCH = 32, 8
 # The measured peak memory of an expansion, with the work space of a backup.
 _BYTES_A_ROW, _BYTES_AN_ACTION, _BYTES_A_BRANCH, _BYTES_A_COUNT = 400, 140, 80, 8
 _FIRST_ROOM = 17  # rows a tree; an agent's default search then never has to move its columns
-_SIEVE_BITS, _WORD_BITS = 22, 64
+_SIEVE_PLACES = 16  # for each row, so that few leaves pass the sieve by chance
 
 
 def _is_short(tables: Tables) -> bool:
@@ -61,6 +65,7 @@ class Graph:
     def __init__(self, tables: Tables, roots: Hyperstates, merge: bool, symmetry: bool) -> None:
         """`symmetry` needs `merge`, and one root."""
         self.tables, self.roots, self.merge = tables, roots, merge
+        self.xp: Arrays = HOST
         self.rows = 0
         self.sizes = np.zeros(len(roots), np.int64)  # rows of each tree
         self.offset = np.zeros(len(roots))
@@ -68,9 +73,10 @@ class Graph:
         self.by_regret = False  # gains are minus the mean regrets, not rewards
         self._short, self._has_counts = _is_short(tables), bool(roots.counts.sum())
         self._columns: dict[str, Array] = {}
-        self._index: dict[bytes, int] = {}
+        self._index = Index(len(roots))
         self._barred = np.where(tables.allowed, 0, -np.inf)
         self.twin_actions = twin_actions(tables, roots) if symmetry else None
+        self.hashing = Hashing(tables, self.twin_actions)
         states = TwinStates(tables, tables.flat, roots) if symmetry and tables.flat else None
         self._twin_states = states if states and len(states.sizes) else None
 
@@ -81,13 +87,27 @@ class Graph:
         branches = _BYTES_AN_ACTION * tables.actions + _BYTES_A_BRANCH * tables.branches
         return _BYTES_A_ROW + branches + counts
 
+    def move_to(self, xp: Arrays) -> None:
+        """It needs `SlotTables`, one root, and no twin states."""
+        self.xp, self.roots = xp, self.roots.moved(xp)
+        self._index.move_to(xp)
+        for name, column in self._columns.items():
+            self._columns[name] = xp.put(column[: self.rows])
+            setattr(self, name, self._columns[name])
+
+    @property
+    def can_move(self) -> bool:
+        return (
+            isinstance(self.tables, SlotTables) and len(self.roots) == 1 and not self._twin_states
+        )
+
     def plant(self) -> tuple[Array, Hyperstates]:
         """Give each root its row."""
         tree = np.arange(len(self.roots))
         none = np.zeros_like(tree)
         columns = {"tree": tree, "ordinal": none, "depth": none, "edge": none - 1}
         if self.merge:
-            columns["hash"] = hashing.root_hashes(len(tree))
+            columns["hash"] = root_hashes(len(tree))
         if self._twin_states:
             columns["reached"] = np.zeros((1, len(self._twin_states.sizes)), np.int32)
         self.sizes += 1
@@ -98,92 +118,109 @@ class Graph:
 
         Returns the new rows, their hyper-states, and the positions in `edges` that they came from.
         """
-        fresh, columns = np.arange(len(edges)), {}
-        target = self.rows + fresh
+        xp, branches, columns = self.xp, self.tables.branches, {}
         if self.merge:
-            hashes, index, first = self._child_hashes(edges), self._index, len(self.roots)
-            found = [index.setdefault(name, first + len(index)) for name in names_of(hashes)]
-            target = np.array(found)
-            newest = np.maximum.accumulate(np.append(self.rows - 1, target))
-            fresh = np.flatnonzero(np.diff(newest))
-            columns["hash"] = hashes[fresh]
+            hashes = self._child_hashes(edges)
+            target, fresh = self._index.add(hashes)
+            columns["hash"] = xp.take(hashes, fresh)
+        else:
+            fresh = xp.arange(len(edges))
+            target = self.rows + fresh
         self._link(edges, target)
         edges = edges[fresh]
-        parent, branch = np.divmod(edges, self.tables.branches)
-        step = self.tables.step(self._since_root(parent), branch)
+        parent = edges // branches
+        step = self.tables.step(self._since_root(parent), edges - parent * branches)
         tree = self.tree[parent]
         if self._twin_states:
             columns["reached"] = self._twin_states.after(self.reached[parent], step.state)
-        added = np.bincount(tree, minlength=len(self.sizes))
-        ordinal = np.arange(len(tree)) + (self.sizes + added - added.cumsum())[tree]
-        self.sizes += added
         columns |= {
             "tree": tree,
-            "ordinal": ordinal,
+            "ordinal": self._count_in(tree),
             "depth": self.depth[parent] + 1,
             "edge": edges,
         }
         return *self._add(self._from_root(step, tree), step.counts, columns), fresh
 
-    def record(self, rows: Array, evaluation: Evaluation) -> None:
-        """Store the evaluation of the rows that were added last."""
+    def ordinals_from(self, start: int) -> Array:
+        """Those of the rows from `start` on, on the host."""
+        return np.arange(start, self.rows) if len(self.sizes) == 1 else self.ordinal[start:]
+
+    def _count_in(self, tree: Array) -> Array:
+        """Add new rows to the sizes of their trees, and return their ordinals."""
+        if len(self.sizes) == 1:
+            self.sizes += len(tree)
+            return self.xp.arange(self.rows, self.rows + len(tree))
+        added = np.bincount(tree, minlength=len(self.sizes))
+        self.sizes += added
+        return np.arange(len(tree)) + (self.sizes - added.cumsum())[tree]
+
+    def record(self, start: int, evaluation: Evaluation) -> None:
+        """Store the evaluation of the rows that were added last, from `start` on."""
+        xp, reward, gain = self.xp, self.reward[start:], evaluation.gain
         columns = {"lower": evaluation.lower, "upper": evaluation.upper}
-        reward = self.reward[rows[0] :]
-        gain = evaluation.gain
-        columns["gain"] = reward if gain is None else np.where(reward > -np.inf, gain, reward)
-        if evaluation.samples is not None:
-            columns["samples"] = evaluation.samples
-            columns["regret_squared"] = np.asarray(evaluation.regret_squared)
-        self._write(rows[0], columns)
-        if rows[0] == 0:
+        columns["gain"] = reward if gain is None else xp.where(reward > -np.inf, gain, reward)
+        if evaluation.samples is not None and evaluation.regret_squared is not None:
+            columns["samples"] = xp.put(evaluation.samples)
+            columns["regret_squared"] = evaluation.regret_squared
+        self._write(start, columns)
+        if start == 0:
             self.offset += evaluation.offset
             self.by_regret, self.root_mean = gain is not None, evaluation.mean
 
     def hyperstates(self, rows: Array) -> Hyperstates:
         nodes = self._from_root(self._since_root(rows), self.tree[rows])
-        return nodes if self.twin_actions is None else replace(nodes, twin=self.twin[rows])
+        return (
+            nodes
+            if self.twin_actions is None
+            else replace(nodes, twin=self.xp.take(self.twin, rows))
+        )
 
     def counts_since_root(self, rows: Array) -> Counts:
-        tables = self.tables
+        xp, tables = self.xp, self.tables
         if self._short:
-            return self.counts.take(rows, 0).astype(float)
-        each, edge = np.arange(len(rows)), self.edge[rows]
+            return xp.floats(xp.take(self.counts, rows))
+        each, edge = xp.arange(len(rows)), self.edge[rows]
         paths = [(each[:0], edge[:0])]
-        while (below := edge >= 0).any():
-            paths.append((each[below], edge[below]))
-            each, edge = each[below], self.edge[edge[below] // tables.branches]
-        each, edge = map(np.concatenate, zip(*paths, strict=True))
-        parent, branch = np.divmod(edge, tables.branches)
-        return tables.learn(tables.no_counts(len(rows)), each, self.state[parent], branch)
+        while len(below := xp.nonzero(edge >= 0)):
+            each, edge = each[below], edge[below]
+            paths.append((each, edge))
+            edge = self.edge[edge // tables.branches]
+        each, edge = map(xp.concatenate, zip(*paths, strict=True))
+        none = (
+            tables.no_counts(len(rows))
+            if xp is HOST
+            else xp.full((len(rows), len(tables.prior)), 0)
+        )
+        return tables.learn(none, each, self.state[edge // tables.branches], edge % tables.branches)
 
     def children(self, edges: Array) -> Hyperstates:
-        parent, branch = np.divmod(edges, self.tables.branches)
-        return self.tables.step(self.hyperstates(parent), branch)
+        branches = self.tables.branches
+        return self.tables.step(self.hyperstates(edges // branches), edges % branches)
 
     def steps(self, rows: Any) -> Array:
-        return self.roots.steps[self.tree[rows]] - self.depth[rows]
+        first = self.roots.steps if len(self.roots) == 1 else self.roots.steps[self.tree[rows]]
+        return first - self.depth[rows]
 
     def close_loops(self) -> int:
         """Link every open child that already has a row. Returns the number of distinct nodes."""
-        leaves = np.flatnonzero((self.probability > 0) & (self.target < 0) & self._offered())
+        xp = self.xp
+        leaves = xp.nonzero((self.probability > 0) & (self.target < 0) & self._offered())
         if not self.merge or not len(leaves):
             return self.rows + len(leaves)
         hashes = self._child_hashes(leaves)
-        known = np.sort(self.hash[:, 0])
-        first_words = np.sort(hashes[:, 0])
-        distinct = first_words[np.append(True, first_words[1:] != first_words[:-1])]
-        shared = known[distinct.take(distinct.searchsorted(known), mode="clip") == known]
-        # A small table of bits spares most leaves the look-up.
-        sieve = np.zeros(2**_SIEVE_BITS, bool)
-        rest = np.uint64(_WORD_BITS - _SIEVE_BITS)
-        sieve[shared >> rest] = True
-        likely = np.flatnonzero(sieve[hashes[:, 0] >> rest])
-        target = np.array([self._index.get(name, -1) for name in names_of(hashes[likely])], int)
-        self._link(leaves[likely[target >= 0]], target[target >= 0])
-        return self.rows + len(distinct) - len(shared)
+        # A table of bits spares most leaves the look-up.
+        places = 1 << (_SIEVE_PLACES * self.rows).bit_length()
+        sieve = xp.full(places, False, bool)
+        sieve[self.hash[:, 0] & (places - 1)] = True
+        likely = xp.nonzero(sieve[hashes[:, 0] & (places - 1)])
+        target = self._index.find(xp.take(hashes, likely))
+        found = xp.nonzero(target >= 0)
+        self._link(leaves[likely[found]], target[found])
+        words = xp.sort(xp.concatenate([self.hash[:, 0], hashes[:, 0]]))
+        return 1 + int((words[1:] != words[:-1]).sum())
 
     def _offered(self) -> Array:
-        return (self.reward > -np.inf).repeat(self.tables.outcomes, 1)
+        return self.xp.repeat(self.reward > -np.inf, self.tables.outcomes)
 
     def _since_root(self, rows: Array) -> Hyperstates:
         columns = self.state[rows], self.steps(rows), self.key[rows]
@@ -197,50 +234,50 @@ class Graph:
         )
 
     def _child_hashes(self, edges: Array) -> Array:
-        tables, (parent, branch) = self.tables, np.divmod(edges, self.tables.branches)
-        state, by_row = self.state[parent], self.twin_actions is None
-        change = hashing.count_change(tables, state, branch, by_row)
-        if not by_row:
-            before = self.row_sum.reshape(-1, 2).take(edges // tables.outcomes, 0)
-            change = hashing.mixed(before + change) - hashing.mixed(before)
-        return self.hash.take(parent, 0) + hashing.step_change(tables, state, branch) + change
+        xp, tables, row_sum = self.xp, self.tables, None
+        parent = edges // tables.branches
+        if self.twin_actions is not None:
+            row_sum = xp.take(self.row_sum.reshape(-1, 2), edges // tables.outcomes)
+        branch = edges - parent * tables.branches
+        return self.hashing.child(xp.take(self.hash, parent), row_sum, self.state[parent], branch)
 
     def _link(self, edges: Array, target: Array) -> None:
-        self.target.reshape(-1)[edges], self.open.reshape(-1)[edges] = target, False
+        self.target.reshape(-1)[edges] = self.xp.cast(target, np.int32)
+        self.open.reshape(-1)[edges] = False
         self.lower.reshape(-1)[edges] = self.upper.reshape(-1)[edges] = 0
 
     def _add(
         self, nodes: Hyperstates, since_root: Counts, columns: dict[str, Array]
     ) -> tuple[Array, Hyperstates]:
-        tables, start, state = self.tables, self.rows, nodes.state
+        xp, tables, start, state = self.xp, self.tables, self.rows, nodes.state
         if not len(nodes):
-            return np.arange(0), nodes
+            return xp.arange(0), nodes
         probability, reward = tables.predict(nodes)
-        probability, following = probability.reshape(len(nodes), -1), tables.next_state[state]
-        reward += self._barred.take(state, 0)
+        probability = probability.reshape(len(nodes), -1)
+        reward += xp.look_up(self._barred, state)
         if self._twin_states:
-            probability *= self._twin_states.multiples(following, columns["reached"])
+            probability *= self._twin_states.multiples(tables.following(state), columns["reached"])
         if self.twin_actions is not None:
-            kind = self.twin_actions[state]
-            sums = columns["row_sum"] = hashing.row_sums(tables, kind, since_root, state)
-            twin = columns["twin"] = first_alike(sums + kind[..., None].astype(np.uint64))
-            reward[twin != np.arange(tables.actions)] = -np.inf
+            sums = columns["row_sum"] = self.hashing.row_sums(since_root, state)
+            kind = xp.look_up(self.twin_actions, state)
+            twin = columns["twin"] = first_alike(sums + kind[..., None])
+            reward = xp.where(twin == xp.arange(tables.actions), reward, -np.inf)
             nodes = replace(nodes, twin=twin)
-        is_open = (probability > 0) & (reward > -np.inf).repeat(tables.outcomes, 1)
-        is_open &= ~tables.terminal[following] & (nodes.steps[:, None] > 1) & (tables.discount > 0)
+        is_open = (probability > 0) & xp.repeat(reward > -np.inf, tables.outcomes)
+        is_open &= tables.goes_on(nodes) & (tables.discount > 0)
         if self._short:
-            columns["counts"] = since_root.astype(np.int32)
+            columns["counts"] = xp.cast(since_root, np.int32)
         columns |= {
             "state": state,
             "key": nodes.key,
             "reward": reward,
             "probability": probability,
-            "target": np.full(probability.shape, -1, np.int32),
+            "target": xp.full(probability.shape, -1, np.int32),
             "open": is_open,
         }
         self.rows += len(nodes)
         self._write(start, columns)
-        return np.arange(start, self.rows), nodes
+        return xp.arange(start, self.rows), nodes
 
     def _write(self, start: int, columns: dict[str, Array]) -> None:
         """Fill the rows from `start` on, doubling a column's storage when it is full."""
@@ -248,7 +285,7 @@ class Graph:
             store = self._columns.get(name, values[:0])
             if len(store) < self.rows:
                 room = max(2 * self.rows, _FIRST_ROOM * len(self.roots))
-                store, old = np.empty((room, *values.shape[1:]), values.dtype), store
+                store, old = self.xp.empty((room, *values.shape[1:]), values.dtype), store
                 store[:start] = old[:start]
                 self._columns[name] = store
             store[start : self.rows] = values

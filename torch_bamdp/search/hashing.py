@@ -1,4 +1,4 @@
-"""A 128-bit hash of a hyper-state's tree, depth, state and counts since the root, as two words.
+"""A 128-bit hash of a hyper-state's tree, depth, state and counts since the root, as two int64s.
 
 It is a sum of random words, so a child's hash is its parent's plus what the step changes. Each
 count adds a word of its own. Where actions have twins, each row's counts are first summed and then
@@ -6,56 +6,87 @@ mixed, in the same way for all twins, so that the hash does not depend on which 
 counts.
 """
 
+from functools import cached_property
+
 import numpy as np
 
+from ..model.arrays import HOST, arrays_of
 from ..model.checks import Array
-from ..model.streams import Stream, derive, named
+from ..model.streams import Stream
 from ..model.tables import Tables
 from ..model.urns import Counts
 
 _PARTS = "tree", "depth", "state", "row", "move", "reward"
-_TREE, _DEPTH, _STATE, _ROW, _MOVE, _REWARD = derive(
-    named(np.zeros(1, np.uint64), Stream.NODE_HASH), np.arange(2 * len(_PARTS))
+_TREE, _DEPTH, _STATE, _ROW, _MOVE, _REWARD = HOST.derive(
+    HOST.named(np.zeros(1, np.int64), Stream.NODE_HASH), np.arange(2 * len(_PARTS))
 ).reshape(-1, 2)
+_SMALL_TABLE = (
+    2**12
+)  # branches of all states; on the host, a larger table may cost more than a search
 
 
 def root_hashes(trees: int) -> Array:
     """[trees, 2]"""
-    return derive(_TREE, np.arange(trees)[:, None])
+    return HOST.derive(_TREE, np.arange(trees)[:, None])
 
 
-def step_change(tables: Tables, state: Array, branch: Array) -> Array:
-    """[n, 2] what a step changes beside the counts."""
-    following = tables.next_state[state, branch]
-    return derive(_STATE, following[:, None]) - derive(_STATE, state[:, None]) + _DEPTH
+class Hashing:
+    """The words of one problem. `twins` [S, A] is the first twin of each action, if any has one."""
 
+    def __init__(self, tables: Tables, twins: Array | None) -> None:
+        self.tables, self.twins = tables, twins
 
-def count_change(tables: Tables, state: Array, branch: Array, by_row: bool = True) -> Array:
-    """[n, 2] the words of the counts that a step adds. Unless `by_row`, all rows have the same."""
-    action, outcome = np.divmod(branch[:, None], tables.outcomes)
-    pair, rules = state[:, None] * tables.actions + action, tables.rules
-    first = rules.tape[pair] * tables.outcomes * by_row
-    change = derive(_MOVE, first + outcome // tables.pays) * rules.learns[pair]
-    if tables.pays == 2:
-        change += derive(_REWARD, first + outcome % 2) * rules.bernoulli[pair]
-    return change
+    def changes(self, state: Array, branch: Array) -> Array:
+        """[n, 2, 2] what a step changes beside the counts, and the words of the counts it adds."""
+        xp, branches = arrays_of(state), self.tables.branches
+        if xp is HOST and self.tables.states * branches > _SMALL_TABLE:
+            return self._changes(state, branch)
+        return xp.look_up(self._table, state * branches + branch)
 
+    def child(self, parent: Array, row_sum: Array | None, state: Array, branch: Array) -> Array:
+        """[n, 2] from the parent's hash, and with twins the sum [n, 2] of the row that is taken."""
+        xp, changes = arrays_of(state), self.changes(state, branch)
+        step, counts = changes[:, 0], changes[:, 1]
+        if row_sum is None:
+            return parent + step + counts
+        before, after = xp.derive(xp.stack([row_sum, row_sum + counts]), 0)
+        return parent + step + after - before
 
-def row_sums(tables: Tables, twin: Array, counts: Counts, state: Array) -> Array:
-    """[n, A, 2] for each action, a word for its urn or its twins' [n, A], plus those of its
-    counts."""
-    tape = tables.rules.tape[state[:, None] * tables.actions + twin]
-    sums = derive(_ROW, tape[..., None])
-    for name, seen in zip(tables.beliefs, tables.seen(counts, state), strict=True):
-        key = _MOVE if name == "transitions" else _REWARD
-        sums += seen.astype(np.uint64) @ derive(key, np.arange(seen.shape[-1])[:, None])
-    return sums
+    def row_sums(self, counts: Counts, state: Array) -> Array:
+        """[n, A, 2] for each action, a word for its urn or its twins', plus those of its counts."""
+        xp = arrays_of(state)
+        sums = xp.look_up(self._row_words, state)
+        for seen, words in zip(self.tables.seen(counts, state), self._colour_words, strict=True):
+            sums += xp.whole_product(xp.cast(seen, int), xp.constant(words))
+        return sums
 
+    @cached_property
+    def _table(self) -> Array:
+        branches = self.tables.branches
+        return self._changes(*np.divmod(np.arange(self.tables.states * branches), branches))
 
-def mixed(sums: Array) -> Array:
-    return derive(sums, 0)
+    def _changes(self, state: Array, branch: Array) -> Array:
+        tables, derive = self.tables, HOST.derive
+        following = tables.next_state[state, branch]
+        step = derive(_STATE, following[:, None]) - derive(_STATE, state[:, None]) + _DEPTH
+        action, outcome = np.divmod(branch[:, None], tables.outcomes)
+        pair, rules = state[:, None] * tables.actions + action, tables.rules
+        first = rules.tape[pair] * tables.outcomes * (self.twins is None)
+        counts = derive(_MOVE, first + outcome // tables.pays) * rules.learns[pair]
+        if tables.pays == 2:
+            counts += derive(_REWARD, first + outcome % 2) * rules.bernoulli[pair]
+        return np.stack([step, counts], 1)
 
+    @cached_property
+    def _row_words(self) -> Array:
+        assert self.twins is not None
+        tape = self.tables.rules.tape.reshape(self.twins.shape)
+        return HOST.derive(_ROW, np.take_along_axis(tape, self.twins, 1)[..., None])
 
-def names_of(hashes: Array) -> list[bytes]:
-    """Hashes [n, 2] as keys for a dict."""
-    return hashes.view("V16")[:, 0].tolist()
+    @cached_property
+    def _colour_words(self) -> list[Array]:
+        kinds = {"transitions": (_MOVE, self.tables.slots), "rewards": (_REWARD, 2)}
+        return [
+            HOST.derive(key, np.arange(colours)[:, None])
+            for key, colours in (kinds[name] for name in self.tables.beliefs)
+        ]

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backends.costs import SECONDS_A_UNIT, sample_cost, sample_group
-from ..bounds.interface import BATCH_NUMBERS, Leaves
+from ..backends.costs import SECONDS_A_UNIT, expansion_cost, sample_cost, sample_group
+from ..backends.interface import HOST_NUMBERS
+from ..bounds.interface import Leaves
+from ..model.arrays import HOST, arrays_on
 from ..model.checks import Array
 from ..model.urns import Hyperstates
 from .frontier import Heap, TopK
 from .graph import Graph
-from .strategies import RESOLUTION, STRATEGIES
+from .strategies import PORTABLE, RESOLUTION, STRATEGIES
 
 _DOUBLING = 16  # rows up to which a round doubles the graph
 _SMALL = 256  # rows up to which a backup is cheap enough to follow every round
@@ -35,7 +37,8 @@ class Search:
     """One graph for each root, grown side by side.
 
     With `lockstep_rows`, the most rows a tree will get, the trees are many and small, and none of
-    them affects another.
+    them affects another. Otherwise the search moves to the backend's device once its rounds are
+    large enough to gain from that.
     """
 
     def __init__(
@@ -57,9 +60,12 @@ class Search:
         if self.strategy.draws and not leaves.exact:
             self.work_each += 2 * sample_group(tables) * tables.branches * sample_cost(tables)
         self._seconds_each = SECONDS_A_UNIT * self.work_each * leaves.slowness
-        numbers = tables.numbers + _NUMBERS_A_BRANCH * tables.branches
-        self._largest_batch = max(
-            1, int(min(_ROUND_WORK / (leaves.cost * leaves.slowness), BATCH_NUMBERS / numbers))
+        self._limit_batches(leaves.slowness, HOST_NUMBERS)
+        self.can_move = (
+            leaves.backend.round_work < math.inf
+            and not lockstep_rows
+            and graph.can_move
+            and type(self.strategy) in PORTABLE
         )
 
     def grow(self, rows: int, deadline: float = math.inf) -> None:
@@ -68,11 +74,13 @@ class Search:
         if not graph.rows:
             self._evaluate(*graph.plant(), np.zeros(len(graph.roots)))
         while not self.exhausted and (wanted := self._batch(rows, deadline)).any():
+            if self._gains_from_device(int(wanted[0])):
+                self._move()
             started = time.perf_counter()
             fresh = self._refresh(int(wanted.max()))
             edges, priority = self.frontier.pop(wanted)
             if len(edges):
-                still_open = graph.open.reshape(-1)[edges]
+                still_open = graph.xp.nonzero(graph.open.reshape(-1)[edges])
                 edges, priority = edges[still_open], priority[still_open]
             else:
                 self.exhausted, self._stale = fresh, True
@@ -81,6 +89,23 @@ class Search:
                 if len(new):
                     self._evaluate(new, nodes, priority[origin])
                 self._seconds_each = (time.perf_counter() - started) / len(edges)
+
+    def _limit_batches(self, slowness: float, most_numbers: int) -> None:
+        numbers = self.tables.numbers + _NUMBERS_A_BRANCH * self.tables.branches
+        by_work = _ROUND_WORK / (self.leaves.cost * slowness)
+        self._largest_batch = max(1, int(min(by_work, most_numbers / numbers)))
+
+    def _gains_from_device(self, batch: int) -> bool:
+        if not self.can_move or self.graph.xp is not HOST:
+            return False
+        return batch * expansion_cost(self.tables) >= self.leaves.backend.round_work
+
+    def _move(self) -> None:
+        backend = self.leaves.backend
+        assert isinstance(self.frontier, Heap)
+        for part in (self.graph, self.frontier, self.strategy):
+            part.move_to(arrays_on(backend.device))
+        self._limit_batches(backend.slowness, backend.batch_numbers)
 
     def _batch(self, rows: int, deadline: float) -> Array:
         """How many leaves each tree takes next: double while small, then add a quarter or less."""
@@ -106,19 +131,19 @@ class Search:
         priority = self.strategy.rescore()
         if priority is not None:
             keep = most if self._eager else most + rows // 2
-            self.frontier.reset(np.where(self.graph.open, priority, -np.inf), keep)
+            self.frontier.reset(self.graph.xp.where(self.graph.open, priority, -np.inf), keep)
         return True
 
     def _evaluate(self, rows: Array, nodes: Hyperstates, popped: Array) -> None:
-        graph = self.graph
-        evaluation = self.leaves.evaluate(nodes, graph.ordinal[rows[0] :])
-        graph.record(rows, evaluation)
-        is_open = graph.open[rows[0] :]
+        graph, start = self.graph, self.graph.rows - len(rows)
+        evaluation = self.leaves.evaluate(nodes, graph.ordinals_from(start))
+        graph.record(start, evaluation)
+        is_open = graph.open[start:]
         if self.leaves.exact and self.strategy.closes_gaps:
             is_open &= evaluation.upper - evaluation.lower > RESOLUTION * self.tables.ceiling
-        soon_rescored = self.strategy.expires and (self._eager or rows[0] < _SMALL)
+        soon_rescored = self.strategy.expires and (self._eager or start < _SMALL)
         priority = None if soon_rescored else self.strategy.score(rows, evaluation, popped)
         if priority is None:
             self._stale = True
         else:
-            self.frontier.push(rows, np.where(is_open, priority, -np.inf))
+            self.frontier.push(start, graph.xp.where(is_open, priority, -np.inf))

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..backends.reductions import row_max
 from ..bounds.interface import Evaluation, Leaves
-from ..model import streams
+from ..model.arrays import Arrays, arrays_of
 from ..model.checks import Array
 from ..model.streams import Stream
 from .backup import Backup, back_up, expected
@@ -38,28 +37,36 @@ class Strategy(ABC):
         """Fresh priorities for all rows, or None if the first ones stand for good."""
         return None
 
+    def move_to(self, xp: Arrays) -> None:
+        """Follow the graph to a device. Only the `PORTABLE` strategies are asked to."""
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(self, name, xp.put(value))
+
     def _discounted(self, values: Array, rows: Array | slice) -> Array:
         """γ^depth × the children's values. That is not invariant to a shift, so ours is undone."""
         tables, depth = self.tables, self.graph.depth[rows]
         if tables.shift:
             annuity = tables.annuity(self.graph.steps(rows) - 1)[:, None]
             values = values * tables.scale + tables.shift * annuity
-        return (tables.discount ** np.arange(1, depth.max() + 2))[depth, None] * values
+        powers = tables.discount ** np.arange(1, int(depth.max()) + 2)
+        return self.graph.xp.put(powers)[depth][:, None] * values
 
 
 class Serial(Strategy):
     """The oldest leaf."""
 
     def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
-        return np.zeros(evaluation.lower.shape)
+        return self.graph.xp.full(evaluation.lower.shape, 0)
 
 
 class Random(Strategy):
     """Any leaf, with equal chance. Each waits an exponential time, and those have no memory."""
 
     def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
-        key = streams.named(self.graph.key[rows], Stream.EXPANSION_ORDER)[:, None]
-        return popped[:, None] + np.log1p(-streams.uniform(key, np.arange(self.tables.branches)))
+        xp = self.graph.xp
+        key = xp.named(self.graph.key[rows], Stream.EXPANSION_ORDER)[:, None]
+        return popped[:, None] + xp.log1p(-xp.uniform(key, xp.arange(self.tables.branches)))
 
 
 class LowerBound(Strategy):
@@ -83,9 +90,9 @@ class Thompson(Strategy):
 
     def rescore(self) -> Array:
         self._round += 1
-        graph = self.graph
-        nodes = graph.hyperstates(np.arange(graph.rows))
-        key = streams.derive(streams.named(nodes.key, Stream.ROUND_DRAWS), self._round)
+        graph, xp = self.graph, self.graph.xp
+        nodes = graph.hyperstates(xp.arange(graph.rows))
+        key = xp.derive(xp.named(nodes.key, Stream.ROUND_DRAWS), self._round)
         nodes = replace(nodes, key=key)
         utility = self._utility(self.leaves.draw(nodes, graph.open))
         return self._discounted(utility, slice(None))
@@ -103,13 +110,15 @@ class UpperBound(Thompson):
         self._draws = np.empty(0)
 
     def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> None:
-        self._lower = np.concatenate([self._lower, evaluation.lower + evaluation.child_offset])
+        lower = evaluation.lower + evaluation.child_offset
+        self._lower = self.graph.xp.concatenate([self._lower, lower])
 
     def _utility(self, drawn: Array) -> Array:
-        drawn[: len(self._total)] += self._total
+        xp, known = self.graph.xp, len(self._total)
+        drawn[:known] += self._total
         self._total = drawn
-        self._draws = np.append(self._draws + 1, np.ones(len(drawn) - len(self._draws)))
-        return np.maximum(drawn / self._draws[:, None], self._lower)
+        self._draws = xp.concatenate([self._draws + 1, xp.full(len(drawn) - known, 1)])
+        return xp.maximum(drawn / self._draws[:, None], self._lower)
 
 
 class Gap(Strategy):
@@ -126,7 +135,7 @@ class Gap(Strategy):
         self._flow = np.empty((0, self.tables.actions))  # reach × policy
 
     def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
-        graph, new = self.graph, slice(rows[0], None)
+        graph, new = self.graph, slice(self.graph.rows - len(rows), None)
         edge = graph.edge[new]
         reach = self._flow.reshape(-1)[edge // self.tables.outcomes] * self.tables.discount
         lower, upper = (
@@ -135,7 +144,7 @@ class Gap(Strategy):
         )
         flow = (reach * graph.probability.reshape(-1)[edge])[:, None]
         flow = flow * soft_policy(lower, upper, self.leaves.exact, self.tables.ceiling)
-        self._flow = np.concatenate([self._flow, flow])
+        self._flow = graph.xp.concatenate([self._flow, flow])
         return self._priority(new)
 
     def rescore(self) -> Array:
@@ -148,8 +157,8 @@ class Gap(Strategy):
         if not self.leaves.exact:
             gap += _LEAST_SAMPLED_GAP * self.tables.ceiling
         gap *= graph.probability[rows]
-        gap *= self._flow[rows].repeat(self.tables.outcomes, 1)
-        return np.where(gap > 0, gap, -np.inf) if self.leaves.exact else gap
+        gap *= graph.xp.repeat(self._flow[rows], self.tables.outcomes)
+        return graph.xp.where(gap > 0, gap, -np.inf) if self.leaves.exact else gap
 
 
 def soft_policy(lower: Array, upper: Array, exact: bool, ceiling: float, roots: int = 0) -> Array:
@@ -158,13 +167,16 @@ def soft_policy(lower: Array, upper: Array, exact: bool, ceiling: float, roots: 
     An action that is surely beaten gets none. At the first `roots` rows every other action gets a
     fair share, since the loss bound rests on all of them.
     """
-    best, floor = row_max(upper)[:, None], row_max(lower)[:, None]
+    xp = arrays_of(upper)
+    best, floor = xp.row_max(upper)[:, None], xp.row_max(lower)[:, None]
     resolution = RESOLUTION * ceiling
     behind = (upper - best) / (_SOFTNESS * (best - floor) + resolution)
-    weight = np.exp(np.maximum(behind, _LEAST_LOG_WEIGHT))
-    weight[:roots] = np.maximum(weight[:roots], _ROOT_WEIGHT * (upper[:roots] >= floor[:roots]))
+    weight = xp.exp(xp.maximum(behind, _LEAST_LOG_WEIGHT))
+    if roots:
+        can_be_best = xp.floats(upper[:roots] >= floor[:roots])
+        weight[:roots] = xp.maximum(weight[:roots], _ROOT_WEIGHT * can_be_best)
     weight *= upper > (floor + resolution if exact else -np.inf)
-    return weight / np.maximum(np.einsum("ea->e", weight), 1)[:, None]
+    return weight / xp.maximum(xp.row_sum(weight), 1)[:, None]
 
 
 def upper_flow(backup: Backup, exact: bool) -> Array:
@@ -182,3 +194,5 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "thompson": Thompson,
     "upper-bound": UpperBound,
 }
+# These work on a device too. Any other strategy keeps its graph on the host, in NumPy arrays.
+PORTABLE = frozenset(STRATEGIES.values())

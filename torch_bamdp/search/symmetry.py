@@ -10,25 +10,13 @@ import numpy as np
 
 from ..model.checks import Array
 from ..model.flat import Flat
+from ..model.index import first_alike
 from ..model.tables import Tables
 from ..model.urns import Hyperstates
 
 _MOST_ENTRIES = 2**22  # of a belief in which twin actions are looked for; it must take a moment
 _MOST_CLASSES = 32  # of twin states; each costs every row of the graph a number
 UNIQUE = -1
-
-
-def first_alike(words: Array) -> Array:
-    """[n, A] for each action, the first with the same words [n, A, 2]."""
-    n, actions, _ = words.shape
-    order = words[..., 0].argsort(1, kind="stable")
-    line = np.arange(n)[:, None]
-    ranked = words[line, order]
-    is_new = np.ones((n, actions), bool)
-    is_new[:, 1:] = (ranked[:, 1:] != ranked[:, :-1]).any(-1)
-    first = np.empty_like(order)
-    first[line, order] = order[line, np.maximum.accumulate(is_new * np.arange(actions), 1)]
-    return first
 
 
 def twin_actions(tables: Tables, root: Hyperstates) -> Array | None:

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 
 from ..backends.devices import slices
+from ..backends.interface import HOST_NUMBERS
 from ..backends.torch.solving import MDPs
 from ..bounds.exact import values_of
-from ..bounds.interface import BATCH_NUMBERS
 from ..bounds.known import user_place
 from ..model import streams
 from ..model.belief import RewardBelief
@@ -42,7 +42,7 @@ class Worlds:
             keys = placed.sample_keys(streams.named(key, streams.Stream.WORLD), slice(0, 1)).T
             parts = [
                 placed.draw(belief, keys[:, x])
-                for x in slices(len(key), BATCH_NUMBERS // (len(belief) + tables.moves))
+                for x in slices(len(key), HOST_NUMBERS // (len(belief) + tables.moves))
             ]
             moves, reward = (
                 torch.cat([vars(x)[name] for x in parts], -1) for name in ("moves", "reward")

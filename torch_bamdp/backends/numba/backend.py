@@ -99,6 +99,10 @@ class NumbaBackend(Backend):
             self.walk(nobody, nobody.state, nobody.state, Walks(1, 1, nothing, nothing.astype(int)))
         if "look_ahead" in methods:
             self.look_ahead(np.ones((5, 1)), 1)
+        if "integrate_best" in methods:
+            self.integrate_best(
+                np.ones((1, LANES)), np.zeros((1, 1, 2), int), np.ones((1, 1)), np.ones(LANES)
+            )
         if "draw_best_arms" in methods:
             self.draw_best_arms(np.ones((1, 2)), np.zeros(1, np.uint64))
 
@@ -233,6 +237,16 @@ class NumbaBackend(Backend):
 
         share(len(out), 100 + 3 * depth**2, run)
         return out.ravel()[: arms.shape[1]]
+
+    def integrate_best(self, table: Array, rows: Array, mean: Array, widths: Array) -> Array:
+        job = table.reshape(-1, LANES), plain(rows), plain(mean), widths.reshape(-1, LANES)
+        out, arms = np.empty(rows.shape), mean.shape[1]
+
+        def run(thread: int, begin: int, end: int) -> None:
+            bandit.integrate_best(job, np.empty((4 * arms, LANES)), out, begin, end)
+
+        share(len(out), arms * len(widths), run)
+        return out
 
     def draw_best_arms(self, arms: Array, key: Array) -> Array:
         (count, entries), shapes = arms.shape, arms.astype(np.float32, order="C")

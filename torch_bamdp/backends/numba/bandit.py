@@ -17,6 +17,7 @@ from .vectors import (
     scatter,
     smaller,
     store,
+    total,
     where,
 )
 
@@ -42,6 +43,38 @@ def look_ahead(arms: Any, discount: Any, layer: Any, out: Any, begin: Any, end: 
                 store(layer, ones, where(steps > pulls, gain, 0))
                 mean, failure = mean + share, success
         store(out, block, load(layer, 0))
+
+
+@kernel
+def integrate_best(job: Any, work: Any, out: Any, begin: Any, end: Any) -> None:
+    """See `Backend.integrate_best`. One lane is one cell.
+
+    `work` has four rows an arm: its F, the product before it, and a sum for each of its children.
+    """
+    table, rows, mean, widths = job
+    vectors, arms = len(widths), mean.shape[1]
+    for node in range(begin, end):
+        for arm in range(arms):
+            store(work, 4 * arm + 2, 0)
+            store(work, 4 * arm + 3, 0)
+        for cells in range(vectors):
+            product = load(widths, cells)
+            for arm in range(arms):
+                one = load(table, rows[node, arm, 0] * vectors + cells)
+                zero = load(table, rows[node, arm, 1] * vectors + cells)
+                store(work, 4 * arm, zero + (one - zero) * mean[node, arm])
+                store(work, 4 * arm + 1, product)
+                product *= load(work, 4 * arm)
+            product = convert(1, work)
+            for arm in range(arms - 1, -1, -1):
+                others = load(work, 4 * arm + 1) * product
+                for child in range(2):
+                    own = load(table, rows[node, arm, child] * vectors + cells)
+                    store(work, 4 * arm + 2 + child, load(work, 4 * arm + 2 + child) + own * others)
+                product *= load(work, 4 * arm)
+        for arm in range(arms):
+            for child in range(2):
+                out[node, arm, child] = total(load(work, 4 * arm + 2 + child))
 
 
 @kernel

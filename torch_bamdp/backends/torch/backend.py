@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 import torch
@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ...errors import InputError
 from ...model import sampling
+from ...model.arrays import arrays_of
 from ...model.belief import Property
 from ...model.checks import Array
 from ...model.flat_tables import FlatTables
@@ -57,7 +58,8 @@ class TensorBackend(Backend):
         return Placed(tables, self.device if self.single else precise(self.device), dtype)
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
-        tables, table = self.tables, np.zeros((len(nodes), Sums.width(self.tables, request)))
+        xp, tables = nodes.arrays, self.tables
+        table = xp.empty((len(nodes), Sums.width(tables, request)))
         is_flat = isinstance(tables, FlatTables) and tables.has(Property.DIRICHLET)
 
         def run(part: slice, fit: int) -> None:
@@ -67,7 +69,7 @@ class TensorBackend(Backend):
                     for k in range(len(nodes))[part]
                 ]
             else:
-                table[part] = self._evaluate(self._in_slots(nodes[part]), request, fit)
+                table[part] = xp.put(self._evaluate(self._in_slots(nodes[part]), request, fit))
 
         numbers = 4 * tables.moves if is_flat else self._numbers_a_sample()
         self._in_chunks(len(nodes), request.samples, numbers, run)
@@ -97,22 +99,36 @@ class TensorBackend(Backend):
         return returns
 
     def look_ahead(self, arms: Array, depth: int) -> Array:
-        gain = np.empty(arms.shape[1])
+        xp = arrays_of(arms)
+        gain = xp.empty(arms.shape[1])
 
         def run(part: slice, fit: int) -> None:
-            block = torch.from_numpy(arms[:, part]).to(precise(self.device))
-            gain[part] = bandit.look_ahead(block, depth, self.tables.discount).cpu().numpy()
+            block = torch.as_tensor(arms[:, part], device=precise(self.device))
+            gain[part] = xp.put(bandit.look_ahead(block, depth, self.tables.discount))
 
         self._in_chunks(len(gain), 1, 4 * depth, run)
         return gain
 
-    def draw_best_arms(self, arms: Array, key: Array) -> Array:
-        best = np.empty(arms.shape)
+    def integrate_best(self, table: Array, rows: Array, mean: Array, widths: Array) -> Array:
+        """It runs where the table is, since that is far larger than the work on it."""
+        xp = arrays_of(table)
+        result = xp.empty(rows.shape)
 
         def run(part: slice, fit: int) -> None:
-            block = torch.from_numpy(arms[part]).float().to(self.device)
+            arrays = xp.take(table, rows[part]), mean[part], widths
+            result[part] = xp.put(bandit.integrate_best(*map(torch.as_tensor, arrays)))
+
+        self._in_chunks(len(rows), 1, 16 * mean.shape[1] * len(widths), run)
+        return result
+
+    def draw_best_arms(self, arms: Array, key: Array) -> Array:
+        xp = arrays_of(arms)
+        best = xp.empty(arms.shape)
+
+        def run(part: slice, fit: int) -> None:
+            block = torch.as_tensor(arms[part]).float().to(self.device)
             keys = sampling.as_keys(key[part], self.device)
-            best[part] = bandit.draw_best_arms(block, keys).cpu().numpy()
+            best[part] = xp.put(bandit.draw_best_arms(block, keys))
 
         self._in_chunks(len(arms), 1, arms.shape[1] ** 2, run)
         return best
@@ -145,7 +161,7 @@ class TensorBackend(Backend):
                     ) from error
                 self.chunk //= 2
 
-    def _evaluate(self, nodes: Hyperstates, request: Request, fit: int) -> Array:
+    def _evaluate(self, nodes: Hyperstates, request: Request, fit: int) -> Tensor:
         placed = self.placed
         belief, state = placed.beliefs(nodes.belief), placed.put(nodes.state)
         policy, mean = None, belief.new_zeros(self.tables.actions, len(nodes))
@@ -154,12 +170,13 @@ class TensorBackend(Backend):
         if request.paired is not None:
             steps = int(nodes.steps.max()) if self.tables.horizon else 1
             policy = placed.put(request.paired)[None, :, None].expand(steps, -1, len(nodes))
-        total = 0
-        for draws in slices(request.samples, fit):
+
+        def sums(draws: slice) -> Tensor:
             key = placed.sample_keys(nodes.key, draws)
             solved = self._solve(belief, state, nodes.steps, key, policy, request)
-            total += self._summarise(solved, nodes, mean, request)  # type: ignore[assignment]
-        return torch.as_tensor(total, device="cpu").numpy()
+            return self._summarise(solved, nodes, mean, request)
+
+        return reduce(torch.add, map(sums, slices(request.samples, fit)))
 
     def _evaluate_flat(self, node: Hyperstates, request: Request, fit: int) -> Array:
         tables, device, state = self.tables, precise(self.device), int(node.state[0])
@@ -230,7 +247,7 @@ class TensorBackend(Backend):
                 fixed = optimal(mdps.following(policy[0].repeat_interleave(n, 1)), tolerance)
                 below = fixed.values + fixed.below
         else:
-            above, below, error = self._induct(mdps, steps.repeat(n), policy, n)
+            above, below, error = self._induct(mdps, steps, policy, n)
         leaf = torch.arange(len(state), device=state.device)
         return Solved(
             moves=mdps.moves.unflatten(-1, key.shape)[state, :, :, leaf].permute(1, 2, 0, 3),
@@ -246,7 +263,7 @@ class TensorBackend(Backend):
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Backward induction to the step after the current one."""
         above, below = torch.zeros_like(mdps.reward[:, 0]), torch.zeros_like(mdps.reward[:, 0])
-        left = self.placed.put(steps)
+        left = self.placed.put(steps).repeat_interleave(n)
         for step in range(1, int(steps.max())):
             above = mdps.action_values(above).amax(1).where(step < left, above)
             if policy is not None:

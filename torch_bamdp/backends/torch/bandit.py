@@ -19,6 +19,19 @@ def look_ahead(arms: Tensor, depth: int, discount: float) -> Tensor:
     return gain[0]
 
 
+def integrate_best(children: Tensor, mean: Tensor, widths: Tensor) -> Tensor:
+    """See `Backend.integrate_best`. `children` is [N, A, 2, cells]."""
+    current = children[:, :, 1].lerp(children[:, :, 0], mean[..., None])
+    others = torch.empty_like(current)
+    others[:, 0] = widths
+    for arm in range(1, current.shape[1]):
+        torch.mul(others[:, arm - 1], current[:, arm - 1], out=others[:, arm])
+    for arm in reversed(range(current.shape[1] - 1)):
+        others[:, arm] *= current[:, arm + 1]
+        current[:, arm] *= current[:, arm + 1]
+    return (children * others[:, :, None]).sum(-1)
+
+
 def draw_best_arms(arms: Tensor, key: Tensor) -> Tensor:
     """See `Backend.draw_best_arms`."""
     count, entries = arms.shape

@@ -39,11 +39,12 @@ class Placed:
         self._urn = {urns: self.put(urns.urn) for urns in tables.urns}
 
     def put(self, array: Array) -> Tensor:
-        tensor = torch.from_numpy(np.ascontiguousarray(array))
+        is_tensor = isinstance(array, Tensor)
+        tensor = torch.as_tensor(array if is_tensor else np.ascontiguousarray(array)).contiguous()
         return (tensor.to(self.dtype) if tensor.is_floating_point() else tensor).to(self.device)
 
     def beliefs(self, belief: Array) -> Tensor:
-        """[entries, N] from the host's [N, entries]."""
+        """[entries, N] from [N, entries]."""
         return self.put(belief.T)
 
     def sample_keys(self, key: Array, draws: slice) -> Tensor:
