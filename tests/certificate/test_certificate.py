@@ -26,7 +26,6 @@ from torch_bamdp.certificate.reach import reach_limit
 from torch_bamdp.certificate.regrets import GraphRegrets
 from torch_bamdp.model import streams
 from torch_bamdp.model.tabulate import tables_of
-from torch_bamdp.search.backup import Layers
 from torch_bamdp.search.loop import Search, Settings
 
 COVERAGE = runpy.run_path(str(Path(__file__).parents[2] / "experiments" / "coverage.py"))
@@ -96,11 +95,11 @@ def test_no_policy_reaches_a_node_more_often_than_its_limit(problem):
     search = Search(leaves, root, Settings("serial"))
     search.grow(250)
     search.graph.close_loops()
-    layers = Layers(search.graph)
-    for row, limit in enumerate(reach_limit(layers)):
+    passes = search.graph.passes()
+    for row, limit in enumerate(reach_limit(search.graph, passes)):
         prize = np.zeros(search.graph.reward.shape)
         prize[row] = 1
-        assert layers.back_up(prize)[0][0].max() <= limit * (1 + 1e-12)
+        assert passes.back_up(prize)[0][0].max() <= limit * (1 + 1e-12)
 
 
 def test_all_looks_together_stay_within_the_risk_and_share_no_stream(monkeypatch):

@@ -109,7 +109,7 @@ class Planning(Policy):
         return action
 
     def _compare(self, backup: Backup, roots: Array, contenders: Array, action: Array) -> Array:
-        graph = backup.layers.graph
+        graph = backup.graph
         nodes = graph.roots[roots]
         if self.tables.is_bandit and self.options.permits("look-ahead"):
             return comparison.by_look_ahead(self.backend, nodes, contenders)

@@ -13,6 +13,8 @@ import torch
 
 from ..model.arrays import HOST, Arrays
 from ..model.checks import Array
+from ..model.index import Index, SortedIndex
+from ..model.passes import Edges, LayerPasses, Passes
 from ..model.tables import Tables
 from ..model.urns import Hyperstates
 
@@ -134,6 +136,13 @@ class Backend(ABC):
 
     def prepare(self, *methods: str) -> None:  # noqa: B027
         """Compile what the named methods need, so that a time budget is not spent on it."""
+
+    def index(self, first: int = 0) -> Index:
+        """An empty one, whose numbers start at `first`."""
+        return SortedIndex(first)
+
+    def passes(self, edges: Edges) -> Passes:
+        return LayerPasses(edges)
 
     def numbers_in(self, xp: Arrays) -> int:
         return HOST_NUMBERS if xp is HOST else self.batch_numbers

@@ -10,8 +10,6 @@ from ..backends.interface import Backend
 from ..model.arrays import arrays_of
 from ..model.checks import Array
 
-_ONE_PULL = np.eye(2)  # what each outcome adds to an arm
-
 
 def means(arms: Array) -> Array:
     return arms[..., 0] / (arms[..., 0] + arms[..., 1])
@@ -19,7 +17,10 @@ def means(arms: Array) -> Array:
 
 def child_arms(arms: Array) -> Array:
     """[N, A, 2, 2] each arm after each outcome."""
-    return arms[:, :, None] + arrays_of(arms).constant(_ONE_PULL)
+    children = arrays_of(arms).concatenate([arms, arms], -1)
+    children[..., 0] += 1
+    children[..., 3] += 1
+    return children.reshape(*arms.shape, 2)
 
 
 def child_means(arms: Array) -> Array:

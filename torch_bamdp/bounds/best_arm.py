@@ -24,7 +24,6 @@ from ..backends.interface import VECTOR, Backend
 from ..backends.torch.solving import EPSILON
 from ..model.arrays import HOST, Arrays, arrays_of
 from ..model.checks import Array
-from ..model.index import Index
 from .arms import child_arms, means
 
 _MOST_EVIDENCE = 1e9  # beyond this the Beta density loses too many digits
@@ -69,7 +68,7 @@ class BestArmIntegral:
         return 1 - self.backend.integrate_best(table, rows, means(arms), xp.constant(self.widths))
 
     def _clear(self, xp: Arrays) -> None:
-        self._index, self._table = Index(), xp.empty((0, _BLOCK, len(self.widths)))
+        self._index, self._table = self.backend.index(), xp.empty((0, _BLOCK, len(self.widths)))
 
     def _rows_of(self, betas: Array) -> Array:
         xp, known = arrays_of(betas), self._index.size

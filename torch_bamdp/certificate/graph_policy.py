@@ -40,15 +40,15 @@ class GraphPolicy(Paper, Argument):
         return _LEAST_LEAVES * self.tables.actions * self._work_each()
 
     def judge(self, trial: Trial) -> Verdict:
-        tables, layers, actions = self.tables, trial.backup.layers, trial.actions
-        graph, xp = layers.graph, layers.graph.xp
+        tables, passes, actions = self.tables, trial.backup.passes, trial.actions
+        graph, xp = trial.backup.graph, trial.backup.graph.xp
         samples = max(2, int(trial.work / (len(actions) * self._work_each())))
         choice, each, inside = trial.backup.lower.argmax(1), xp.arange(graph.rows), sure_gain(graph)
         leaving = (graph.probability * graph.open).reshape(graph.rows, tables.actions, -1)
         verdict = Verdict(*np.zeros((3, len(actions))))
         for k, action in enumerate(actions.tolist()):
             choice[0] = action
-            reach = layers.reach(xp.arange(tables.actions) == choice[:, None])
+            reach = passes.reach(xp.arange(tables.actions) == choice[:, None])
             verdict.estimate[k] = float((reach * inside[each, choice]).sum())
             leaves = (tables.discount * reach[:, None] * leaving[each, choice]).reshape(-1)
             if (unit := float(leaves.sum()) / _UNITS) > _LEAST_UNIT:
@@ -63,7 +63,7 @@ class GraphPolicy(Paper, Argument):
     def _leaf_mean(
         self, trial: Trial, running: Array, choice: Array, samples: int, risk: float
     ) -> Mean:
-        tables, graph = self.tables, trial.backup.layers.graph
+        tables, graph = self.tables, trial.backup.graph
         xp, request = graph.xp, Request(sample_group(tables), solver_tolerance(tables))
         stream = xp.put_keys(trial.key)
 

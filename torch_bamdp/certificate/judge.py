@@ -103,7 +103,7 @@ class Judge:
         share = 1 / (self.looks * (self.looks + 1))
         if last and not self._spent_last:
             share, self._spent_last = share + 1, True
-        parts = self._divide(backup.layers.graph.rows, work, until - time.perf_counter())
+        parts = self._divide(backup.graph.rows, work, until - time.perf_counter())
         for number, (record, part) in enumerate(parts):
             started = time.perf_counter()
             seconds = (until - started) * part / sum(later for _, later in parts[number:])

@@ -9,27 +9,25 @@ a merged graph.
 """
 
 from ..backends.devices import slices
-from ..backends.interface import HOST_NUMBERS
 from ..model.checks import Array
-from ..search.backup import Layers
+from ..model.passes import Passes
 from ..search.graph import Graph
 
 
-def reach_limit(layers: Layers, most_numbers: int = HOST_NUMBERS) -> Array:
+def reach_limit(graph: Graph, passes: Passes) -> Array:
     """[rows] W for the one tree of a graph."""
-    graph, xp = layers.graph, layers.graph.xp
-    tables, chance = graph.tables, xp.full(graph.rows, 1)
+    xp, tables = graph.xp, graph.tables
+    chance = xp.full(graph.rows, 1)
     if graph.merge:
-        for part in slices(graph.rows - 1, most_numbers // tables.numbers):
+        for part in slices(graph.rows - 1, graph.backend.numbers_in(xp) // tables.numbers):
             edges = graph.edge[1:][part]
             chance[1:][part] = _chance_drawn(graph, edges) * _more_ways(graph, edges)
-        chance, parent = chance[layers.order], graph.edge[layers.order] // tables.branches
-        parent = layers.position[parent]
-        for layer, _ in layers.layers[1:]:
-            chance[layer] *= chance[parent[layer]]
-        chance = chance[layers.position]
+        # The product along each row's first path, in strides that double.
+        above = xp.maximum(graph.edge, 0) // tables.branches
+        for _ in range(int(graph.depth.max()).bit_length()):
+            chance, above = chance * chance[above], above[above]
     cap = xp.minimum(chance, 1) * tables.discount ** xp.floats(graph.depth)
-    return layers.reach(xp.full(graph.reward.shape, 1), cap)
+    return passes.reach(xp.full(graph.reward.shape, 1), cap)
 
 
 def _chance_drawn(graph: Graph, edges: Array) -> Array:

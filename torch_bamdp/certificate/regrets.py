@@ -56,7 +56,7 @@ class GraphRegrets(Paper, Argument):
 
     def judge(self, trial: Trial) -> Verdict:
         """The regrets come first, since only the mean can stop at any time with no harm."""
-        least = self.least_work(trial.backup.layers.graph.rows)
+        least = self.least_work(trial.backup.graph.rows)
         works = max(trial.work - least, trial.work / 2) * np.array(
             [self._root_share, 1 - self._root_share]
         )
@@ -73,10 +73,10 @@ class GraphRegrets(Paper, Argument):
 
     def _regret(self, trial: Trial, work: float) -> tuple[Array, Array]:
         """[A] an estimate of the least regret after each root action, and its slack."""
-        layers = trial.backup.layers
-        graph, xp, offered = layers.graph, layers.graph.xp, layers.graph.reward > -np.inf
+        graph, passes = trial.backup.graph, trial.backup.passes
+        xp, offered = graph.xp, graph.reward > -np.inf
         # The sample sizes and rates come from earlier samples only.
-        most_reach = reach_limit(layers, self.backend.numbers_in(xp))
+        most_reach = reach_limit(graph, passes)
         reach = xp.row_sum(upper_flow(trial.backup, exact=False))
         square = (graph.regret_squared * offered).sum(1) / offered.sum(1) + _LEAST_SQUARE
         exposure = most_reach * (square + _POOLED * (reach * square).sum() / reach.sum())
@@ -93,7 +93,7 @@ class GraphRegrets(Paper, Argument):
         # Jensen's inequality bounds the mean of log(1 + λX)/λ by the first two moments.
         rates = (guess * _RATES).tolist()
         cautious = [mean * (xp.log1p(rate * typical) / (rate * typical)) for rate in rates]
-        backed_up = layers.back_up(*(xp.where(offered, -x, -np.inf) for x in (mean, *cautious)))
+        backed_up = passes.back_up(*(xp.where(offered, -x, -np.inf) for x in (mean, *cautious)))
         least = -HOST.put(xp.stack([values[0] for values in backed_up]))
         least[:, least[0] == np.inf] = 0
         sure = (least[1:] - log / np.array(rates)[:, None]).max(0).clip(0)
@@ -112,7 +112,7 @@ class GraphRegrets(Paper, Argument):
 
         A row that the deadline cuts off keeps regret 0, which only loosens the bound.
         """
-        graph, xp = trial.backup.layers.graph, trial.backup.layers.graph.xp
+        graph, xp = trial.backup.graph, trial.backup.graph.xp
         mean, squared = xp.full((2, *graph.reward.shape), 0)
         drawn, stream = np.zeros_like(samples), xp.put_keys(trial.key)
         work = samples * self._work_each + NODE_COST

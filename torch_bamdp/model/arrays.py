@@ -10,18 +10,19 @@ rest. Three rules keep the two in step:
 """
 
 import weakref
+from collections.abc import Callable
 from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag
 
 from . import sampling, streams
 from .checks import Array
 
 _SHORT_AXIS, _FEW_NUMBERS = 16, 256  # NumPy reduces a longer axis, or fewer numbers, fast enough
+_IN_CACHE = 2**15  # numbers in each of the arrays that a few operations in a row work on
 _TORCH_TYPES = {float: torch.float64, int: torch.int64, bool: torch.bool, np.int32: torch.int32}
 
 
@@ -29,6 +30,7 @@ class Arrays:
     """NumPy's way. A function that is not listed here is the library's own of that name."""
 
     library: Any = np
+    growth = 4  # of a column that is full; the host pays only for the pages that are written
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.library, name)
@@ -53,6 +55,18 @@ class Arrays:
     def empty(self, shape: Any, dtype: Any = float) -> Array:
         return np.empty(shape, dtype)
 
+    def by_blocks(self, work: Callable[[slice], Array], rows: int, width: int) -> Array:
+        """`work(slice(0, rows))` for rows of `width` numbers, in blocks that stay in the cache."""
+        size = max(_IN_CACHE // width, 1)
+        first = work(slice(0, min(size, rows)))
+        if rows <= size:
+            return first
+        whole = np.empty((rows, *first.shape[1:]), first.dtype)
+        whole[:size] = first
+        for start in range(size, rows, size):
+            whole[start : start + size] = work(slice(start, min(start + size, rows)))
+        return whole
+
     def cast(self, array: Any, dtype: Any) -> Array:
         return np.asarray(array, dtype)
 
@@ -73,6 +87,10 @@ class Arrays:
     def repeat(self, array: Array, times: int) -> Array:
         """Each entry of the last axis so many times."""
         return array.repeat(times, -1)
+
+    def spread(self, column: Array, width: int) -> Array:
+        """[n, width] from [n]. NumPy is slow to broadcast along a short last axis."""
+        return column.repeat(width).reshape(-1, width) if width <= _SHORT_AXIS else column[:, None]
 
     def row_max(self, array: Array) -> Array:
         """Over the last axis. NumPy's own is slow when that axis is short."""
@@ -97,25 +115,27 @@ class Arrays:
     def sort(self, array: Array) -> Array:
         return np.sort(array)
 
-    def argsort(self, array: Array, below: int | None = None) -> Array:
-        """A stable order along the last axis. Small whole numbers, from 0 to `below`, sort in
-        linear time."""
-        if below is not None:
-            array = array.astype(np.min_scalar_type(below))
+    def argsort(self, array: Array, small: bool = False) -> Array:
+        """A stable order along the last axis. `small` whole numbers ≥ 0 sort in linear time."""
+        if small:
+            array = array.astype(np.min_scalar_type(array.max()))
         return array.argsort(kind="stable")
 
-    def order_by(self, cost: Array, tie: Array) -> Array:
-        """The order of rising cost, and then of rising whole numbers `tie` ≥ 0."""
-        order = np.argsort(cost)
-        ranked = cost[order]
-        is_tied = ranked[1:] == ranked[:-1]
-        if not is_tied.any():
-            return order
-        rank = np.append(0, np.cumsum(~is_tied))
-        return order[np.argsort(rank * (tie.max() + 1) + tie[order])]
+    def order_by(self, cost: Array, tie: Array, in_runs: bool = False) -> Array:
+        """The order of rising cost, and then of rising whole numbers `tie` ≥ 0.
 
-    def kth_largest(self, array: Array, k: int) -> Array:
-        return np.partition(array, -k, axis=None)[-k]
+        `in_runs` says that the costs are a few rising runs, which only need merging.
+        """
+        order = cost.argsort(kind="stable" if in_runs else None)
+        ranked = cost[order]
+        is_new = np.concatenate([[True], ranked[1:] != ranked[:-1], [True]])
+        if len(tied := np.flatnonzero(~(is_new[1:] & is_new[:-1]))):
+            rank = is_new[tied].cumsum()
+            order[tied] = order[tied][np.argsort(rank * (tie.max() + 1) + tie[order[tied]])]
+        return order
+
+    def kth_smallest(self, array: Array, k: int) -> Array:
+        return np.partition(array, k - 1)[k - 1]
 
     def searchsorted(self, rising: Array, values: Array, side: Any = "left") -> Array:
         return rising.searchsorted(values, side)
@@ -138,51 +158,11 @@ class Arrays:
     def uniform(self, key: Array, counter: Any) -> Array:
         return streams.uniform(key, counter)
 
-    def links(self, owner: Array, source: Array, weight: Array, first: Array) -> "Links":
-        """See `Links`. The links are sorted by layer, and layer k begins at the owner first[k]."""
-        return Links(owner, source, weight)
-
-
-class Links:
-    """A sparse matrix in layers. A link adds its weight times its source's value to its owner."""
-
-    def __init__(self, owner: Array, source: Array, weight: Array) -> None:
-        self.owner, self.source, self.weight = owner, source, weight
-
-    def add(self, links: slice, owners: slice, values: Array, into: Array) -> None:
-        """Add one layer's sums of `values` [C, sources] to `into` [C, owners of that layer]."""
-        owner = self.owner[links] - owners.start
-        source, weight = self.source[links], self.weight[links]
-        for channel, sums in zip(values, into, strict=True):
-            sums += np.bincount(owner, weight * channel.take(source), len(sums))
-
-
-class TensorLinks(Links):
-    """The links of each owner are one bag, which PyTorch adds up in a fixed order."""
-
-    def __init__(self, owner: Any, source: Any, weight: Any, first: Any) -> None:
-        owner, order = owner.sort(stable=True)
-        super().__init__(owner, source[order], weight[order])
-        every = torch.arange(int(first[-1]), device=owner.device)
-        starts = torch.searchsorted(owner, every)
-        first = torch.from_numpy(first).to(owner.device)
-        layer = torch.searchsorted(first, every, right=True) - 1
-        self._offsets = starts - starts[first[layer]]  # from the first link of the layer
-
-    def add(self, links: slice, owners: slice, values: Any, into: Any) -> None:
-        if links.stop > links.start:
-            source: Any = self.source[links]
-            weight: Any = self.weight[links]
-            offsets = self._offsets[owners]
-            into += embedding_bag(
-                source, values.T, offsets, mode="sum", per_sample_weights=weight
-            ).T
-
 
 class Tensors(Arrays):
     """PyTorch's way, on one device."""
 
-    library = torch
+    library, growth = torch, 2
 
     def __init__(self, device: torch.device) -> None:
         self.device = device
@@ -212,6 +192,9 @@ class Tensors(Arrays):
     def empty(self, shape: Any, dtype: Any = float) -> Any:
         return torch.empty(shape, dtype=_TORCH_TYPES.get(dtype, dtype), device=self.device)
 
+    def by_blocks(self, work: Callable[[slice], Array], rows: int, width: int) -> Array:
+        return work(slice(0, rows))
+
     def cast(self, array: Any, dtype: Any) -> Any:
         return array.to(_TORCH_TYPES[dtype])
 
@@ -235,6 +218,9 @@ class Tensors(Arrays):
     def repeat(self, array: Any, times: int) -> Any:
         return array[..., None].expand(*array.shape, times).flatten(-2).contiguous()
 
+    def spread(self, column: Any, width: int) -> Any:
+        return column[:, None]
+
     def row_max(self, array: Any) -> Any:
         return array.amax(-1)
 
@@ -250,15 +236,15 @@ class Tensors(Arrays):
     def sort(self, array: Any) -> Any:
         return array.sort().values
 
-    def argsort(self, array: Any, below: int | None = None) -> Any:
+    def argsort(self, array: Any, small: bool = False) -> Any:
         return array.argsort(stable=True)
 
-    def order_by(self, cost: Any, tie: Any) -> Any:
+    def order_by(self, cost: Any, tie: Any, in_runs: bool = False) -> Any:
         order = tie.argsort()
         return order[cost[order].argsort(stable=True)]
 
-    def kth_largest(self, array: Any, k: int) -> Any:
-        return self.sort(array.reshape(-1))[-k]
+    def kth_smallest(self, array: Any, k: int) -> Any:
+        return self.sort(array)[k - 1]
 
     def searchsorted(self, rising: Any, values: Any, side: Any = "left") -> Any:
         return torch.searchsorted(rising, values.contiguous(), side=side)
@@ -274,9 +260,6 @@ class Tensors(Arrays):
 
     def uniform(self, key: Any, counter: Any) -> Any:
         return ((self.derive(key, counter) >> 11) & (2**53 - 1)).double() * 2.0**-53
-
-    def links(self, owner: Array, source: Array, weight: Array, first: Array) -> Links:
-        return TensorLinks(owner, source, weight, first)
 
 
 HOST = Arrays()

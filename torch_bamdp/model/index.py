@@ -1,16 +1,27 @@
 """Numbers for things that are named by two 64-bit words, found many at a time on any device."""
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from .arrays import Arrays, arrays_of
+import numpy as np
+
+from .arrays import HOST, Arrays, arrays_of
 from .checks import Array
 
-_RUN_RATIO, _SMALL_RUN = 16, 4096  # a run is merged with the next unless it is larger than both
+_IN_CACHE = 2**14  # names
+_RUN_RATIO, _SMALL_RUN = (
+    16,
+    _IN_CACHE,
+)  # a run is merged with the next unless it is larger than both
 
 
 def first_alike(words: Array) -> Array:
     """[n, A] for each of the A pairs of words in a line [n, A, 2], the first that is the same."""
     xp, (n, size, _) = arrays_of(words), words.shape
+    if size == 2:  # the usual case needs no sort
+        first = xp.full((n, size), 0, int)
+        first[:, 1] = (words[:, 0, 0] != words[:, 1, 0]) | (words[:, 0, 1] != words[:, 1, 1])
+        return first
     start = xp.arange(n)[:, None] * size
     order = xp.argsort(words[..., 0])
     ranked = xp.take(words.reshape(-1, 2), order + start)
@@ -22,13 +33,28 @@ def first_alike(words: Array) -> Array:
     return first.reshape(n, size)
 
 
+class Index(ABC):
+    size: int  # the next number
+
+    @abstractmethod
+    def find(self, words: Array) -> Array:
+        """[n] the number of each name [n, 2], or −1."""
+
+    @abstractmethod
+    def add(self, words: Array) -> tuple[Array, Array]:
+        """The number of each name, and the places in `words` of those that are new.
+
+        New names are numbered in the order in which they first come.
+        """
+
+
 class _Run(NamedTuple):
     first: Array  # the first words, in rising order
     second: Array
     number: Array
 
 
-class Index:
+class SortedIndex(Index):
     """A few sorted runs, each far smaller than the one before it.
 
     Of two names with the same first word, one may not be found, and then gets a second number.
@@ -36,31 +62,30 @@ class Index:
     """
 
     def __init__(self, first: int = 0) -> None:
-        self.size = first  # the next number
+        self.size = first
         self._runs: list[_Run] = []
 
     def move_to(self, xp: Arrays) -> None:
         self._runs = [_Run(*map(xp.put, run)) for run in self._runs]
 
     def find(self, words: Array) -> Array:
-        """[n] the number of each name [n, 2], or −1."""
         xp = arrays_of(words)
-        order = xp.argsort(words[:, 0])  # a search in order stays in the cache
-        first, second = xp.take(words[:, 0], order), xp.take(words[:, 1], order)
+        if xp is not HOST or self.size <= _IN_CACHE:
+            return self._find(words)
+        order, number = np.argsort(words[:, 0]), np.empty(len(words), int)
+        number[order] = self._find(words.take(order, 0))  # a search in order stays in the cache
+        return number
+
+    def _find(self, words: Array) -> Array:
+        xp, (first, second) = arrays_of(words), words.T
         found = xp.full(len(words), -1, int)
         for run in self._runs:
             place = xp.searchsorted(run.first[:-1], first)
             is_there = (run.first[place] == first) & (run.second[place] == second)
             found = xp.where(is_there, run.number[place], found)
-        number = xp.empty(len(words), int)
-        number[order] = found
-        return number
+        return found
 
     def add(self, words: Array) -> tuple[Array, Array]:
-        """The number of each name, and the places in `words` of those that are new.
-
-        New names are numbered in the order in which they first come.
-        """
         xp, number = arrays_of(words), self.find(words)
         missing = xp.nonzero(number < 0)
         if not len(missing):

@@ -154,7 +154,7 @@ class Planner:
                 "as rarely as the confidence allows; if it recurs with other seeds, report a bug.",
                 RuntimeWarning,
             )
-            self.crossed, self.sure = True, sure_bounds(backup.layers)
+            self.crossed, self.sure = True, sure_bounds(backup)
             evidence = Evidence(*self.sure, self.sure[0])
         twin = (
             np.arange(self.tables.actions)
@@ -168,7 +168,7 @@ class Planner:
     def _evidence(self, backup: Backup, stretch: Stretch) -> tuple[Evidence, bool]:
         """The tightest bounds so far, and whether they are more than estimates."""
         exact, judge = self.search.leaves.exact and not self.crossed, self.judge
-        lower, upper = backup.root if exact else sure_bounds(backup.layers)
+        lower, upper = backup.root if exact else sure_bounds(backup)
         lower, upper = self.sure = np.maximum(self.sure[0], lower), np.minimum(self.sure[1], upper)
         if (exact and not judge) or self.crossed or self._solved():
             return Evidence(lower, upper, lower), True

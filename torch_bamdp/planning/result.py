@@ -100,7 +100,7 @@ def plan_of(
 
 def top_of(backup: Backup) -> tuple[Branch, ...]:
     """The likeliest expanded branches of the first layers; all root actions count as likely."""
-    graph = backup.layers.graph
+    graph = backup.graph
     tables, top, layer = graph.tables, [], {0: 1.0}
     for _ in range(_TOP_DEPTH):
         found, rows = [], graph.xp.put(np.array(list(layer), int))

@@ -4,7 +4,6 @@ Priorities arrive as [rows, B] blocks, with −inf for a child that is not to be
 """
 
 import heapq
-import math
 from itertools import count
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..model.arrays import Arrays
 from ..model.checks import Array
 from .graph import Graph
 
+_LARGEST = float(np.finfo(float).max)
 _LEAST_BLOCK = 512  # leaves in one item of the heap: enough to hide the cost of Python's own work
 _MOST_BLOCKS = 32  # that one batch of leaves is cut into
 _WORTH_A_SORT = 32  # leaves a tree, beyond which one sort beats taking them one at a time
@@ -29,21 +29,25 @@ class Heap:
         self._graph = graph
         self._heap: list[tuple[float, int, int, Array, Array]] = []
         self._ticket = count()
+        self._least = -_LARGEST  # a leaf below this priority waits for the next `reset`
 
     def move_to(self, xp: Arrays) -> None:
         self._heap = [(a, b, c, xp.put(cost), xp.put(edges)) for a, b, c, cost, edges in self._heap]
 
     def push(self, start: int, priority: Array) -> None:
         """Add the children of the rows from `start` on."""
-        self._add(start, priority, priority > -np.inf)
+        self._file(*self._sorted(*self._waiting(start, priority)))
 
     def reset(self, priority: Array, keep: int) -> None:
         """Start again from the priorities of all rows. Only the best `keep` leaves are needed."""
         self._heap.clear()
-        is_kept = priority > -np.inf
-        if keep < math.prod(priority.shape):
-            is_kept &= priority >= self._graph.xp.kth_largest(priority, keep)
-        self._add(0, priority, is_kept)
+        self._least = -_LARGEST
+        xp, (cost, edges) = self._graph.xp, self._waiting(0, priority)
+        if keep < len(cost):
+            self._least = -float(xp.kth_smallest(cost, keep))
+            kept = xp.nonzero(cost <= -self._least)
+            cost, edges = cost[kept], edges[kept]
+        self._file(*self._sorted(cost, edges))
 
     def pop(self, wanted: Array) -> tuple[Array, Array]:
         """The best `wanted[0]` edges and their priorities."""
@@ -62,18 +66,18 @@ class Heap:
         self._file(cost[size:], edges[size:])
         return edges[:size], -cost[:size]
 
-    def _add(self, start: int, priority: Array, is_kept: Array) -> None:
-        waiting = self._graph.xp.nonzero(is_kept)
-        edges = waiting + start * self._graph.tables.branches
-        self._file(*self._sorted(-priority.reshape(-1)[waiting], edges))
+    def _waiting(self, start: int, priority: Array) -> tuple[Array, Array]:
+        waiting = self._graph.xp.nonzero(priority >= self._least)
+        return -priority.reshape(-1)[waiting], waiting + start * self._graph.tables.branches
 
     def _merged(self, blocks: list[tuple[Array, Array]]) -> tuple[Array, Array]:
         if len(blocks) == 1:
             return blocks[0]
-        return self._sorted(*map(self._graph.xp.concatenate, zip(*blocks, strict=True)))
+        cost, edges = map(self._graph.xp.concatenate, zip(*blocks, strict=True))
+        return self._sorted(cost, edges, in_runs=True)
 
-    def _sorted(self, cost: Array, edges: Array) -> tuple[Array, Array]:
-        order = self._graph.xp.order_by(cost, edges)
+    def _sorted(self, cost: Array, edges: Array, in_runs: bool = False) -> tuple[Array, Array]:
+        order = self._graph.xp.order_by(cost, edges, in_runs)
         return cost[order], edges[order]
 
     def _file(self, cost: Array, edges: Array) -> None:

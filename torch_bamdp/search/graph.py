@@ -16,10 +16,12 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.interface import Backend
 from ..bounds.interface import Evaluation
 from ..model.arrays import HOST, Arrays
 from ..model.checks import Array
-from ..model.index import Index, first_alike
+from ..model.index import SortedIndex, first_alike
+from ..model.passes import Edges, Passes
 from ..model.slot_tables import SlotTables
 from ..model.tables import Tables
 from ..model.urns import Counts, Hyperstates
@@ -31,6 +33,7 @@ _SHORT_BELIEF, _SHORT_ENTRIES_A_BRANCH = 32, 8
 # The measured peak memory of an expansion, with the work space of a backup.
 _BYTES_A_ROW, _BYTES_AN_ACTION, _BYTES_A_BRANCH, _BYTES_A_COUNT = 400, 140, 80, 8
 _FIRST_ROOM = 17  # rows a tree; an agent's default search then never has to move its columns
+_HASH_WORDS = 4  # that one child's hash is mixed from
 _SIEVE_PLACES = 16  # for each row, so that few leaves pass the sieve by chance
 
 
@@ -56,15 +59,17 @@ class Graph:
     open: Array  # [B] the child has no row, and expanding it could tell us something
     samples: Array
     regret_squared: Array  # [A]
+    flow: Array  # [A] the discounted chance that `gap`'s policy takes each action
     counts: Array  # [entries] only if beliefs are short
     hash: Array  # [2] only when merging
     twin: Array  # [A] the first action that is like each one; only if some actions have twins
     row_sum: Array  # [A, 2] likewise; see `hashing`
     reached: Array  # [classes] only if some states have twins
 
-    def __init__(self, tables: Tables, roots: Hyperstates, merge: bool, symmetry: bool) -> None:
+    def __init__(self, backend: Backend, roots: Hyperstates, merge: bool, symmetry: bool) -> None:
         """`symmetry` needs `merge`, and one root."""
-        self.tables, self.roots, self.merge = tables, roots, merge
+        tables = self.tables = backend.tables
+        self.backend, self.roots, self.merge = backend, roots, merge
         self.xp: Arrays = HOST
         self.rows = 0
         self.sizes = np.zeros(len(roots), np.int64)  # rows of each tree
@@ -73,7 +78,7 @@ class Graph:
         self.by_regret = False  # gains are minus the mean regrets, not rewards
         self._short, self._has_counts = _is_short(tables), bool(roots.counts.sum())
         self._columns: dict[str, Array] = {}
-        self._index = Index(len(roots))
+        self._index = backend.index(len(roots))
         self._barred = np.where(tables.allowed, 0, -np.inf)
         self.twin_actions = twin_actions(tables, roots) if symmetry else None
         self.hashing = Hashing(tables, self.twin_actions)
@@ -90,6 +95,7 @@ class Graph:
     def move_to(self, xp: Arrays) -> None:
         """It needs `SlotTables`, one root, and no twin states."""
         self.xp, self.roots = xp, self.roots.moved(xp)
+        assert isinstance(self._index, SortedIndex)
         self._index.move_to(xp)
         for name, column in self._columns.items():
             self._columns[name] = xp.put(column[: self.rows])
@@ -162,7 +168,7 @@ class Graph:
         if evaluation.samples is not None and evaluation.regret_squared is not None:
             columns["samples"] = xp.put(evaluation.samples)
             columns["regret_squared"] = evaluation.regret_squared
-        self._write(start, columns)
+        self.write(start, columns)
         if start == 0:
             self.offset += evaluation.offset
             self.by_regret, self.root_mean = gain is not None, evaluation.mean
@@ -197,6 +203,12 @@ class Graph:
         branches = self.tables.branches
         return self.tables.step(self.hyperstates(edges // branches), edges % branches)
 
+    def passes(self) -> Passes:
+        """They are valid until the graph next changes."""
+        shape = (self.rows, self.tables.actions, self.tables.outcomes)
+        links = self.target.reshape(shape), self.probability.reshape(shape)
+        return self.backend.passes(Edges(self.depth, *links, self.tables.discount))
+
     def steps(self, rows: Any) -> Array:
         first = self.roots.steps if len(self.roots) == 1 else self.roots.steps[self.tree[rows]]
         return first - self.depth[rows]
@@ -207,7 +219,9 @@ class Graph:
         leaves = xp.nonzero((self.probability > 0) & (self.target < 0) & self._offered())
         if not self.merge or not len(leaves):
             return self.rows + len(leaves)
-        hashes = self._child_hashes(leaves)
+        hashes = xp.by_blocks(
+            lambda part: self._child_hashes(leaves[part]), len(leaves), _HASH_WORDS
+        )
         # A table of bits spares most leaves the look-up.
         places = 1 << (_SIEVE_PLACES * self.rows).bit_length()
         sieve = xp.full(places, False, bool)
@@ -276,15 +290,15 @@ class Graph:
             "open": is_open,
         }
         self.rows += len(nodes)
-        self._write(start, columns)
+        self.write(start, columns)
         return xp.arange(start, self.rows), nodes
 
-    def _write(self, start: int, columns: dict[str, Array]) -> None:
-        """Fill the rows from `start` on, doubling a column's storage when it is full."""
+    def write(self, start: int, columns: dict[str, Array]) -> None:
+        """Fill the rows from `start` on, growing a column's storage when it is full."""
         for name, values in columns.items():
             store = self._columns.get(name, values[:0])
             if len(store) < self.rows:
-                room = max(2 * self.rows, _FIRST_ROOM * len(self.roots))
+                room = max(self.xp.growth * self.rows, _FIRST_ROOM * len(self.roots))
                 store, old = self.xp.empty((room, *values.shape[1:]), values.dtype), store
                 store[:start] = old[:start]
                 self._columns[name] = store

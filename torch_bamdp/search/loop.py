@@ -21,6 +21,7 @@ _SMALL = 256  # rows up to which a backup is cheap enough to follow every round
 _GROWTH = 0.25  # of the graph, between two backups
 _ROUNDS_A_BACKUP = 3  # in a large graph, so that a new leaf's children need not wait for one
 _ROUND_WORK = 1e8  # as in `backends.costs`; keeps a round short enough for deadlines and Ctrl-C
+_WORTH_GROUPING = 1024  # leaves, whose rows are then added by depth, as a backup will read them
 _NUMBERS_A_BRANCH = 8  # that a round holds for each new row
 
 
@@ -47,7 +48,7 @@ class Search:
         tables = self.tables = leaves.tables
         self.leaves, self.settings = leaves, settings
         self.graph = graph = Graph(
-            tables, roots, settings.merge, settings.merge and not lockstep_rows
+            leaves.backend, roots, settings.merge, settings.merge and not lockstep_rows
         )
         self.strategy = STRATEGIES[settings.strategy](graph, leaves)
         self.frontier = TopK(graph, lockstep_rows) if lockstep_rows else Heap(graph)
@@ -55,6 +56,7 @@ class Search:
         self._eager = bool(lockstep_rows) or settings.batch_size == 1 or self.strategy.draws
         self._scored_at, self._stale = 0, True
         self.work_each = leaves.cost  # of an expansion, as in `backends.costs`
+        leaves.backend.prepare("index", "passes")
         if self.strategy.draws:
             leaves.backend.prepare(leaves.draw_kernel)
         if self.strategy.draws and not leaves.exact:
@@ -85,6 +87,9 @@ class Search:
             else:
                 self.exhausted, self._stale = fresh, True
             if len(edges):
+                if len(edges) > _WORTH_GROUPING and isinstance(self.frontier, Heap):
+                    order = graph.xp.argsort(graph.depth[edges // self.tables.branches], small=True)
+                    edges, priority = edges[order], priority[order]
                 new, nodes, origin = graph.expand(edges)
                 if len(new):
                     self._evaluate(new, nodes, priority[origin])

@@ -9,7 +9,7 @@ from ..bounds.interface import Evaluation, Leaves
 from ..model.arrays import Arrays, arrays_of
 from ..model.checks import Array
 from ..model.streams import Stream
-from .backup import Backup, back_up, expected
+from .backup import Backup, back_up, direct
 from .graph import Graph
 
 RESOLUTION = 1e-13  # of the largest value: an exact gap below this counts as closed
@@ -130,26 +130,19 @@ class Gap(Strategy):
 
     closes_gaps = expires = True
 
-    def __init__(self, graph: Graph, leaves: Leaves) -> None:
-        super().__init__(graph, leaves)
-        self._flow = np.empty((0, self.tables.actions))  # reach × policy
-
     def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
         graph, new = self.graph, slice(self.graph.rows - len(rows), None)
         edge = graph.edge[new]
-        reach = self._flow.reshape(-1)[edge // self.tables.outcomes] * self.tables.discount
-        lower, upper = (
-            graph.gain[new] + expected(graph, bound, new)
-            for bound in (evaluation.lower, evaluation.upper)
-        )
-        flow = (reach * graph.probability.reshape(-1)[edge])[:, None]
-        flow = flow * soft_policy(lower, upper, self.leaves.exact, self.tables.ceiling)
-        self._flow = graph.xp.concatenate([self._flow, flow])
+        reach = graph.flow.reshape(-1)[edge // self.tables.outcomes] * self.tables.discount
+        lower, upper = (direct(graph, bound, new) for bound in (graph.lower, graph.upper))
+        flow = soft_policy(lower, upper, self.leaves.exact, self.tables.ceiling)
+        flow *= graph.xp.spread(reach * graph.probability.reshape(-1)[edge], self.tables.actions)
+        graph.write(new.start, {"flow": flow})
         return self._priority(new)
 
     def rescore(self) -> Array:
-        self._flow = upper_flow(back_up(self.graph), self.leaves.exact)
-        return self._priority(slice(None))
+        self.graph.write(0, {"flow": upper_flow(back_up(self.graph), self.leaves.exact)})
+        return self.graph.xp.by_blocks(self._priority, *self.graph.lower.shape)
 
     def _priority(self, rows: slice) -> Array:
         graph = self.graph
@@ -157,7 +150,7 @@ class Gap(Strategy):
         if not self.leaves.exact:
             gap += _LEAST_SAMPLED_GAP * self.tables.ceiling
         gap *= graph.probability[rows]
-        gap *= graph.xp.repeat(self._flow[rows], self.tables.outcomes)
+        gap *= graph.xp.repeat(graph.flow[rows], self.tables.outcomes)
         return graph.xp.where(gap > 0, gap, -np.inf) if self.leaves.exact else gap
 
 
@@ -167,23 +160,32 @@ def soft_policy(lower: Array, upper: Array, exact: bool, ceiling: float, roots: 
     An action that is surely beaten gets none. At the first `roots` rows every other action gets a
     fair share, since the loss bound rests on all of them.
     """
-    xp = arrays_of(upper)
-    best, floor = xp.row_max(upper)[:, None], xp.row_max(lower)[:, None]
-    resolution = RESOLUTION * ceiling
-    behind = (upper - best) / (_SOFTNESS * (best - floor) + resolution)
+    xp, actions, resolution = arrays_of(upper), upper.shape[1], RESOLUTION * ceiling
+    best, floor = xp.row_max(upper), xp.row_max(lower)
+    behind = upper - xp.spread(best, actions)
+    behind /= xp.spread(_SOFTNESS * (best - floor) + resolution, actions)
     weight = xp.exp(xp.maximum(behind, _LEAST_LOG_WEIGHT))
     if roots:
-        can_be_best = xp.floats(upper[:roots] >= floor[:roots])
+        can_be_best = xp.floats(upper[:roots] >= floor[:roots, None])
         weight[:roots] = xp.maximum(weight[:roots], _ROOT_WEIGHT * can_be_best)
-    weight *= upper > (floor + resolution if exact else -np.inf)
-    return weight / xp.maximum(xp.row_sum(weight), 1)[:, None]
+    weight *= upper > (xp.spread(floor + resolution, actions) if exact else -np.inf)
+    weight /= xp.spread(xp.maximum(xp.row_sum(weight), 1), actions)
+    return weight
 
 
 def upper_flow(backup: Backup, exact: bool) -> Array:
     """[rows, A] the discounted chance that the soft policy takes each action of each row."""
-    graph = backup.layers.graph
-    policy = soft_policy(backup.lower, backup.upper, exact, graph.tables.ceiling, len(graph.roots))
-    return policy * backup.layers.reach(policy)[:, None]
+    graph = backup.graph
+
+    def weights(rows: slice) -> Array:
+        roots = max(len(graph.roots) - rows.start, 0)
+        return soft_policy(
+            backup.lower[rows], backup.upper[rows], exact, graph.tables.ceiling, roots
+        )
+
+    policy = graph.xp.by_blocks(weights, *backup.lower.shape)
+    policy *= graph.xp.spread(backup.passes.reach(policy), graph.tables.actions)
+    return policy
 
 
 STRATEGIES: dict[str, type[Strategy]] = {

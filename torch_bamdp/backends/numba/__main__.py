@@ -11,5 +11,6 @@ from .backend import NumbaBackend
 for discount in (0.9, 0.999):  # one for float32, one for float64
     backend = NumbaBackend(tables_of(bandit([1], [1], discount)), torch.device("cpu"))
     backend.prepare("evaluate", "roll_out", "walk", "look_ahead", "draw_best_arms")
+backend.prepare("index", "passes", "integrate_best")
 flat = tables_of(Problem(Sparse.flat(2, 1, None), [[0], [1]]))
 NumbaBackend(flat, torch.device("cpu")).prepare("evaluate")

@@ -9,6 +9,8 @@ import torch
 
 from ...model.checks import Array
 from ...model.flat_tables import FlatTables
+from ...model.index import Index
+from ...model.passes import Edges, Passes
 from ...model.sampling import FLOOR
 from ...model.slot_tables import SlotTables
 from ...model.tables import Tables
@@ -28,6 +30,7 @@ from ..mean import mean_policies
 from ..torch.solving import EPSILON, MAX_SWEEPS, rounding, schedule, sweeps_needed
 from . import bandit, evaluation, flat, layout
 from . import walks as walking
+from .graphs import HashIndex, LoopPasses
 from .lists import lists_of, plain, rules_of
 from .rollouts import roll_out
 from .threads import Run, share
@@ -97,6 +100,11 @@ class NumbaBackend(Backend):
         if "walk" in methods:
             nothing = np.zeros((1, self.tables.states))
             self.walk(nobody, nobody.state, nobody.state, Walks(1, 1, nothing, nothing.astype(int)))
+        if "index" in methods:
+            self.index().find(np.zeros((1, 2), int))
+        if "passes" in methods:
+            leaf = Edges(np.zeros(1, int), np.full((1, 1, 1), -1, np.int32), np.ones((1, 1, 1)), 0)
+            self.passes(leaf).reach(*self.passes(leaf).back_up(np.ones((1, 1))))
         if "look_ahead" in methods:
             self.look_ahead(np.ones((5, 1)), 1)
         if "integrate_best" in methods:
@@ -105,6 +113,12 @@ class NumbaBackend(Backend):
             )
         if "draw_best_arms" in methods:
             self.draw_best_arms(np.ones((1, 2)), np.zeros(1, np.uint64))
+
+    def index(self, first: int = 0) -> Index:
+        return HashIndex(first)
+
+    def passes(self, edges: Edges) -> Passes:
+        return LoopPasses(edges)
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
         tables, cost = self.tables, sample_cost(self.tables)

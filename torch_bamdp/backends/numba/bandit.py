@@ -40,8 +40,11 @@ def look_ahead(arms: Any, discount: Any, layer: Any, out: Any, begin: Any, end: 
             for ones in range(pulls + 1):
                 success = larger(load(layer, ones + 1), 0)
                 gain = mean - retirement + (failure + mean * (success - failure)) * discount
-                store(layer, ones, where(steps > pulls, gain, 0))
+                store(layer, ones, gain)
                 mean, failure = mean + share, success
+            if any_of(steps <= pulls):
+                for ones in range(pulls + 1):
+                    store(layer, ones, where(steps > pulls, load(layer, ones), 0))
         store(out, block, load(layer, 0))
 
 
