@@ -6,7 +6,6 @@ import numpy as np
 
 from ..backends.interface import Control, learner_discount
 from ..backends.mean import MeanMDPs
-from ..model.arrays import row_max
 from ..model.checks import Array
 from ..model.slot_tables import SlotTables
 from ..model.tables import Tables
@@ -15,6 +14,7 @@ from ..model.urns import Hyperstates
 NEGLIGIBLE = 1e-3  # the discount beyond which neither the cases nor the control look
 _MOST_SLOTS = 6e6  # that the sweeps for the two cases visit in all: a twentieth of a second
 _MOST_SWEEPS = 1000
+_SIDES = np.array([[-1], [1]])  # the worst case is the best case of the negated rewards
 
 
 class Root:
@@ -73,9 +73,9 @@ class Root:
     @cached_property
     def most(self) -> float:
         """No MDP that the belief allows has a higher value."""
-        if not isinstance(tables := self.tables, SlotTables):
-            return tables.ceiling
-        return float(self._sweep(tables, self._extremes[1], 1)[self.state])
+        if not isinstance(self.tables, SlotTables):
+            return self.tables.ceiling
+        return float(self._sweep(np.stack(self._extremes))[1, self.state])
 
     @cached_property
     def policy(self) -> Array:
@@ -116,20 +116,30 @@ class Root:
         """[S] the two cases after one step. From 0 and the ceiling, any number of sweeps is
         sound."""
         tables, sweeps = self.tables, self._sweeps
-        worst, best = (
-            np.zeros(tables.states),
-            np.full(tables.states, tables.annuity(self.steps - 1 - sweeps)),
-        )
+        values = np.zeros((2, tables.states))
+        values[1] = tables.annuity(self.steps - 1 - sweeps)
         for _ in range(sweeps):
-            assert isinstance(tables, SlotTables)
-            worst, best = self._sweep(tables, worst, -1), self._sweep(tables, best, 1)
-        return worst, best
+            values = self._sweep(values)
+        return values[0], values[1]
 
-    @staticmethod
-    def _sweep(tables: SlotTables, values: Array, side: int) -> Array:
-        worth = side * (tables.payoff + tables.discount * values[tables.successor])
-        extreme = side * row_max(np.where(tables.possible, worth, -np.inf))
-        return row_max(np.where(tables.allowed, extreme + tables.bernoulli * (side > 0), -np.inf))
+    def _sweep(self, values: Array) -> Array:
+        """[2, S] one backup of the worst case and of the best."""
+        paid, successor, beside = self._sweep_tables
+        worth = paid + (values * (_SIDES * self.tables.discount)).take(successor)
+        return (worth.max(0) * _SIDES + beside).max(0)
+
+    @cached_property
+    def _sweep_tables(self) -> tuple[Array, Array, Array]:
+        """[K, A, 2, S] the signed payoffs and the places of the next values, and [A, 2, S] what an
+        action adds. The short axes come first, where NumPy reduces them fast."""
+        tables = self.tables
+        assert isinstance(tables, SlotTables)
+        paid = np.where(
+            tables.possible.T[:, :, None], tables.payoff.T[:, :, None] * _SIDES, -np.inf
+        )
+        successor = tables.successor.T[:, :, None] + tables.states * (_SIDES > 0)
+        odds = tables.bernoulli.T[:, None] * (_SIDES > 0)
+        return paid.copy(), successor.copy(), np.where(tables.allowed.T[:, None], odds, -np.inf)
 
     @cached_property
     def control(self) -> tuple[Control, float]:

@@ -107,10 +107,11 @@ def top_of(backup: Backup) -> tuple[Branch, ...]:
         columns = graph.state, graph.target, graph.probability, backup.lower
         lines = zip(layer.items(), *(HOST.put(column[rows]) for column in columns), strict=True)
         for (row, reach), state, target, probability, lower in lines:
+            best = lower.argmax()
             for branch in np.flatnonzero(target >= 0).tolist():
                 action, outcome = divmod(branch, tables.outcomes)
                 child, chance = int(target[branch]), float(probability[branch])
-                favoured = row == 0 or action == lower.argmax()
+                favoured = row == 0 or action == best
                 reward = _reward_seen(tables, state, action, outcome)
                 following = int(tables.next_state[state, branch])
                 step = Branch(row, child, action, reward, following, chance)
