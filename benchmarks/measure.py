@@ -14,6 +14,10 @@ from pathlib import Path
 
 import torch
 
+SETTLING_SECONDS = (
+    0.02  # PyTorch's threads spin for a few milliseconds, and would slow the next job
+)
+
 
 def parse(description, name, argv):
     parser = argparse.ArgumentParser(description=description)
@@ -45,6 +49,7 @@ def side_by_side(jobs, repeats=3):
     times, results = dict.fromkeys(jobs, float("inf")), {}
     for _ in range(repeats):
         for name, job in jobs.items():
+            time.sleep(SETTLING_SECONDS)
             started = time.perf_counter()
             results[name] = job()
             times[name] = min(times[name], time.perf_counter() - started)

@@ -17,6 +17,7 @@ SHARED_SIZES = [
     (25, 4, 8, 2048),
     (200, 5, 40, 64),
 ]  # states, actions, events, samples
+FUSED_TARGETS = {"5 × 2": 25, "9 × 2": 25, "25 × 4": 60, "100 × 4": 30}  # times stock
 CLOSE_REPEATS = 15  # a difference of a tenth needs more than three
 
 
@@ -104,9 +105,9 @@ def main(argv=None):
         }
         relation = "≥" if targeted and device == "cpu" else None
         ratios.append((f"{name}: torch over stock", each["stock"] / each["torch"], relation, 4))
-        ratios.append(
-            (f"{name}: default over stock", each["stock"] / each["default"], relation, 25)
-        )
+        target = FUSED_TARGETS.get(name) if device == "cpu" else None
+        ratio = each["stock"] / each["default"]
+        ratios.append((f"{name}: default over stock", ratio, target and "≥", target))
         for rival in sorted(each.keys() & {"quantecon", "one thread"}):
             ratios.append(
                 (f"{name}: default over {rival}", each[rival] / each["default"], None, None)

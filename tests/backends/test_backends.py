@@ -162,14 +162,23 @@ def test_the_fused_kernels_give_one_answer_for_any_thread_count(threads):
     assert len(answers) == 1
 
 
-def test_running_out_of_memory_halves_the_chunk(monkeypatch):
+@pytest.mark.parametrize(
+    "error",
+    [
+        torch.cuda.OutOfMemoryError("tried to allocate 2 GiB"),
+        RuntimeError("CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling `cublasCreate(handle)`"),
+        RuntimeError("MPS backend out of memory"),
+        RuntimeError("DefaultCPUAllocator: can't allocate memory: you tried to allocate 9 bytes"),
+    ],
+)
+def test_running_out_of_memory_halves_the_chunk(monkeypatch, error):
     problem, solve = tb.domain("chain"), TensorBackend._solve
     roomy = tb.leaf_bounds(problem, 500, backend="torch")
 
     def cramped(room):
         def attempt(self, belief, state, steps, key, *rest):
             if key.numel() > room:
-                raise torch.cuda.OutOfMemoryError("CUDA out of memory")
+                raise error
             return solve(self, belief, state, steps, key, *rest)
 
         monkeypatch.setattr(TensorBackend, "_solve", attempt)
@@ -178,6 +187,15 @@ def test_running_out_of_memory_halves_the_chunk(monkeypatch):
     assert cramped(60) == pytest.approx(roomy, abs=1e-3)
     with pytest.raises(tb.InputError, match="One sample needs"):
         cramped(0)
+
+
+def test_an_illegal_memory_access_is_not_taken_for_a_lack_of_memory(monkeypatch):
+    def crash(*arguments):
+        raise RuntimeError("CUDA error: an illegal memory access was encountered")
+
+    monkeypatch.setattr(TensorBackend, "_solve", crash)
+    with pytest.raises(RuntimeError, match="illegal memory access"):
+        tb.leaf_bounds(tb.domain("chain"), 500, backend="torch")
 
 
 def test_without_numba_auto_falls_back_and_asking_for_it_names_the_extra(monkeypatch):

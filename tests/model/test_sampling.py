@@ -1,7 +1,5 @@
 """The tensor sampler and the fused one pass the same tests against SciPy."""
 
-from collections import namedtuple
-
 import numba
 import numpy as np
 import pytest
@@ -9,26 +7,26 @@ import torch
 from scipy import special, stats
 
 import torch_bamdp as tb
-from torch_bamdp.backends.numba import draws, vectors
+from torch_bamdp.backends.numba import draws, layout, urns
 from torch_bamdp.backends.numba.vectors import LANES, load, store
 from torch_bamdp.bounds.known import exact_place
 from torch_bamdp.model import sampling, streams
 from torch_bamdp.model.tabulate import tables_of
 
-Scratch = namedtuple("Scratch", "key d c size margin rejected")
-SHAPES = [1e-8, 1e-4, 0.04, 0.5, 0.999, 1, 2.5, 100, 1e4, 1e6]
+SHAPES = [1e-8, 1e-4, 0.04, 0.124, 0.125, 0.5, 0.999, 1, 2.5, 100, 1e4, 1e6]
 
 
 @numba.njit
 def fused_gammas(shape, keys, work, out):
-    d, c, factor = draws.constants(vectors.convert(shape, np.float32))
-    store(work.d, 0, d)
-    store(work.c, 0, c)
+    store(work.d, 0, shape)
+    urns.set_shapes(work)
     entry = np.zeros(1, np.int32)
     for row in range(len(keys)):
-        draws.draw_gammas(entry, 1, load(keys, row), work)
-        store(out[0], row, load(work.size, 0))
-        store(out[1], row, load(work.margin, 0) * factor)
+        store(work.key, 0, load(keys, row))
+        urns.draw_gammas(entry, 1, 0, 1, work)
+        if shape >= sampling.SMALL_SHAPE:
+            store(out[0], row, load(work.size, 0))
+        store(out[1], row, load(work.boost, 0))
 
 
 @numba.njit
@@ -42,10 +40,8 @@ def fused_functions(x, out):
 def log_gammas(options, shape, count):
     keys = streams.derive(streams.root_key(1), np.arange(count))
     if options["backend"] == "numba":
-        rows = [np.zeros((1, LANES), np.float32) for _ in range(4)]
-        rejected = np.zeros((2, LANES), np.int32)
-        work = Scratch(np.zeros((1, LANES), np.uint64), rows[0][0], rows[1][0], *rows[2:], rejected)
-        out = np.empty((2, count // LANES, LANES), np.float32)
+        model = layout.model_of(tables_of(tb.bandit([1], [1])), np.float32)
+        work, out = layout.work_for(model, False), np.ones((2, count // LANES, LANES), np.float32)
         fused_gammas(float(shape), keys.reshape(-1, LANES), work, out)
     else:
         shapes = torch.full((1, 1, 1), shape, dtype=torch.float32, device=options["device"])
@@ -60,12 +56,20 @@ def test_gammas_follow_their_distribution(fast, shape):
     assert stats.kstest(log_gammas(fast, shape, 2**16), stats.loggamma(shape).cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("shape", [1e-8, 0.3, 1, 30, 1e6])
+@pytest.mark.parametrize("shape", [1e-8, 0.01, 0.12, 0.3, 1, 30, 1e6])
 def test_both_tails_have_their_weight(fast, shape):
     drawn, law = log_gammas(fast, shape, 2**22), stats.loggamma(shape)
     for tail in (1e-3, 1e-4, 1e-5):
         for count in ((drawn < law.ppf(tail)).sum(), (drawn > law.isf(tail)).sum()):
             assert stats.binomtest(count, len(drawn), tail).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("shape", [0.01, 0.12, 0.3, 3])
+def test_the_two_samplers_draw_the_same_numbers(shape):
+    fused, plain = (
+        log_gammas({"backend": x, "device": "cpu"}, shape, 2**16) for x in ("numba", "torch")
+    )
+    assert np.isclose(fused, plain, rtol=1e-4, atol=1e-4).mean() > 0.9999
 
 
 def test_fast_functions_keep_their_stated_errors():
@@ -94,9 +98,9 @@ def test_a_tiny_dirichlet_puts_all_weight_on_one_entry_in_proportion():
 
 
 def test_dirichlet_rows_have_beta_marginals_and_are_independent():
-    rows = draw_rows([0.3, 2, 5])
-    for slot, alpha in enumerate([0.3, 2, 5]):
-        assert stats.kstest(rows[0, slot], stats.beta(alpha, 7.3 - alpha).cdf).pvalue > 1e-3
+    rows = draw_rows([0.3, 2, 4.9, 0.12])
+    for slot, alpha in enumerate([0.3, 2, 4.9, 0.12]):
+        assert stats.kstest(rows[0, slot], stats.beta(alpha, 7.32 - alpha).cdf).pvalue > 1e-3
     assert abs(np.corrcoef(rows[0, 1], rows[1, 1])[0, 1]) < 0.025
 
 

@@ -1,5 +1,6 @@
 """Which device does the work, and how much of it fits at once."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +10,15 @@ from ..errors import InputError
 
 # Numbers in one working tensor: enough to hide each operation's fixed cost.
 CPU_CHUNK, GPU_CHUNK = 2**21, 2**26
+
+# How libraries that have no exception of their own for it say that memory has run out: PyTorch's
+# allocators for the CPU and for MPS, the CUDA and HIP runtimes, and cuBLAS, cuSOLVER and their kin.
+_NO_MEMORY = re.compile(r"can't allocate memory|not enough memory|out of memory|_ALLOC_FAILED")
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    kinds = MemoryError, torch.cuda.OutOfMemoryError
+    return isinstance(error, kinds) or bool(_NO_MEMORY.search(str(error)))
 
 
 def as_device(name: Any) -> torch.device:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import torch
 
+from ..backends.torch.sums import scatter_sum
 from ..model.checks import Array
 
 _MEMORY = 0.3, 0.1  # how fast Adam's two moments follow the slope
@@ -46,8 +47,8 @@ def price(tapes: Tapes, device: torch.device) -> Array:
         worth = best.maximum(running[..., -1] + tail * beyond).clamp(min=0)
         lowest = lowest.minimum(prices[:, tapes.start] + worth.sum(1))
         taken = weight * ((visit <= stop[..., None]) & (best > 0)[..., None])
-        slope = torch.zeros_like(prices).scatter_add_(1, following, discount * taken.flatten(1))
-        slope.index_add_(1, origin, -taken.sum(2))
+        slope = scatter_sum(torch.zeros_like(prices), 1, following, discount * taken.flatten(1))
+        scatter_sum(slope, 1, origin, -taken.sum(2))
         slope[:, tapes.start] += 1
         momentum.lerp_(slope, _MEMORY[0])
         energy.lerp_(slope**2, _MEMORY[1])

@@ -26,6 +26,14 @@ _IN_CACHE = 2**15  # numbers in each of the arrays that a few operations in a ro
 _TORCH_TYPES = {float: torch.float64, int: torch.int64, bool: torch.bool, np.int32: torch.int32}
 
 
+def tensor_of(array: Any) -> Tensor:
+    """A tensor where the array is, whatever PyTorch's default device. It may share the memory."""
+    if isinstance(array, Tensor):
+        return array
+    array = np.require(array, requirements=["C", "W"])
+    return torch.from_numpy(array.view(np.int64) if array.dtype == np.uint64 else array)
+
+
 class Arrays:
     """NumPy's way. A function that is not listed here is the library's own of that name."""
 
@@ -169,10 +177,7 @@ class Tensors(Arrays):
         self._constants: dict[int, Tensor] = {}
 
     def put(self, array: Any) -> Any:
-        if isinstance(array, np.ndarray):
-            array = np.require(array, requirements=["C", "W"])
-            array = torch.from_numpy(array.view(np.int64) if array.dtype == np.uint64 else array)
-        return array.to(self.device)
+        return tensor_of(array).to(self.device)
 
     def put_keys(self, key: Any) -> Any:
         return self.put(key)

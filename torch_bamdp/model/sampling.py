@@ -1,16 +1,22 @@
 """Gamma, Dirichlet and Beta draws as tensor operations, sound from concentration 1e-30 up.
 
-A Gamma(α) draw is kept as size × exp(boost). The size is a Marsaglia–Tsang (2000) draw of shape α,
-or α + 1 when α < 1. In that case the boost is −E/α, where the margin E by which the draw was
-accepted is itself Exp(1). The boost stays in log space until its row's largest has been taken off,
-so that tiny concentrations do not underflow.
+A Gamma(α) draw is kept as size × exp(boost). The boost stays in log space until its row's largest
+has been taken off, so that tiny concentrations do not underflow.
+
+From α = 1/8 up, the size is a Marsaglia–Tsang (2000) draw of shape α, or α + 1 when α < 1. In that
+case the boost is −E/α, where the margin E by which the draw was accepted is itself Exp(1). A
+smaller shape has size 1, and is drawn by rejection from x^(α − 1) below 1 and exp(−x) above (Ahrens
+and Dieter 1974).
 
 Attempt t at entry c of a vector of C entries reads word c + t·C of its sample's stream. The fused
 kernels follow the same rule, so on `SlotTables` every backend draws the same MDPs up to rounding.
 """
 
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -22,11 +28,15 @@ from .streams import FIRST, SECOND, STEP, Stream, counter_of
 # The range in which float32 holds a concentration and its reciprocal with room to spare.
 SMALLEST, LARGEST = 1e-30, 1e30
 
+SMALL_SHAPE = 0.125  # below this, nine in ten proposals of the simpler method are accepted
+NO_COST = -60.0  # the logarithm of a proposal of that method that is too small to be rejected
+
 # Each row's largest term has a boost of 0. Smaller ones are held at exp(floor), far below the
 # rounding error of the dtype, for subnormal numbers would slow a CPU many times over.
 FLOOR = {torch.float32: -25.0, torch.float64: -60.0}
 
 _IN_CACHE = 2**18  # draws whose thirty-odd passes stay in a CPU's cache
+_FEW_DRAWS = 2**12  # that cost a CPU less than the operations' own overhead
 
 
 def signed(word: int) -> int:
@@ -68,10 +78,33 @@ def fine_uniforms(key: Tensor, counter: int | Tensor) -> Tensor:
     return ((word & (2**52 - 1)).to(precise(key.device)).double() + 0.5) * 2.0**-52
 
 
+def _halves(word: Tensor, x: Tensor, log_u: Tensor) -> None:
+    """Write a uniform on (−1, 1), and the logarithm of one on (0, 1). Overwrites `word`."""
+    log_u.copy_(word.int().bitwise_and_(0x7FFFFFFF)).add_(0.5).mul_(2.0**-31).log_()
+    x.copy_(word.bitwise_right_shift_(41).int()).add_(0.5).mul_(2.0**-22)
+
+
+def _attempt_small(
+    shape: Tensor, mass: Tensor, word: Tensor, boost: Tensor, margin: Tensor
+) -> None:
+    """Write a proposal's logarithm and its margin; it is accepted where the margin is positive."""
+    _halves(word, boost, margin)
+    lot = boost.add(1).mul_(0.5)
+    z = torch.mul(lot, mass, out=boost)
+    tail = _places(operator.gt, z, 1)
+    z.log_().mul_(1 / shape)
+    cost = z.clamp(NO_COST, 0).exp_()
+    row = tail // z.shape[-1]
+    shape, mass = shape[row, 0], mass[row, 0]
+    z.view(-1)[tail] = far = (1 - ((1 - lot.view(-1)[tail]) * mass / (mass - 1)).log()).log()
+    cost.view(-1)[tail] = (1 - shape) * far
+    margin.add_(cost).neg_()
+
+
 def _attempt(d: Tensor, c: Tensor, word: Tensor, size: Tensor, margin: Tensor) -> None:
     """Write a proposal and its margin; it is accepted where the margin is positive."""
-    margin.copy_(word.int().bitwise_and_(0x7FFFFFFF)).add_(0.5).mul_(2.0**-31).log_()
-    normal = size.copy_(word.bitwise_right_shift_(41).int()).add_(0.5).mul_(2.0**-22).erfinv_()
+    _halves(word, size, margin)
+    normal = size.erfinv_()
     y = normal.mul_(c).add_(1).clamp_(min=1e-10)
     # x²/2 + d(1 − y³ + 3 ln y), rearranged so that nothing large cancels when d is large.
     t = y - 1
@@ -80,47 +113,79 @@ def _attempt(d: Tensor, c: Tensor, word: Tensor, size: Tensor, margin: Tensor) -
     y.pow_(3).mul_(d)
 
 
-def _rejected(margin: Tensor) -> Tensor:
-    """Flat indices. On the CPU, NumPy finds them several times sooner."""
-    if margin.is_cpu:
-        return torch.from_numpy(np.flatnonzero(margin.numpy() <= 0))
-    return (margin.view(-1) <= 0).nonzero()[:, 0]
+def _places(compare: Callable[[Any, float], Any], values: Tensor, limit: float) -> Tensor:
+    """The flat indices where a comparison holds. On the CPU, NumPy finds them far sooner."""
+    if values.is_cpu:
+        return torch.from_numpy(np.flatnonzero(compare(values.numpy(), limit)))
+    return compare(values.view(-1), limit).nonzero()[:, 0]
 
 
-def gammas(shape: Tensor, key: Tensor, first: int = 0, stride: int = 0) -> tuple[Tensor, Tensor]:
+@dataclass(frozen=True)
+class _Rows:
+    """R gamma variables, each to be drawn for n samples."""
+
+    key: Tensor  # [N, n]
+    node: Tensor  # [R] the line of `key`
+    entry: Tensor  # [R]
+    stride: int
+
+    def accepted(self, attempt: Callable[..., None], a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
+        """[R, n] the first proposal that is accepted, and its margin. `a` and `b` are [R, 1]."""
+        key, count, n = self.key, len(self.node), self.key.shape[1]
+        value, margin = a.new_empty(2, count, n)
+        rows = max(1, _IN_CACHE // n if key.is_cpu else count)
+        for start in range(0, count, rows):
+            part = slice(start, start + rows)
+            keys = key if len(key) == 1 else key.index_select(0, self.node[part])
+            attempt(
+                a[part], b[part], derive(keys, self.entry[part, None]), value[part], margin[part]
+            )
+        rejected, done = _places(operator.le, margin, 0), 1
+        while len(rejected):
+            # Several attempts at once save trips to the host, and cost little once few are left.
+            more = 1 if key.is_cpu and len(rejected) > _FEW_DRAWS else 3
+            row, tries = rejected // n, torch.arange(done, done + more, device=key.device)
+            counter = self.entry[row, None] + tries * self.stride
+            word = derive(key[self.node[row], rejected % n, None], counter)
+            values, margins = a.new_empty(2, *word.shape)
+            attempt(a[row], b[row], word, values, margins)
+            first = (margins > 0).byte().argmax(1, keepdim=True)
+            value.view(-1)[rejected] = values.gather(1, first)[:, 0]
+            margin.view(-1)[rejected] = last = margins.gather(1, first)[:, 0]
+            rejected, done = rejected[last <= 0], done + more
+        return value, margin
+
+    def small(self, shape: Tensor) -> tuple[Tensor, Tensor]:
+        boost, size = self.accepted(_attempt_small, shape, shape * (1 / math.e) + 1)
+        return size.copy_(shape.sign()), boost
+
+    def large(self, shape: Tensor) -> tuple[Tensor, Tensor]:
+        is_boosted = shape < 1
+        d = shape + is_boosted - 1 / 3
+        size, margin = self.accepted(_attempt, d, d.rsqrt() * (math.sqrt(2) / 3))
+        return size.mul_(shape.sign()), margin.mul_(torch.where(is_boosted, -1 / shape, 0))
+
+
+def gammas(
+    shape: Tensor, key: Tensor, first: int = 0, stride: int = 0, small: float = SMALL_SHAPE
+) -> tuple[Tensor, Tensor]:
     """Sizes and boosts [C, N, n] for float32 shapes [C, N, 1] and sample keys [N, n].
 
-    The shapes may be a part, from entry `first`, of a vector of `stride` entries.
+    The shapes may be a part, from entry `first`, of a vector of `stride` entries. An impossible
+    entry has shape 0 and size 0, and its boost is below every other.
     """
-    entries, stride = len(shape), stride or len(shape)
-    small = shape < 1
-    d = shape + small - 1 / 3
-    c = d.rsqrt() * (math.sqrt(2) / 3)
-    counter = torch.arange(first, first + entries, device=key.device)
-    size, margin = shape.new_empty(2, entries, *key.shape)
-    rows = max(1, _IN_CACHE // key.numel() if key.is_cpu else entries)
-    for start in range(0, entries, rows):
-        part = slice(start, start + rows)
-        word = derive(key, counter[part, None, None])
-        _attempt(d[part], c[part], word, size[part], margin[part])
-    rejected = _rejected(margin)
-    done = 1
-    while len(rejected):
-        # Three attempts at once leave one draw in 100,000, and so save trips to the host.
-        tries = torch.arange(done, done + 3, device=key.device)[:, None] * stride + first
-        row = rejected // key.shape[1]
-        word = derive(key.reshape(-1)[rejected % key.numel()], rejected // key.numel() + tries)
-        sizes, margins = shape.new_empty(2, *word.shape)
-        _attempt(d.reshape(-1)[row], c.reshape(-1)[row], word, sizes, margins)
-        for later in (1, 2):
-            failed = margins[0] <= 0
-            sizes[0] = sizes[later].where(failed, sizes[0])
-            margins[0] = margins[later].where(failed, margins[0])
-        size.view(-1)[rejected], margin.view(-1)[rejected] = sizes[0], margins[0]
-        rejected, done = rejected[margins[0] <= 0], done + 3
-    # An impossible entry has shape 0: its boost is below every other.
-    boost = margin.mul_(torch.where(small, -1 / shape, 0))
-    return size.mul_(shape.sign()), boost
+    entries, nodes, shapes = len(shape), len(key), shape.reshape(-1, 1)
+    is_small = (shapes[:, 0] < small) & (shapes[:, 0] > 0)
+    size, boost = shape.new_empty(2, len(shapes), key.shape[1])
+    for method, is_own in ((_Rows.small, is_small), (_Rows.large, ~is_small)):
+        row = is_own.nonzero()[:, 0]
+        rows = _Rows(key, row % nodes, row // nodes + first, stride or entries)
+        if len(row) == len(shapes):
+            size, boost = method(rows, shapes)
+        elif len(row):
+            for whole, part in zip((size, boost), method(rows, shapes[row]), strict=True):
+                whole.index_copy_(0, row, part)
+    return size.view(entries, *key.shape), boost.view(entries, *key.shape)
 
 
 def normalise(size: Tensor, boost: Tensor, dtype: torch.dtype) -> Tensor:
@@ -138,13 +203,14 @@ class Noise:
     first: int  # where the belief's entries begin in the vector of all beliefs
     stride: int  # the length of that vector
     dtype: torch.dtype  # of the probabilities
+    small: float = SMALL_SHAPE  # the shape below which the simpler method is used
 
     def dirichlet(self, concentration: Tensor, support: Tensor | None = None) -> Tensor:
         """[U, K, N, n] from concentrations [U, K, N], on all colours or those in `support`."""
         shapes = concentration.float().flatten(0, 1)[..., None]
         size, boost = (
             part.unflatten(0, concentration.shape[:2])
-            for part in gammas(shapes, self.key, self.first, self.stride)
+            for part in gammas(shapes, self.key, self.first, self.stride, self.small)
         )
         if support is not None:
             size, boost = size * support, boost.masked_fill(~support, -torch.inf)

@@ -44,6 +44,11 @@ class SlotTables(Tables):
         return np.arange(self.slots) < self.count[..., None]
 
     @cached_property
+    def paid_by_move(self) -> bool:
+        """Whether some row's known reward depends on its move."""
+        return bool(((self.payoff != self.payoff[..., :1]) & self.possible).any())
+
+    @cached_property
     def next_state(self) -> Array:
         """[S, branches] where each branch leads."""
         return self.successor.repeat(self.pays, axis=2).reshape(self.states, -1)

@@ -9,9 +9,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import torch
 
-from .arrays import Arrays, arrays_of
+from .arrays import Arrays, arrays_of, tensor_of
 from .belief import NO_URN, Belief
 from .checks import Array
 
@@ -113,7 +112,7 @@ class Urns:
 
     def chances(self, parameters: Array) -> Array:
         """The chance of each colour, from the parameters [..., K] of some urns."""
-        xp, flat = arrays_of(parameters), torch.as_tensor(parameters.reshape(-1, self.slots))
+        xp, flat = arrays_of(parameters), tensor_of(parameters.reshape(-1, self.slots))
         weights = xp.put(self.belief.predict(flat))
         return (weights / xp.row_sum(weights)[:, None]).reshape(parameters.shape)
 

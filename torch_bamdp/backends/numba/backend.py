@@ -162,6 +162,9 @@ class NumbaBackend(Backend):
         )
         arrays = plain(nodes.belief), *_places(nodes), _twins(nodes, tables.actions)
 
+        for work in self._work.values():
+            work.ready[0] = layout.NO_NODE
+
         def run(thread: int, begin: int, end: int) -> None:
             if (thread, eliminates) not in self._work:
                 self._work[thread, eliminates] = layout.work_for(self.model, eliminates)

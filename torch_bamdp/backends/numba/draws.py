@@ -1,4 +1,4 @@
-"""Random words and gamma draws on vectors. The method is that of `model.sampling`."""
+"""Random words and attempts at gamma draws on vectors, by the methods of `model.sampling`."""
 
 import math
 from typing import Any
@@ -6,28 +6,20 @@ from typing import Any
 import numpy as np
 
 from ...model import streams
+from ...model.sampling import NO_COST
 from ..polynomials import ERFINV_CENTRE, ERFINV_TAIL, EXP, LOG
-from .compiling import inline, routine
+from .compiling import inline
 from .vectors import (
-    LANES,
     any_of,
-    append,
     convert,
-    gather,
-    lanes,
     larger,
-    load,
-    scatter,
     smaller,
     sqrt,
-    store,
     view,
     where,
 )
 
 STEP, FIRST, SECOND = map(np.uint64, (streams.STEP, streams.FIRST, streams.SECOND))
-LANE_BITS = LANES.bit_length() - 1
-_IN_CACHE = 64  # rows
 SPREAD = math.sqrt(2) / 3  # c = SPREAD / √d multiplies erfinv, which is a normal over √2
 
 
@@ -92,16 +84,16 @@ def propose(c: Any, x: Any) -> Any:
 
 
 @inline
-def judge(d: Any, y: Any, u: Any) -> Any:
+def judge(d: Any, y: Any, log_u: Any) -> Any:
     """The proposal's size and its margin; it is accepted where the margin is positive."""
     t = y - 1
-    return y * y * y * d, (log(y) + ((t * (-1 / 3) + 0.5) * t - 1) * t) * (d * 3) - log(u)
+    return y * y * y * d, (log(y) + ((t * (-1 / 3) + 0.5) * t - 1) * t) * (d * 3) - log_u
 
 
 @inline
 def attempt(d: Any, c: Any, word: Any) -> Any:
     x, u = halves(word)
-    return judge(d, propose(c, x), u)
+    return judge(d, propose(c, x), log(u))
 
 
 @inline
@@ -111,66 +103,30 @@ def constants(shape: Any) -> Any:
     return d, SPREAD / sqrt(d), where(shape < 1, -1 / shape, 0)
 
 
-@routine
-def draw_gammas(entry: Any, entries: Any, key: Any, work: Any) -> None:
-    """Fill `work.size` and `work.margin`, whose row k stands for entry[k] of the belief.
+@inline
+def mass_of(shape: Any) -> Any:
+    """Of the envelope of a small shape, over that of its part below 1."""
+    return shape * (1 / math.e) + 1
 
-    A first pass has no data-dependent loop. The few draws that it rejects are packed into full
-    vectors and tried again.
-    """
-    store(work.key, 0, key)
-    waiting = 0
-    for start in range(0, len(entry), _IN_CACHE):
-        stop = min(start + _IN_CACHE, len(entry))
-        # Three short loops, because a CPU overlaps the steps of a short one.
-        for k in range(start, stop):
-            x, u = halves(derive(key, np.int64(entry[np.uint64(k)])))
-            store(work.size, k, x)
-            store(work.margin, k, u)
-        for k in range(start, stop):
-            store(work.size, k, propose(work.c[np.uint64(k)], load(work.size, k)))
-        for k in range(start, stop):
-            d = convert(work.d[np.uint64(k)], np.float32)
-            size, margin = judge(d, load(work.size, k), load(work.margin, k))
-            store(work.size, k, size)
-            store(work.margin, k, margin)
-            waiting = append(work.rejected, waiting, lanes() + k * LANES, margin <= 0)
-    offset = 0
-    while waiting:
-        offset += entries
-        left = 0
-        for start in range(0, waiting, LANES):
-            # Spare lanes repeat the last draw, which writes the same values again.
-            place = gather(work.rejected, smaller(lanes() + start, waiting - 1))
-            row = place >> LANE_BITS
-            counter = convert(gather(entry, row), np.int64) + offset
-            word = derive(gather(work.key, place & (LANES - 1)), counter)
-            size, margin = attempt(gather(work.d, row), gather(work.c, row), word)
-            scatter(work.size, place, size)
-            scatter(work.margin, place, margin)
-            left = append(work.rejected, left, place, (margin <= 0) & (lanes() < waiting - start))
-        waiting = left
+
+@inline
+def attempt_small(shape: Any, x: Any, log_u: Any) -> Any:
+    """The logarithm of a proposal for a small shape, and whether it is rejected."""
+    lot, mass = x * 0.5 + 0.5, mass_of(shape)
+    is_tail = lot * mass > 1
+    z = log(where(is_tail, (1 - lot) * mass / (mass - 1), lot * mass))
+    body, tail = z * (1 / shape), log(1 - z)
+    cost = where(is_tail, (1 - shape) * tail, exp(larger(smaller(body, 0), NO_COST)))
+    return where(is_tail, tail, body), log_u + cost > 0
+
+
+@inline
+def log_floor(x: Any) -> Any:
+    """At most log x, and within 0.06 of it, from the bits of a float32."""
+    return convert(view(x, np.int32) - 0x3F800000, np.float32) * (math.log(2) * 2.0**-23)
 
 
 @inline
 def relative(boost: Any, top: Any, floor: Any) -> Any:
     """exp(boost − top). A fused multiply-add would leave a huge boost minus itself far from 0."""
     return exp(where(boost < top, larger(boost - top, floor), 0))
-
-
-@inline
-def normalise(work: Any, start: Any, stop: Any, floor: Any) -> None:
-    """Turn rows start to stop of the gamma draws into a Dirichlet draw in `work.moves`."""
-    top = convert(-np.inf, np.float32)
-    for k in range(start, stop):
-        top = larger(top, load(work.margin, k) * work.factor[k])
-    sum_ = convert(0, work.moves)
-    for k in range(start, stop):
-        weight = load(work.size, k)
-        if work.factor[k] != 0:
-            weight *= relative(load(work.margin, k) * work.factor[k], top, floor)
-        store(work.moves, k, convert(weight, sum_))
-        sum_ += convert(weight, sum_)
-    share = 1 / sum_
-    for k in range(start, stop):
-        store(work.moves, k, load(work.moves, k) * share)

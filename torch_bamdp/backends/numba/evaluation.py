@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from .compiling import inline, kernel, routine
-from .draws import constants, derive, draw_gammas, normalise
+from .draws import derive
 from .solving import action_value, solve, sweep
+from .urns import draw_urns, set_shapes
 from .vectors import LANES, convert, lanes, larger, load, smaller, store, total, where
 
 
@@ -15,11 +16,7 @@ def read_belief(model: Any, belief: Any, work: Any) -> None:
     """Set the sampler's constants."""
     for k in range(len(model.entry)):
         work.d[k] = belief[model.entry[k]]
-    for row in range(len(work.d) // LANES):
-        d, c, factor = constants(larger(load(work.d, row), 1e-30))
-        store(work.d, row, d)
-        store(work.c, row, c)
-        store(work.factor, row, factor)
+    set_shapes(work)
 
 
 @routine
@@ -29,6 +26,8 @@ def expect_rewards(model: Any, moves: Any, reward: Any) -> None:
         mean = convert(0, reward)
         if model.learns_rewards:
             mean = load(moves, model.odds + 2 * pair) * model.bernoulli[pair]
+        elif not model.paid_by_move:
+            mean = convert(model.payoff[model.start[pair]], reward)
         else:
             offset = np.int64(model.offset[pair])
             for k in range(np.int64(model.start[pair]), np.int64(model.start[pair + 1])):
@@ -51,9 +50,7 @@ def mean_mdp(model: Any, belief: Any, work: Any) -> None:
 @routine
 def draw_mdps(model: Any, entries: Any, key: Any, floor: Any, work: Any) -> None:
     """Fill `work.moves` and `work.reward`."""
-    draw_gammas(model.entry, entries, key, work)
-    for urn in range(model.drawn):
-        normalise(work, np.int64(model.first[urn]), np.int64(model.first[urn + 1]), floor)
+    draw_urns(model, entries, key, floor, work)
     expect_rewards(model, work.moves, work.reward)
 
 
@@ -187,14 +184,14 @@ def evaluate(model: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any,
     """Fill rows `begin` to `end` of `sums`. A node has a row for each `piece` of its samples."""
     belief, state, steps, keys, twins = nodes
     samples, piece, lower, floor, noise, optimal_rule, fixed_rule, extras = job
-    pieces, ready = (samples + piece - 1) // piece, -1
+    pieces = (samples + piece - 1) // piece
     paired = len(extras[0]) > 0
     for pair in range(len(work.policy) * paired):
         work.policy[pair] = pair % model.actions == extras[0][pair // model.actions]
     for item in range(begin, end):
         node, first = item // pieces, item % pieces * piece
-        if node != ready:
-            ready = node
+        if node != work.ready[0]:
+            work.ready[0] = node
             read_belief(model, belief[node], work)
             if lower:
                 mean_mdp(model, belief[node], work)

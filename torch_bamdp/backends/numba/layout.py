@@ -8,7 +8,10 @@ import numpy as np
 from ...model.belief import NO_URN
 from ...model.checks import Array
 from ...model.slot_tables import SlotTables
+from .urns import BLOCK
 from .vectors import LANES
+
+NO_NODE = -1
 
 
 class Model(NamedTuple):
@@ -36,6 +39,7 @@ class Model(NamedTuple):
     slots: int
     learns_moves: bool
     learns_rewards: bool
+    paid_by_move: bool  # some row's reward depends on its move
     finite: bool
     discount: float
 
@@ -43,13 +47,17 @@ class Model(NamedTuple):
 class Work(NamedTuple):
     """Scratch space. Names in the comments give the rows; most hold one vector a row."""
 
+    ready: Array  # [1] the node whose constants and mean MDP are here, or NO_NODE
     key: Array
     d: Array  # draws: the sampler's constants, scalars
     c: Array
     factor: Array
-    size: Array  # draws
-    margin: Array
-    rejected: Array
+    size: Array  # a block of draws
+    boost: Array
+    marks: Array  # [2, block] a bit for each lane whose draw is open: of small shapes, of others
+    mark_words: Array  # the same memory as uint64
+    waiting: Array  # the places of those draws
+    trial: Array  # three rows for each vector of them
     moves: Array  # P: probabilities
     reward: Array  # pairs
     mean: Array  # as `moves`, for the mean MDP
@@ -129,6 +137,7 @@ def model_of(tables: SlotTables, dtype: Any) -> Model:
         slots=tables.slots,
         learns_moves=bool(tables.move_urns),
         learns_rewards=bool(tables.reward_urns),
+        paid_by_move=tables.paid_by_move,
         finite=tables.horizon is not None,
         discount=tables.discount,
     )
@@ -140,14 +149,20 @@ def work_for(model: Model, eliminates: bool) -> Work:
     moves, mean = (vectors(len(model.chance), dtype) for _ in range(2))
     moves[:] = mean[:] = model.chance[:, None]
     d, c, factor = (vectors(math.ceil(draws / LANES), np.float32).ravel() for _ in range(3))
+    block = LANES * math.ceil(max(BLOCK, model.slots) / LANES)
+    marks = np.zeros((2, block), np.uint16)
     return Work(
+        ready=np.full(1, NO_NODE),
         key=vectors(1, np.uint64),
         d=d,
         c=c,
         factor=factor,
-        size=vectors(draws, np.float32),
-        margin=vectors(draws, np.float32),
-        rejected=vectors(draws + 1, np.int32),
+        size=vectors(block, np.float32),
+        boost=vectors(block, np.float32),
+        marks=marks,
+        mark_words=marks.view(np.uint64),
+        waiting=vectors(block, np.int32).ravel(),
+        trial=vectors(3 * block, np.float32),
         moves=moves,
         reward=vectors(pairs, dtype),
         mean=mean,

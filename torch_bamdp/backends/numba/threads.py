@@ -11,11 +11,10 @@ from functools import cache
 
 import torch
 
-from ..devices import slices
-
 Run = Callable[[int, int, int], None]
 
 _WORTH_A_THREAD = 3e5  # nanoseconds
+_SHORTEST_CALL = 1e5  # nanoseconds, so that the call itself costs little
 _LONGEST_CALL = 5e7  # nanoseconds, so that Ctrl-C is heard
 
 
@@ -24,14 +23,24 @@ def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(helpers, "torch_bamdp")
 
 
+def _parts(items: int, threads: int, nanoseconds_each: float) -> list[slice]:
+    """They shrink towards the end, so that all threads finish together."""
+    least, most = (max(int(x / nanoseconds_each), 1) for x in (_SHORTEST_CALL, _LONGEST_CALL))
+    parts, start = [], 0
+    while start < items:
+        size = items if threads == 1 else max((items - start) // (2 * threads), least)
+        parts.append(slice(start, min(start + min(size, most), items)))
+        start = parts[-1].stop
+    return parts
+
+
 def share(items: int, nanoseconds_each: float, run: Run) -> None:
     """Call `run(thread, begin, end)` until all items are done; with none, call it once."""
     if not items:
         return run(0, 0, 0)
     work = items * nanoseconds_each
     threads = int(max(1, min(torch.get_num_threads(), items, work / _WORTH_A_THREAD)))
-    size = items if threads == 1 else -(-items // (6 * threads))
-    queue = list(slices(items, int(min(size, _LONGEST_CALL / nanoseconds_each))))[::-1]
+    queue = _parts(items, threads, nanoseconds_each)[::-1]
 
     def drain(thread: int) -> None:
         while True:

@@ -173,17 +173,23 @@ def scatter(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def append(typing: Any, array: Any, length: Any, value: Any, mask: Any) -> Any:
-    """Write the marked lanes at `array[length:]`, and return the new length."""
+def bits_of(typing: Any, mask: Any) -> Any:
+    """A whole number with one bit for each lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        end = builder.gep(_data(context, builder, array, values[0]), [values[1]])
-        name = f"llvm.masked.compressstore.{_suffix(array.dtype)}"
-        _call(builder, name, ir.VoidType(), values[2], end, values[3])
-        bits = builder.bitcast(values[3], ir.IntType(LANES))
-        return builder.add(values[1], builder.zext(builder.ctpop(bits), values[1].type))
+        return builder.bitcast(values[0], ir.IntType(LANES))
 
-    return types.intp(array, types.intp, value, mask), emit
+    return types.uint16(mask), emit
+
+
+@intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    """Its place in a uint64 that is not 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.true_bit)
+
+    return types.int64(types.uint64), emit
 
 
 @intrinsic

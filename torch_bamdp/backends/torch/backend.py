@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ...errors import InputError
 from ...model import sampling
-from ...model.arrays import arrays_of
+from ...model.arrays import arrays_of, tensor_of
 from ...model.belief import Property
 from ...model.checks import Array
 from ...model.flat_tables import FlatTables
@@ -18,7 +18,7 @@ from ...model.sampling import precise
 from ...model.slot_tables import SlotTables
 from ...model.tables import Tables
 from ...model.urns import Hyperstates
-from ..devices import chunk_size, slices
+from ..devices import chunk_size, is_out_of_memory, slices
 from ..interface import VECTOR, Backend, Request, Rollouts, Sums, Walks
 from ..mean import mean_policies
 from . import bandit, flat
@@ -27,6 +27,8 @@ from .rollouts import roll_out
 from .solving import MDPs, greedy, optimal, rounding
 from .summary import Valued, control_of, summarise
 from .walks import Walker
+
+_SLOTS_A_PIECE = 10  # that tensor operations work through in the time of one piece of a flat row
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class TensorBackend(Backend):
         xp, tables = nodes.arrays, self.tables
         table = xp.empty((len(nodes), Sums.width(tables, request)))
         is_flat = isinstance(tables, FlatTables) and tables.has(Property.DIRICHLET)
+        is_flat &= _SLOTS_A_PIECE * tables.moves < tables.allowed.size * tables.states
 
         def run(part: slice, fit: int) -> None:
             if is_flat:
@@ -103,7 +106,7 @@ class TensorBackend(Backend):
         gain = xp.empty(arms.shape[1])
 
         def run(part: slice, fit: int) -> None:
-            block = torch.as_tensor(arms[:, part], device=precise(self.device))
+            block = tensor_of(arms[:, part]).to(precise(self.device))
             gain[part] = xp.put(bandit.look_ahead(block, depth, self.tables.discount))
 
         self._in_chunks(len(gain), 1, 4 * depth, run)
@@ -116,7 +119,7 @@ class TensorBackend(Backend):
 
         def run(part: slice, fit: int) -> None:
             arrays = xp.take(table, rows[part]), mean[part], widths
-            result[part] = xp.put(bandit.integrate_best(*map(torch.as_tensor, arrays)))
+            result[part] = xp.put(bandit.integrate_best(*map(tensor_of, arrays)))
 
         self._in_chunks(len(rows), 1, 16 * mean.shape[1] * len(widths), run)
         return result
@@ -126,7 +129,7 @@ class TensorBackend(Backend):
         best = xp.empty(arms.shape)
 
         def run(part: slice, fit: int) -> None:
-            block = torch.as_tensor(arms[part]).float().to(self.device)
+            block = tensor_of(arms[part]).float().to(self.device)
             keys = sampling.as_keys(key[part], self.device)
             best[part] = xp.put(bandit.draw_best_arms(block, keys))
 
@@ -152,7 +155,7 @@ class TensorBackend(Backend):
                 run(slice(start, stop), fit)
                 start = stop
             except (MemoryError, RuntimeError) as error:
-                if isinstance(error, RuntimeError) and "memory" not in str(error).lower():
+                if not is_out_of_memory(error):
                     raise
                 if fit == 1:
                     raise InputError(

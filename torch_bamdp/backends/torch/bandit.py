@@ -37,6 +37,6 @@ def draw_best_arms(arms: Tensor, key: Tensor) -> Tensor:
     count, entries = arms.shape
     children = arms.T[..., None] + torch.eye(entries, dtype=arms.dtype, device=arms.device)[:, None]
     keys = sampling.derive(key[:, None], torch.arange(entries, device=key.device))
-    size, boost = sampling.gammas(children.reshape(entries, -1, 1), keys.view(-1, 1))
+    size, boost = sampling.gammas(children.reshape(entries, -1, 1), keys.view(-1, 1), small=0)
     shape = (entries // 2, 2, count, entries)
     return sampling.normalise(size.view(shape), boost.view(shape), arms.dtype)[:, 0].amax(0)

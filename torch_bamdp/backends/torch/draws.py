@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ...model import sampling
+from ...model.arrays import tensor_of
 from ...model.belief import NO_URN, Property
 from ...model.checks import Array
 from ...model.slot_tables import SlotTables
@@ -39,8 +40,7 @@ class Placed:
         self._urn = {urns: self.put(urns.urn) for urns in tables.urns}
 
     def put(self, array: Array) -> Tensor:
-        is_tensor = isinstance(array, Tensor)
-        tensor = torch.as_tensor(array if is_tensor else np.ascontiguousarray(array)).contiguous()
+        tensor = tensor_of(array).contiguous()
         return (tensor.to(self.dtype) if tensor.is_floating_point() else tensor).to(self.device)
 
     def beliefs(self, belief: Array) -> Tensor:
@@ -61,11 +61,11 @@ class Placed:
 
         return self._assemble(chances, belief.shape[1])
 
-    def draw(self, belief: Tensor, key: Tensor) -> MDPs:
-        """One MDP for each key [N, n]."""
+    def draw(self, belief: Tensor, key: Tensor, small: float = sampling.SMALL_SHAPE) -> MDPs:
+        """One MDP for each key [N, n]. See `Noise` for `small`."""
 
         def chances(urns: Urns) -> Tensor:
-            noise = sampling.Noise(key, urns.first, len(belief), self.dtype)
+            noise = sampling.Noise(key, urns.first, len(belief), self.dtype, small)
             return urns.belief.draw(_part(urns, belief), noise).flatten(2)
 
         return self._assemble(chances, key.numel())

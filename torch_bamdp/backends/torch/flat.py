@@ -17,6 +17,7 @@ from ...model.checks import Array
 from ...model.flat_tables import FlatTables
 from ...model.urns import Hyperstates
 from .solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
+from .sums import scatter_sum
 
 _SWEEPS_A_POLICY = 8  # on the chosen actions alone, between two sweeps of all actions
 
@@ -28,17 +29,16 @@ class FlatMDPs:
     row: Tensor  # [L, 1 or n] of each listed move
     successor: Tensor  # [L]
     chance: Tensor  # [L, n]
-    atom: Tensor  # [R, J, n] the state of each piece
+    atom: Tensor  # [R, J, n] the place of each piece's next state in the values [S, n]
     piece: Tensor  # [R, J, n]
     reward: Tensor  # [S, A or 1, n]; −inf forbids the action
     discount: float
     doubt: Tensor  # [n] bounds one backup's error, relative to 2 + the range of the values
 
     def action_values(self, values: Tensor) -> Tensor:
-        ahead = (values.gather(0, self.atom.flatten(0, 1)).view(self.atom.shape) * self.piece).sum(
-            1
-        )
-        ahead.scatter_add_(0, self.row.expand_as(self.chance), self.chance * values[self.successor])
+        ahead = values.reshape(-1)[self.atom].mul_(self.piece).sum(1)
+        if len(self.chance):
+            scatter_sum(ahead, 0, self.row, self.chance * values[self.successor])
         return ahead.view(self.reward.shape).mul_(self.discount).add_(self.reward)
 
     def following(self, policy: Tensor) -> "FlatMDPs":
@@ -86,15 +86,16 @@ def draw(tables: FlatTables, node: Hyperstates, key: Tensor) -> FlatMDPs:
     if len(rows.odds):
         reward = odds[::2] * put(rules.bernoulli)[:, None]
     else:
-        places = np.arange(pairs)[:, None, None] * tables.states + atom.cpu().numpy()
-        reward = (piece * put(rules.payoff.at(places))).sum(1)
-        reward.index_add_(0, put(row), chance * put(rows.payoff)[:, None])
+        jumps = np.arange(pairs)[:, None, None] * tables.states + atom.cpu().numpy()
+        reward = (piece * put(rules.payoff.at(jumps))).sum(1)
+        scatter_sum(reward, 0, put(row)[:, None], chance * put(rows.payoff)[:, None])
     reward = (
         reward.view(*tables.allowed.shape, n) + put(np.where(tables.allowed, 0, -np.inf))[..., None]
     )
     doubt = left[:, -1].amax(0) + rounding(tables.states + tables.pieces, EPSILON)
     moves = put(row)[:, None], put(rows.successor), chance
-    return FlatMDPs(*moves, atom, piece, reward, tables.discount, doubt)
+    places = atom.mul_(n).add_(torch.arange(n, device=key.device))
+    return FlatMDPs(*moves, places, piece, reward, tables.discount, doubt)
 
 
 def _dirichlets(concentration: Tensor, urn: Tensor, key: Tensor) -> Tensor:
@@ -106,7 +107,7 @@ def _dirichlets(concentration: Tensor, urn: Tensor, key: Tensor) -> Tensor:
     index, empty = urn[:, None].expand_as(size), size.new_zeros(int(urn.max()) + 1, len(key))
     top = empty.scatter_reduce(0, index, boost, "amax", include_self=False)
     weight = (boost - top[urn]).clamp_(min=sampling.FLOOR[torch.float64]).exp_().mul_(size)
-    return weight / empty.index_add(0, urn, weight)[urn]
+    return weight / scatter_sum(empty, 0, index, weight)[urn]
 
 
 def bracket(

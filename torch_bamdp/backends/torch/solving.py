@@ -15,6 +15,8 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from .sums import scatter_sum
+
 EPSILON = 2.0**-52  # of float64
 MAX_ELIMINATED = 600  # states; beyond this a sparse MDP is solved by sweeps alone
 MAX_IMPROVEMENTS = 100
@@ -164,8 +166,8 @@ def accumulate(chain: MDPs, gain: Tensor) -> Tensor:
         torch.mul(chain.moves[:, 0], -chain.discount, out=system[:, :slots])
     else:
         successor = chain.successor[:, 0]
-        index = successor if successor.ndim == 3 else successor[..., None].expand(-1, -1, n)
-        system.scatter_add_(1, index, chain.moves[:, 0] * -chain.discount)
+        index = successor if successor.ndim == 3 else successor[..., None]
+        scatter_sum(system, 1, index, chain.moves[:, 0] * -chain.discount)
     system.diagonal().add_(1)
     system[:, -1] = gain
     if states > _ELEMENTWISE and gain.device.type != "mps":

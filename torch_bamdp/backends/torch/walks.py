@@ -13,6 +13,7 @@ from ...model.checks import Array
 from ...model.tables import Tables
 from ...model.urns import Hyperstates
 from ..interface import OWN_CHOICE, Walks
+from .sums import scatter_sum
 
 _JUMP = -1  # in place of a slot: the flat part was drawn
 
@@ -80,12 +81,12 @@ class Walker:
             counted = self.learns[pair[run]]
             past, paid = self._outcome(row[run], pair[run], slots[run, when], states[run, when])
             weight = self.total[row] + visits * self.learns[pair]
-            reward = self.reward[row].index_add(0, run, paid * counted) / weight
+            reward = scatter_sum(self.reward[row], 0, run, paid * counted) / weight
             expected = (
-                self.ahead[row].index_add(0, run, self.values[own[run], past] * counted) / weight
+                scatter_sum(self.ahead[row], 0, run, self.values[own[run], past] * counted) / weight
             )
             if len(self.odds):
-                alpha = self.odds[row, 0].index_add(0, run, ones[run, when].double())
+                alpha = scatter_sum(self.odds[row, 0], 0, run, ones[run, when].double())
                 reward = alpha / (self.odds[row].sum(1) + visits) * self.bernoulli[pair]
                 ones[:, step] = pay < reward
 
