@@ -1,12 +1,9 @@
-import os
-
 import pytest
 import torch
 from hypothesis import HealthCheck, settings
 
-# Triton reads this when it is imported. Without a GPU its kernels run under the interpreter.
-if not torch.cuda.is_available():
-    os.environ["TRITON_INTERPRET"] = "1"
+from torch_bamdp.backends import fused_for
+
 torch.set_num_threads(1)
 
 settings.register_profile(
@@ -21,8 +18,10 @@ settings.load_profile("quick")
 
 DEVICES = ["cpu"] + ["cuda"] * torch.cuda.is_available()
 DEVICES += ["mps"] * torch.backends.mps.is_available()
-COMPILED = [("torch", device) for device in DEVICES] + [("numba", "cpu")]
-TRITON = ("triton", "cuda" if torch.cuda.is_available() else "cpu")
+ENGINES = [("torch", device) for device in DEVICES] + [("numba", "cpu")]
+ENGINES += [
+    ("warp", device) for device in DEVICES if device == "cpu" or fused_for(torch.device(device))
+]
 
 
 @pytest.fixture(params=DEVICES)
@@ -30,17 +29,9 @@ def device(request):
     return request.param
 
 
-@pytest.fixture(params=COMPILED, ids="-".join)
-def fast(request):
-    """Options for each backend and device that runs at full speed."""
-    return dict(zip(("backend", "device"), request.param, strict=True))
-
-
-@pytest.fixture(params=[*COMPILED, TRITON], ids="-".join)
+@pytest.fixture(params=ENGINES, ids="-".join)
 def engine(request):
-    """Options for every backend. Keep these tests tiny, for the sake of Triton's interpreter."""
-    if request.param == TRITON:
-        pytest.importorskip("triton")
+    """Options for each backend and device."""
     return dict(zip(("backend", "device"), request.param, strict=True))
 
 

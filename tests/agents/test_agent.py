@@ -56,9 +56,11 @@ def test_its_belief_is_the_problems_posterior():
     assert agent.problem == problem.observe(*seen)
 
 
-def test_with_enough_search_it_acts_optimally_to_the_end_of_a_horizon(fast):
+def test_with_enough_search_it_acts_optimally_to_the_end_of_a_horizon(engine):
     agent, state = (
-        tb.Agent(random_problem(5, discount=1, horizon=3), confidence=0.95, tolerance=1e-9, **fast),
+        tb.Agent(
+            random_problem(5, discount=1, horizon=3), confidence=0.95, tolerance=1e-9, **engine
+        ),
         0,
     )
     for step in range(3):
@@ -71,9 +73,9 @@ def test_with_enough_search_it_acts_optimally_to_the_end_of_a_horizon(fast):
         agent.act(state)
 
 
-def test_it_explores_where_greedy_would_not(fast):
+def test_it_explores_where_greedy_would_not(engine):
     problem = tb.bandit([1, 11], [1, 9], 0.9)
-    assert (tb.Agent(problem, **fast).act(0), tb.Agent(problem, agent="greedy").act(0)) == (0, 1)
+    assert (tb.Agent(problem, **engine).act(0), tb.Agent(problem, agent="greedy").act(0)) == (0, 1)
 
 
 def test_a_settled_action_is_reused_only_after_the_foreseen_step(monkeypatch):

@@ -77,16 +77,16 @@ def test_tiny_concentrations_draw_the_same_sure_moves_and_rewards(engine, scale)
     check_against_quantecon(problem, engine, 16)
 
 
-def test_thompson_draws_from_tiny_concentrations_are_coin_flips(fast):
-    backend, nodes = setting(tb.bandit([1e-12, 1e-20], [3e-12, 1e-20]), fast, 5000)
+def test_thompson_draws_from_tiny_concentrations_are_coin_flips(engine):
+    backend, nodes = setting(tb.bandit([1e-12, 1e-20], [3e-12, 1e-20]), engine, 5000)
     best = backend.draw_best_arms(nodes.belief, nodes.key).mean(0)
     np.testing.assert_allclose(best, [1, 0.5, 1, 0.25], atol=0.025)
 
 
 @pytest.mark.parametrize("discount", [0.95, 0.9999])
 @pytest.mark.parametrize("states", [5, 36])
-def test_it_does_so_at_long_horizons_and_larger_sizes(fast, discount, states):
-    check_against_quantecon(random_problem(2, states, 2, rough=True, discount=discount), fast, 20)
+def test_it_does_so_at_long_horizons_and_larger_sizes(engine, discount, states):
+    check_against_quantecon(random_problem(2, states, 2, rough=True, discount=discount), engine, 20)
 
 
 def test_a_certified_plan_holds_the_exact_values(engine):
@@ -97,20 +97,20 @@ def test_a_certified_plan_holds_the_exact_values(engine):
     assert plan.upper - plan.lower < 0.1 * float(problem.rewards.max() - problem.rewards.min())
 
 
-def test_two_uniform_arms_give_the_papers_integrals(fast):
-    lower, upper = tb.leaf_bounds(tb.bandit([1, 1], [1, 1], 0.9), 100_000, **fast)
+def test_two_uniform_arms_give_the_papers_integrals(engine):
+    lower, upper = tb.leaf_bounds(tb.bandit([1, 1], [1, 1], 0.9), 100_000, **engine)
     assert (lower, upper) == pytest.approx((5, 20 / 3), abs=0.03)
 
 
-def test_one_action_and_a_horizon_make_both_bounds_exact(fast):
+def test_one_action_and_a_horizon_make_both_bounds_exact(engine):
     problem = random_problem(5, 3, 1, rough=True, discount=1, horizon=5)
     exact = enumerate_values(problem)[0]
-    assert tb.leaf_bounds(problem, 100_000, **fast) == pytest.approx((exact, exact), abs=0.015)
+    assert tb.leaf_bounds(problem, 100_000, **engine) == pytest.approx((exact, exact), abs=0.015)
 
 
-def test_backends_agree_on_a_horizon_with_mixed_steps_left(fast):
+def test_backends_agree_on_a_horizon_with_mixed_steps_left(engine):
     problem = random_problem(6, 4, 3, rough=True, discount=0.9, horizon=6)
-    backend, nodes = setting(problem, fast, 3)
+    backend, nodes = setting(problem, engine, 3)
     nodes, request = replace(nodes, steps=np.array([6, 1, 3])), Request(20, 1e-4, children=True)
     plain = TensorBackend(backend.tables, torch.device("cpu"))
     alone = [plain.evaluate(nodes[k : k + 1], request).table[0] for k in range(3)]
@@ -119,24 +119,24 @@ def test_backends_agree_on_a_horizon_with_mixed_steps_left(fast):
 
 @pytest.mark.parametrize("luck", [-np.inf, 9, np.inf])
 @pytest.mark.parametrize(("moves", "rewards"), KINDS)
-def test_rollouts_with_one_action_average_to_its_exact_value(fast, moves, rewards, luck):
+def test_rollouts_with_one_action_average_to_its_exact_value(engine, moves, rewards, luck):
     problem = random_problem(7, 2, 2, moves, rewards, discount=0.9, horizon=5, allowed=[[0, 1]] * 2)
-    backend, nodes = setting(problem, fast)
+    backend, nodes = setting(problem, engine)
     returns = backend.roll_out(nodes, np.ones(1, int), Rollouts(40_000, 5, 0.5, luck))
     error = 4 * returns.std() / 200 * backend.tables.scale + 1e-4
     exact = enumerate_values(problem)[1]
     assert backend.tables.to_user(returns.mean(), 5) == pytest.approx(exact, abs=error)
 
 
-def test_the_learner_learns(fast):
-    backend, nodes = setting(tb.bandit([1, 1], [1, 1], 0.9), fast)
+def test_the_learner_learns(engine):
+    backend, nodes = setting(tb.bandit([1, 1], [1, 1], 0.9), engine)
     returns = backend.roll_out(nodes, np.zeros(1, int), Rollouts(2000, 70, 0.5))
     assert returns.mean() == pytest.approx(6.09, abs=0.17)  # 5 without learning; at most 6.0964
 
 
-def test_the_priced_bound_is_an_upper_bound_for_any_potential(fast):
+def test_the_priced_bound_is_an_upper_bound_for_any_potential(engine):
     problem = random_problem(8, discount=0.3)
-    backend, nodes = setting(problem, fast, 500)
+    backend, nodes = setting(problem, engine, 500)
     exact = enumerate_values(problem, 6).max()
     for potential, room in (([1.0, 1.0], 0.1), ([3.0, 0.0], 1)):
         drawn = Relaxation(
@@ -145,8 +145,8 @@ def test_the_priced_bound_is_an_upper_bound_for_any_potential(fast):
         assert exact - 3 * drawn.std() / 500**0.5 <= drawn.mean() <= exact + room
 
 
-def test_thompson_draws_have_the_mean_of_the_best_arm(fast):
-    backend, nodes = setting(tb.bandit([1, 1], [1, 1]), fast, 20_000)
+def test_thompson_draws_have_the_mean_of_the_best_arm(engine):
+    backend, nodes = setting(tb.bandit([1, 1], [1, 1]), engine, 20_000)
     best = backend.draw_best_arms(nodes.belief, nodes.key).mean(0)
     np.testing.assert_allclose(best, [3 / 4, 7 / 12] * 2, atol=0.006)
 

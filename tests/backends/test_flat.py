@@ -20,6 +20,7 @@ KEY = np.array([5], np.uint64)
 @pytest.fixture(autouse=True)
 def always_flat(monkeypatch):
     monkeypatch.setattr(tabulate, "_SLOTS_A_LISTED_MOVE", 0)
+    monkeypatch.setattr("torch_bamdp.backends.torch.backend._SLOTS_A_PIECE", 0)
 
 
 def flat_problem(kind, actions=2, **settings):
@@ -49,11 +50,11 @@ def test_the_whole_graph_equals_the_enumeration(kind):
 
 @pytest.mark.parametrize("timing", [{"discount": 0.8}, {"discount": 1, "horizon": 2}])
 @pytest.mark.parametrize("kind", ["known", "beta", "sparse"])
-def test_drawn_mdps_have_the_means_of_dense_ones(fast, kind, timing):
+def test_drawn_mdps_have_the_means_of_dense_ones(engine, kind, timing):
     tables = tables_of(flat_problem(kind, **timing))
     nodes, n = tables.step(tables.at(0, KEY), np.array([tables.pays])), 6000
     request = Request(n, 1e-4)
-    ours = choose_backend(tables, *fast.values()).evaluate(nodes, request)
+    ours = choose_backend(tables, *engine.values()).evaluate(nodes, request)
     dense = choose_backend(tables.slotted, "torch", "cpu").evaluate(tables.in_slots(nodes), request)
     for name in ("upper", "lower", "regret"):
         assert getattr(ours, name) / n == pytest.approx(
@@ -77,10 +78,10 @@ def one_action_cases():
 
 @pytest.mark.parametrize("luck", [-np.inf, 2.0])
 @pytest.mark.parametrize("window", [0, 4])
-def test_walks_average_to_the_exact_value_and_never_pass_their_limit(fast, window, luck):
+def test_walks_average_to_the_exact_value_and_never_pass_their_limit(engine, window, luck):
     for problem, exact in one_action_cases():
         tables = tables_of(problem)
-        backend, root = choose_backend(tables, *fast.values()), Root(tables, tables.at(0, KEY))
+        backend, root = choose_backend(tables, *engine.values()), Root(tables, tables.at(0, KEY))
         if not backend.learns_on_walks and (
             window or problem.transitions.__class__.__name__ == "Sparse"
         ):
@@ -96,9 +97,13 @@ def test_walks_average_to_the_exact_value_and_never_pass_their_limit(fast, windo
     "problem",
     [flat_problem("known"), random_problem(2, 3, rough=True), shared_case(3, horizon=1)[0]],
 )
-def test_the_control_keeps_the_mean_and_paired_regrets_are_the_gap(fast, problem):
+def test_the_control_keeps_the_mean_and_paired_regrets_are_the_gap(engine, problem):
     tables = tables_of(replace(problem, discount=0.7, horizon=None))
-    backend, root, n = choose_backend(tables, *fast.values()), Root(tables, tables.at(0, KEY)), 8000
+    backend, root, n = (
+        choose_backend(tables, *engine.values()),
+        Root(tables, tables.at(0, KEY)),
+        8000,
+    )
     plain = backend.evaluate(root.node, Request(n, 1e-5))
     steady = backend.evaluate(root.node, Request(n, 1e-5, False, control=root.control[0]))
     paired = backend.evaluate(root.node, Request(n, 1e-5, False, paired=root.policy))

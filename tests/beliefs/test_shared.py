@@ -67,11 +67,11 @@ def test_the_tied_chain_has_its_known_values():
     assert holds(plan, np.array([80.60257, 78.63504]), 1e-5) and plan.certified
 
 
-def test_sampled_bounds_hold_and_narrow_on_every_backend(fast):
+def test_sampled_bounds_hold_and_narrow_on_every_backend(engine):
     problem, exact = shared_bandit([1, 4], [2, 1], 0.7), two_arm_values([1, 4], [2, 1], 0.7)
-    plan = tb.plan(problem, expansions=300, samples=64, seed=0, **fast)
+    plan = tb.plan(problem, expansions=300, samples=64, seed=0, **engine)
     assert holds(plan, exact) and plan.upper - plan.lower < 0.1 * plan.upper
-    plan = tb.plan(tb.domain("chain-semi-tied"), expansions=1000, seed=0, **fast)
+    plan = tb.plan(tb.domain("chain-semi-tied"), expansions=1000, seed=0, **engine)
     assert 50 < plan.lower < 58.191 and 58.208 < plan.upper < 66
 
 

@@ -38,8 +38,10 @@ def test_both_ceilings_lie_above_the_integral_and_the_quadrature_is_close(betas)
     ("arm", "index"),
     [((1, 1), 0.7029), ((2, 1), 0.8001), ((1, 2), 0.5001), ((2, 2), 0.6346), ((1, 3), 0.3796)],
 )
-def test_a_deep_look_ahead_breaks_even_at_the_published_gittins_index(fast, arm, index):
-    backend = choose_backend(tables_of(tb.bandit([1], [1], 0.9)), fast["backend"], fast["device"])
+def test_a_deep_look_ahead_breaks_even_at_the_published_gittins_index(engine, arm, index):
+    backend = choose_backend(
+        tables_of(tb.bandit([1], [1], 0.9)), engine["backend"], engine["device"]
+    )
 
     def gain(rest):
         arms, steps = np.array([arm], float), np.array([ENDLESS])

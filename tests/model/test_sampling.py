@@ -9,6 +9,7 @@ from scipy import special, stats
 import torch_bamdp as tb
 from torch_bamdp.backends.numba import draws, layout, urns
 from torch_bamdp.backends.numba.vectors import LANES, load, store
+from torch_bamdp.backends.packed import model_of
 from torch_bamdp.bounds.known import exact_place
 from torch_bamdp.model import sampling, streams
 from torch_bamdp.model.tabulate import tables_of
@@ -40,7 +41,7 @@ def fused_functions(x, out):
 def log_gammas(options, shape, count):
     keys = streams.derive(streams.root_key(1), np.arange(count))
     if options["backend"] == "numba":
-        model = layout.model_of(tables_of(tb.bandit([1], [1])), np.float32)
+        model = model_of(tables_of(tb.bandit([1], [1])), np.float32)
         work, out = layout.work_for(model, False), np.ones((2, count // LANES, LANES), np.float32)
         fused_gammas(float(shape), keys.reshape(-1, LANES), work, out)
     else:
@@ -52,13 +53,13 @@ def log_gammas(options, shape, count):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_gammas_follow_their_distribution(fast, shape):
-    assert stats.kstest(log_gammas(fast, shape, 2**16), stats.loggamma(shape).cdf).pvalue > 1e-3
+def test_gammas_follow_their_distribution(engine, shape):
+    assert stats.kstest(log_gammas(engine, shape, 2**16), stats.loggamma(shape).cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("shape", [1e-8, 0.01, 0.12, 0.3, 1, 30, 1e6])
-def test_both_tails_have_their_weight(fast, shape):
-    drawn, law = log_gammas(fast, shape, 2**22), stats.loggamma(shape)
+def test_both_tails_have_their_weight(engine, shape):
+    drawn, law = log_gammas(engine, shape, 2**22), stats.loggamma(shape)
     for tail in (1e-3, 1e-4, 1e-5):
         for count in ((drawn < law.ppf(tail)).sum(), (drawn > law.isf(tail)).sum()):
             assert stats.binomtest(count, len(drawn), tail).pvalue > 1e-4

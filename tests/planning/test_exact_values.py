@@ -27,8 +27,8 @@ def test_whittles_values_lie_in_the_interval(alpha, beta, discount, value, width
     assert plan.upper - plan.lower <= width
 
 
-def test_the_arm_with_the_lower_mean_is_certified_for_what_it_teaches(fast):
-    plan = tb.plan(tb.bandit([1, 11], [1, 9], 0.9), max_loss=0, **fast)
+def test_the_arm_with_the_lower_mean_is_certified_for_what_it_teaches(engine):
+    plan = tb.plan(tb.bandit([1, 11], [1, 9], 0.9), max_loss=0, **engine)
     assert (plan.action, plan.certified, plan.stopped_by) == (0, True, "max_loss")
     assert holds(plan, np.array([6.1182, 6.0578]), 1e-4)
 
@@ -49,9 +49,9 @@ def test_a_finite_horizon_is_solved_exactly(seed, states, horizon, moves, reward
 
 @pytest.mark.parametrize("merge", [True, False])
 @pytest.mark.parametrize("strategy", STRATEGIES)
-def test_every_strategy_ends_at_the_exact_value(fast, strategy, merge):
+def test_every_strategy_ends_at_the_exact_value(engine, strategy, merge):
     problem = random_problem(3, 3, rough=True, discount=0.8, horizon=3)
-    plan = tb.plan(problem, expansions=10**4, strategy=strategy, merge=merge, seed=0, **fast)
+    plan = tb.plan(problem, expansions=10**4, strategy=strategy, merge=merge, seed=0, **engine)
     assert plan.stopped_by == "solved"
     assert (plan.lower, plan.upper) == pytest.approx(
         [enumerate_values(problem).max()] * 2, abs=1e-9

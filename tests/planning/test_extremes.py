@@ -37,9 +37,9 @@ def test_the_oracle_agrees_with_plain_enumeration():
 
 @settings(max_examples=40)
 @given(SEEDS, DISCOUNTS, HORIZONS, st.just(0.0) | PENALTIES)
-def test_a_plan_states_nothing_false(fast, seed, discount, horizon, penalty):
+def test_a_plan_states_nothing_false(engine, seed, discount, horizon, penalty):
     problem = extreme_problem(seed, discount, horizon, penalty=penalty)
-    assert not faults(tb.plan(problem, seed=seed, **SURELY, **fast), exact_values(problem))
+    assert not faults(tb.plan(problem, seed=seed, **SURELY, **engine), exact_values(problem))
 
 
 @settings(max_examples=4)
@@ -53,18 +53,18 @@ def test_nor_does_a_tiny_plan_on_any_backend(engine, seed, discount, penalty):
 @settings(max_examples=8)
 @pytest.mark.parametrize("bounds", ["learner", "priced"])
 @given(SEEDS, st.sampled_from([0.3, 0.9, 0.98]))
-def test_nor_does_any_named_bound(fast, bounds, seed, discount):
+def test_nor_does_any_named_bound(engine, bounds, seed, discount):
     problem = extreme_problem(seed, discount)
-    plan = tb.plan(problem, bounds=bounds, seed=seed, **SURELY, **fast)
+    plan = tb.plan(problem, bounds=bounds, seed=seed, **SURELY, **engine)
     assert not faults(plan, exact_values(problem))
 
 
 @given(SEEDS, st.sampled_from([0.9, 0.99999, 1]), st.integers(1, 6), st.integers(1, 30))
-def test_nor_do_the_closed_forms_of_a_bandit(fast, seed, discount, horizon, expansions):
+def test_nor_do_the_closed_forms_of_a_bandit(engine, seed, discount, horizon, expansions):
     rng = np.random.default_rng(seed)
     evidence, mean = 10.0 ** rng.uniform(-28, 30, 2), rng.uniform(0.02, 0.98, 2)
     problem = tb.bandit(evidence * mean, evidence * (1 - mean), discount, horizon)
-    assert not faults(tb.plan(problem, expansions=expansions, **fast), exact_values(problem))
+    assert not faults(tb.plan(problem, expansions=expansions, **engine), exact_values(problem))
 
 
 @settings(max_examples=150)
@@ -76,7 +76,7 @@ def test_nor_does_the_plan_of_a_known_problem(seed, discount, horizon, penalty):
 
 
 @given(SEEDS, DISCOUNTS, st.sampled_from([0.0, 0.5, 1.0, 3.0, 1e30]))
-def test_no_rollout_returns_more_than_its_problem_allows(fast, seed, discount, optimism):
+def test_no_rollout_returns_more_than_its_problem_allows(engine, seed, discount, optimism):
     """The last state pays most and cannot be reached, and so does a forbidden action."""
     rng, steps = np.random.default_rng(seed), 120
     counts = 10.0 ** rng.uniform(-29, 29, (5, 2, 1)) * rng.uniform(0.2, 5, (5, 2, 5))
@@ -89,17 +89,17 @@ def test_no_rollout_returns_more_than_its_problem_allows(fast, seed, discount, o
     )
     tables = tables_of(problem)
     nodes = tables.at(1, streams.root_key(seed))
-    backend = choose_backend(tables, fast["backend"], fast["device"])
+    backend = choose_backend(tables, engine["backend"], engine["device"])
     returns = backend.roll_out(nodes, np.ones(1, int), Rollouts(16, steps, optimism))
     assert 0 <= returns.min() <= returns.max() <= (discount ** np.arange(steps)).sum() / 2 + 1e-4
 
 
 @pytest.mark.parametrize("optimism", [0.5, 1.0, 3.0])
-def test_the_learners_own_values_stay_within_what_can_be_earned(fast, optimism):
+def test_the_learners_own_values_stay_within_what_can_be_earned(engine, optimism):
     """One steady step returns the reward plus the learner's estimate of the rest."""
     moves = tb.Dirichlet([[[0.07, 0.03]], [[0, 1]]])
     tables = tables_of(tb.Problem(moves, [[1], [0]], 0.98))
-    backend = choose_backend(tables, fast["backend"], fast["device"])
+    backend = choose_backend(tables, engine["backend"], engine["device"])
     nodes = tables.at(0, streams.root_key(0))
     estimate = backend.roll_out(nodes, np.zeros(1, int), Rollouts(16, 1, optimism, math.inf, True))
     assert 1 <= estimate.min() <= estimate.max() <= 50

@@ -98,17 +98,17 @@ def test_with_no_budget_a_settled_answer_stops_the_search():
     assert plan.expansions < 100
 
 
-def test_every_entry_point_runs_with_meta_as_the_default_device(fast):
+def test_every_entry_point_runs_with_meta_as_the_default_device(engine):
     def results():
         known, finite = tb.domain("chain", known=True), random_problem(0, discount=1, horizon=4)
         return (
             tb.solve(known.transitions, known.rewards, 0.9).values.tolist(),
-            tb.plan(known, **fast).lower,
-            tb.plan(TWINS, expansions=9, strategy="thompson", seed=0, **fast).upper,
-            tb.plan(TWINS, expansions=9, **fast).lower,
-            tb.leaf_bounds(finite, 8, **fast),
+            tb.plan(known, **engine).lower,
+            tb.plan(TWINS, expansions=9, strategy="thompson", seed=0, **engine).upper,
+            tb.plan(TWINS, expansions=9, **engine).lower,
+            tb.leaf_bounds(finite, 8, **engine),
             [
-                tb.simulate(finite, x, 3, **fast).regret.tolist()
+                tb.simulate(finite, x, 3, **engine).regret.tolist()
                 for x in ("planner", "thompson", "beb")
             ],
         )
@@ -128,32 +128,32 @@ def test_constant_rewards_give_their_exact_value(reward):
 @pytest.mark.parametrize(
     ("scale", "shift"), [(2.0**100, 0), (2.0**-100, 0), (1, -1024), (1, 2**30)]
 )
-def test_huge_tiny_and_negative_rewards_lose_no_accuracy(fast, scale, shift):
+def test_huge_tiny_and_negative_rewards_lose_no_accuracy(engine, scale, shift):
     problem = replace(tb.domain("chain"), discount=0.75)
     moved = replace(problem, rewards=problem.rewards * scale + shift)
-    back = (np.array(bounds_of(moved, **fast)) - 4 * shift) / scale
-    np.testing.assert_allclose(back, bounds_of(problem, **fast), atol=1e-4)
+    back = (np.array(bounds_of(moved, **engine)) - 4 * shift) / scale
+    np.testing.assert_allclose(back, bounds_of(problem, **engine), atol=1e-4)
 
 
-def test_no_future_one_action_and_a_terminal_start(fast):
+def test_no_future_one_action_and_a_terminal_start(engine):
     problem = random_problem(0, 3, rewards=False, discount=0)
-    np.testing.assert_allclose(bounds_of(problem, **fast), problem.rewards[[0, 0]], atol=1e-9)
-    single = tb.plan(tb.bandit([2], [3], 0.9), **fast)
+    np.testing.assert_allclose(bounds_of(problem, **engine), problem.rewards[[0, 0]], atol=1e-9)
+    single = tb.plan(tb.bandit([2], [3], 0.9), **engine)
     assert (single.lower, single.upper, single.loss_bound) == pytest.approx((4, 4, 0), abs=1e-9)
-    assert tb.plan(random_problem(0, 3, 1), expansions=3, samples=4, **fast).certified
-    ended = tb.plan(random_problem(0, 3, rewards=False, rough=True), state=2, **fast)
+    assert tb.plan(random_problem(0, 3, 1), expansions=3, samples=4, **engine).certified
+    ended = tb.plan(random_problem(0, 3, rewards=False, rough=True), state=2, **engine)
     assert (ended.lower, ended.upper) == pytest.approx((0, 0), abs=1e-9)
 
 
-def test_rewards_that_cannot_be_earned_move_no_bound(fast):
+def test_rewards_that_cannot_be_earned_move_no_bound(engine):
     counts = np.ones((3, 2, 3))
     counts[0, 0, 1] = 0
     masks = {"allowed": [[1, 1], [1, 0], [1, 1]], "terminal": [0, 0, 1]}
     rewards = np.random.default_rng(0).random((3, 2, 3))
-    expected = bounds_of(tb.Problem(tb.Dirichlet(counts), rewards, 0.9, **masks), **fast)
+    expected = bounds_of(tb.Problem(tb.Dirichlet(counts), rewards, 0.9, **masks), **engine)
     rewards[1, 1] = rewards[2] = rewards[0, 0, 1] = 1e6
     counts[1, 1] = counts[2] = 0
-    assert bounds_of(tb.Problem(tb.Dirichlet(counts), rewards, 0.9, **masks), **fast) == expected
+    assert bounds_of(tb.Problem(tb.Dirichlet(counts), rewards, 0.9, **masks), **engine) == expected
 
 
 @pytest.mark.parametrize("samples", [None, 8])

@@ -60,22 +60,22 @@ def expand_tree(utility, expansions):
 
 
 @pytest.mark.parametrize("batch_size", [1, None])
-def test_serial_expands_the_oldest_leaf(fast, batch_size):
-    run = search("serial", engine=fast, batch_size=batch_size)
+def test_serial_expands_the_oldest_leaf(engine, batch_size):
+    run = search("serial", engine=engine, batch_size=batch_size)
     run.grow(8)
     assert paths(run.graph) == [(), (0,), (1,), (2,), (3,), (0, 0), (0, 1), (0, 2)]
 
 
-def test_lower_bound_expands_the_best_discounted_lower_bound(fast):
-    run = search("lower-bound", engine=fast)
+def test_lower_bound_expands_the_best_discounted_lower_bound(engine):
+    run = search("lower-bound", engine=engine)
     run.grow(7)
     assert paths(run.graph)[:4] == [(), (2,), (2, 2), (2, 2, 2)]
     assert paths(run.graph) == expand_tree(lambda leaf, _: lower_bound(leaf), 7)
 
 
 @pytest.mark.parametrize("strategy", ["thompson", "upper-bound"])
-def test_sampling_strategies_draw_once_a_round_and_forget_or_average(fast, strategy):
-    run, drawn = search(strategy, engine=fast), {}
+def test_sampling_strategies_draw_once_a_round_and_forget_or_average(engine, strategy):
+    run, drawn = search(strategy, engine=engine), {}
     draw = run.leaves.draw
 
     def overheard(nodes, wanted):

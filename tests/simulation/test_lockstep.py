@@ -40,8 +40,8 @@ def test_the_exploration_bonus_prefers_the_less_known_arm():
     "problem", [tb.bandit([1] * 3, [1] * 3), random_problem(1, 3, rough=True, discount=0.5)]
 )
 @pytest.mark.parametrize("agent", ["planner", "thompson"])
-def test_one_run_never_affects_another(fast, problem, agent):
-    few, many = (tb.simulate(problem, agent, runs, 5, seed=3, **fast) for runs in (1, 7))
+def test_one_run_never_affects_another(engine, problem, agent):
+    few, many = (tb.simulate(problem, agent, runs, 5, seed=3, **engine) for runs in (1, 7))
     assert torch.equal(few.discounted_return, many.discounted_return[:1])
     assert few.regret.item() == pytest.approx(many.regret[0].item(), abs=1e-9)
 

@@ -83,7 +83,7 @@ def read_checkpoint(path: Any, device: Any, backend: str | None) -> Iterator[Che
             "backend": backend or options.get("backend"),
         }
         try:
-            choose_backend(tables_of(problem), place["backend"], place["device"])
+            choose_backend(tables_of(problem), place["backend"], place["device"], work=0)
         except InputError:
             place = {"device": device or "auto", "backend": backend or "auto"}
         observations = as_whole("observations", header.get("observations"), 0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..backends import choose_backend
-from ..backends.costs import sample_cost, sample_group
+from ..backends.costs import SECONDS_A_UNIT, sample_cost, sample_group
 from ..backends.devices import slices
 from ..bounds.known import solved
 from ..bounds.paper import Paper
@@ -29,6 +29,7 @@ from . import comparison
 from .base import Policy
 
 _WORK_AN_EXPANSION = 1e5  # for comparing the actions, as in `backends.costs`
+_USUAL_STEPS = 10  # a device is chosen for the work of so many; each has a fixed cost there
 _BATCH_BYTES = 2**26  # of the trees that are searched together
 
 
@@ -39,12 +40,15 @@ class Planning(Policy):
     def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
         tables = self.tables
-        self.backend = choose_backend(tables, options.backend, options.device)
         self.whole_plans = options.has_goal or bool(
             options.seconds or options.confidence or Paper.need(tables)
         )
         most = 16 if alone else 2 if tables.is_bandit else 8
         self.budget = options.expansions or most
+        work = runs * self.budget * _WORK_AN_EXPANSION * _USUAL_STEPS
+        if options.seconds:
+            work = _USUAL_STEPS * options.seconds / SECONDS_A_UNIT
+        self.backend = choose_backend(tables, options.backend, options.device, work)
         affordable = most * _WORK_AN_EXPANSION / (sample_group(tables) * sample_cost(tables))
         rows = options.expansions or int(np.clip(affordable, 1, most))
         self.rows = max(1, min(rows, options.memory_limit // Graph.row_bytes(tables)))

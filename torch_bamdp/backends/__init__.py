@@ -4,67 +4,95 @@ The fused backends draw Dirichlet urns, and rows that are a Dirichlet on an unkn
 leave every other family to the tensor backend.
 """
 
-from collections.abc import Callable
+import math
 from importlib.util import find_spec
 from typing import Any
 
 from torch import device as Device
+from torch.version import hip
 
-from ..errors import InputError, require, unknown
+from ..errors import InputError, require, unknown, warn
 from ..model.belief import Property
 from ..model.slot_tables import SlotTables
 from ..model.tables import Tables
+from .agreement import is_trusted
 from .devices import as_device
 from .interface import Backend
-from .torch.backend import TensorBackend
+from .torch.backend import SLOWNESS, TensorBackend
+
+BACKENDS = "torch", "numba", "warp"
+# As in `costs`. A GPU takes about a second to start, so a smaller job is done sooner without it.
+WORTH_A_DEVICE = 1e9
+_OLD_NAME = "triton"  # now stands for "auto"
 
 
-def _numba(tables: Tables, device: Device) -> Backend:
-    require("numba", "fast", "The numba backend")
-    if isinstance(tables, SlotTables) and not tables.has(Property.DIRICHLET):
-        return TensorBackend(tables, device)
-    from .numba.backend import NumbaBackend
-
-    return NumbaBackend(tables, device)
+def _can_fuse(tables: Tables) -> bool:
+    return not isinstance(tables, SlotTables) or tables.has(Property.DIRICHLET)
 
 
-def _triton(tables: Tables, device: Device) -> Backend:
-    require("triton", "gpu", "The triton backend")
-    from .triton.backend import triton_backend
+def backend_class(name: str) -> type[Backend]:
+    """It imports the library that the backend needs."""
+    if name == "numba":
+        require("numba", "fast", "The numba backend")
+        from .numba.backend import NumbaBackend
 
-    return triton_backend(tables, device)
+        return NumbaBackend
+    if name == "warp":
+        require("warp", "gpu", "The warp backend")
+        from .warp.backend import WarpBackend
+
+        return WarpBackend
+    return TensorBackend
 
 
-BACKENDS: dict[str, Callable[[Tables, Device], Backend]] = {
-    "torch": TensorBackend,
-    "numba": _numba,
-    "triton": _triton,
-}
+def _build(name: str, tables: Tables, device: Device) -> Backend:
+    kind = backend_class(name)
+    is_fit = _can_fuse(tables) and (name != "warp" or is_trusted(kind, tables, device))
+    return (kind if is_fit else TensorBackend)(tables, device)
 
 
 def check_backend(name: Any) -> None:
-    if not isinstance(name, str) or name not in ("auto", *BACKENDS):
+    if not isinstance(name, str) or name not in ("auto", _OLD_NAME, *BACKENDS):
         raise unknown("backend", name, ("auto", *BACKENDS))
 
 
 def check_place(name: str, device: Any) -> Device:
     """The device to use, if the named backend can run there. This loads no kernel."""
     check_backend(name)
-    place = as_device("cpu" if name == "numba" and device == "auto" else device)
+    has_own = name != "numba" and not (name == "warp" and hip)
+    place = as_device("cpu" if device == "auto" and not has_own else device)
     if name == "numba" and place.type != "cpu":
         raise InputError(f"The numba backend runs on the CPU, not on {place}. Use device 'cpu'.")
+    if name == "warp" and place.type != "cpu" and fused_for(place) != "warp":
+        raise InputError(
+            f"The warp backend runs on the CPU and on NVIDIA's GPUs, and {place} is neither. "
+            "Use backend 'torch' or 'auto'."
+        )
     return place
 
 
-def choose_backend(tables: Tables, name: str, device: Any) -> Backend:
-    """The named backend; "auto" is the fused one for the device, if that is installed."""
+def fused_for(device: Device) -> str | None:
+    """The fused backend that suits a device. ROCm calls its devices "cuda" too."""
+    return {"cpu": "numba", "cuda": None if hip else "warp"}.get(device.type)
+
+
+def choose_backend(tables: Tables, name: str, device: Any, work: float = math.inf) -> Backend:
+    """The named backend; "auto" is the fused one for the device, if that is installed.
+
+    `work`, as in `costs`, is the size of the job. The device "auto" keeps a small one on the CPU.
+    """
+    if name == _OLD_NAME:
+        warn("backend='triton' is deprecated, and now means 'auto'. Use that.", FutureWarning)
+        name = "auto"
+    if device == "auto" and name in ("auto", "torch"):
+        is_fused = name == "auto" and find_spec("numba") and _can_fuse(tables)
+        device = "cpu" if work * (1 if is_fused else SLOWNESS) < WORTH_A_DEVICE else device
     place = check_place(name, device)
     if name != "auto":
-        return BACKENDS[name](tables, place)
-    fused = {"cpu": "numba", "cuda": "triton"}.get(place.type)
-    if fused and find_spec(fused):
+        return _build(name, tables, place)
+    if (fused := fused_for(place)) and find_spec(fused):
         try:
-            return BACKENDS[fused](tables, place)
+            return _build(fused, tables, place)
         except InputError:  # it is installed but does not import
             pass
     return TensorBackend(tables, place)

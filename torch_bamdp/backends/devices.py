@@ -39,7 +39,15 @@ def as_device(name: Any) -> torch.device:
             f"device {str(name)!r} is not available to this build of PyTorch ({torch.__version__})."
             " Use device 'cpu' or 'auto'."
         )
+    if device.type == "cuda" and device.index is None:  # as its tensors will name it
+        return torch.device("cuda", torch.cuda.current_device())
     return device
+
+
+def free_memory(device: torch.device) -> int:
+    """The bytes of a CUDA device that a new tensor can have, from the driver or PyTorch's cache."""
+    cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+    return torch.cuda.mem_get_info(device)[0] + cached
 
 
 def chunk_size(device: torch.device) -> int:

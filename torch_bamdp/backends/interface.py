@@ -11,16 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
-from ..model.arrays import HOST, Arrays
+from ..model.arrays import HOST, Arrays, arrays_on
 from ..model.checks import Array
 from ..model.index import Index, SortedIndex
 from ..model.passes import Edges, LayerPasses, Passes
 from ..model.tables import Tables
 from ..model.urns import Hyperstates
+from .pace import HOST_NUMBERS, Pace
 
 FLOAT32_HORIZON = 51  # the longest effective horizon that float32 solves well
 OWN_CHOICE = -1
-HOST_NUMBERS = 2**22  # in the beliefs that are held on the host at once: 32 MiB
 VECTOR = 16  # samples come in multiples of this, which fill a CPU's vector registers
 _WARM_UP_HORIZONS, _LONGEST_WARM_UP = 3, 300  # after 3 effective horizons, 5% of an error is left
 
@@ -123,12 +123,8 @@ class Walks:
 class Backend(ABC):
     """The batched work of the planner, for one problem on one device."""
 
-    slowness = 1.0  # time for a unit of work, relative to the fused CPU kernels
+    pace = Pace()
     learns_on_walks = True  # its walks can have a window
-    batch_numbers = HOST_NUMBERS  # in the beliefs that are held on the device at once
-    # The fixed cost of a round of the search on the device, as in `costs`. A search moves there
-    # once the host's bookkeeping for a round costs more.
-    round_work = math.inf
 
     def __init__(self, tables: Tables, device: torch.device) -> None:
         self.tables, self.device = tables, device
@@ -144,8 +140,13 @@ class Backend(ABC):
     def passes(self, edges: Edges) -> Passes:
         return LayerPasses(edges)
 
+    @property
+    def search_arrays(self) -> Arrays:
+        """Where a large search lives."""
+        return arrays_on(self.device) if self.pace.round_work < math.inf else HOST
+
     def numbers_in(self, xp: Arrays) -> int:
-        return HOST_NUMBERS if xp is HOST else self.batch_numbers
+        return HOST_NUMBERS if xp is HOST else self.pace.numbers
 
     @abstractmethod
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:

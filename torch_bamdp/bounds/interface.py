@@ -68,7 +68,7 @@ class Leaves(Bound, ABC):
     @property
     def slowness(self) -> float:
         """Of that work, on this backend."""
-        return 1.0 if self.exact else self.backend.slowness
+        return 1.0 if self.exact else self.backend.pace.slowness
 
     @property
     def error(self) -> float:

@@ -138,7 +138,8 @@ class Learner(RootBound):
         affordable = policies[: works.searchsorted(tuning.work)]
         if len(affordable) < 2:
             return affordable[0] if affordable else self.policy
-        samples = min(int(tuning.work / sum(x.cost for x in affordable)), _MOST_TUNING_SAMPLES)
+        most = max(_MOST_TUNING_SAMPLES, self.backend.pace.threads)
+        samples = min(int(tuning.work / sum(x.cost for x in affordable)), most)
         root, first = replace(self.root.node, key=tuning.key), np.full(1, OWN_CHOICE)
         tried = [
             (x, x.returns(root, first, samples)[0]) for x in affordable if not tuning.is_late()

@@ -24,7 +24,7 @@ from ..model.tabulate import tables_of
 from ..model.urns import Hyperstates
 from .interface import Bound, Evaluation, Leaves, solver_tolerance
 
-USUAL_SAMPLES = 4096  # of `leaf_bounds`, and the most that the root of a search gets
+USUAL_SAMPLES = 4096  # of `leaf_bounds`, and the most that the root of a search gets on a CPU
 TOLERANCE = 1e-3  # of `leaf_bounds`, in the user's units
 _DRAW_ROUNDING = 2.0**-20  # relative error allowed in a drawn probability: 16 roundings of float32
 _PARENT_WEIGHT = 1e-3  # of one sample; a child that no sample gave any weight falls back on it
@@ -49,7 +49,8 @@ class SampledLeaves(Paper, Leaves):
         super().__init__(backend)
         self.samples = samples
         vectors = root_work / (sample_group(self.tables) * sample_cost(self.tables))
-        self._root_vectors = int(np.clip(vectors, 1, USUAL_SAMPLES // sample_group(self.tables)))
+        vectors = min(vectors, USUAL_SAMPLES // sample_group(self.tables))
+        self._root_vectors = max(int(vectors * backend.pace.speed), 1)
         backend.prepare("evaluate")
 
     @property
@@ -149,6 +150,7 @@ def leaf_bounds(
     tables = tables_of(problem)
     request = Request(samples, TOLERANCE / max(tables.scale, 1))
     root = tables.at(problem.start, root_key(as_seed(seed)))
-    sums = Paper(choose_backend(tables, backend, device)).backend.evaluate(root, request)
+    chosen = choose_backend(tables, backend, device, samples * sample_cost(tables))
+    sums = Paper(chosen).backend.evaluate(root, request)
     lower, upper = (tables.to_user(x[0] / samples, tables.steps) for x in (sums.lower, sums.upper))
     return float(lower), float(upper)

@@ -60,11 +60,11 @@ class Priced(RootBound):
 
     @property
     def cost(self) -> float:
-        return tape_cost(self.tables, visits(self.tables), STEPS) / self.backend.slowness
+        return tape_cost(self.tables, visits(self.tables), STEPS) / self.backend.pace.slowness
 
     @property
     def least_work(self) -> float:
-        fitting = 0 if self._relaxation else self.tables.states**3 / self.backend.slowness
+        fitting = 0 if self._relaxation else self.tables.states**3 / self.backend.pace.slowness
         return _LEAST_SAMPLES * self.cost + fitting
 
     def sampler(self, tuning: Tuning) -> Sampler:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..backends.costs import NODE_COST, sample_cost, sample_group
+from ..backends.devices import slices
 from ..backends.interface import Request
 from ..bounds.interface import solver_tolerance
 from ..bounds.paper import BOTH_COST, Paper, draw_error
@@ -45,6 +46,7 @@ class GraphPolicy(Paper, Argument):
         samples = max(2, int(trial.work / (len(actions) * self._work_each())))
         choice, each, inside = trial.backup.lower.argmax(1), xp.arange(graph.rows), sure_gain(graph)
         leaving = (graph.probability * graph.open).reshape(graph.rows, tables.actions, -1)
+        trial.threads //= sample_group(tables)  # one leaf takes that many
         verdict = Verdict(*np.zeros((3, len(actions))))
         for k, action in enumerate(actions.tolist()):
             choice[0] = action
@@ -67,14 +69,18 @@ class GraphPolicy(Paper, Argument):
         xp, request = graph.xp, Request(sample_group(tables), solver_tolerance(tables))
         stream = xp.put_keys(trial.key)
 
-        def draw(part: slice) -> tuple[Array, Array]:
-            key = xp.derive(stream, xp.arange(part.start, part.stop))
+        def values(start: int, stop: int) -> Array:
+            key = xp.derive(stream, xp.arange(start, stop))
             lot = xp.cast(xp.uniform(xp.named(key, Stream.LEAF_CHOICE), 0) * running[-1], int)
             leaf = xp.searchsorted(running, lot, "right")
             row, outcome = leaf // tables.outcomes, leaf % tables.outcomes
             leaves = graph.children(row * tables.branches + choice[row] * tables.outcomes + outcome)
-            sums = self.backend.evaluate(replace(leaves, key=key), request)
-            total, squares = HOST.put(xp.stack(sums_of(sums.lower / request.samples)))
+            return self.backend.evaluate(replace(leaves, key=key), request).lower / request.samples
+
+        def draw(part: slice) -> tuple[Array, Array]:
+            batches = slices(part.stop - part.start, self.backend.numbers_in(xp) // tables.numbers)
+            drawn = [values(part.start + x.start, part.start + x.stop) for x in batches]
+            total, squares = HOST.put(xp.stack(sums_of(xp.concatenate(drawn))))
             return total, squares
 
         return lower_mean(trial, samples, self._work_each(), draw, tables.ceiling, risk)

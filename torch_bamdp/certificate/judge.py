@@ -74,16 +74,17 @@ class Judge:
         self, backend: Backend, arguments: list[Argument], confidence: float, key: Array
     ) -> None:
         self.risk, self.key, self.looks = 1 - confidence, key, 0
-        actions, self._chunk = backend.tables.actions, CHUNK_WORK / backend.slowness
+        actions, self._chunk = backend.tables.actions, CHUNK_WORK / backend.pace.slowness
         self.lower, self.upper = np.full(actions, -np.inf), np.full(actions, np.inf)
         # E V*_μ(s₀) less an action's value is at least its `regret` and at most its `shortfall`.
         self.regret, self.shortfall = np.zeros(actions), np.full(actions, np.inf)
-        records = [Record(x, SECONDS_A_UNIT * backend.slowness) for x in arguments]
+        records = [Record(x, SECONDS_A_UNIT * backend.pace.slowness) for x in arguments]
         self._paired = [x for x in records if isinstance(x.argument, PairedLoss)]
         self._sides = [
             [x for x in records if x.argument.is_upper == y and x not in self._paired]
             for y in (False, True)
         ]
+        self._threads = backend.pace.threads
         self._spent_last, self._group = False, 2 * sample_group(backend.tables)
         backend.prepare(*(kernel for argument in arguments for kernel in argument.kernels))
 
@@ -113,9 +114,8 @@ class Judge:
                 deadline if number == len(parts) - 1 else min(started + _GRACE * seconds, deadline)
             )
             chunk = self._chunk if until == math.inf else _CHUNK_SECONDS / record.seconds_per_work
-            trial = Trial(
-                backup, own, self.risk * share / (2 * len(parts)), key, stop, chunk, self._group
-            )
+            risk = self.risk * share / (2 * len(parts))
+            trial = Trial(backup, own, risk, key, stop, chunk, self._group, threads=self._threads)
             try:
                 self._accept(record, record.argument.judge(trial), trial)
             except OutOfTime:

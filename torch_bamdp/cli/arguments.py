@@ -5,6 +5,8 @@ from typing import Any
 
 from .. import __version__
 
+_DEVICES = "auto (default), cpu, cuda, cuda:N or mps"
+
 
 class _Numbers(argparse.Action):
     """Numbers separated by spaces or commas."""
@@ -89,6 +91,12 @@ def build_parser() -> argparse.ArgumentParser:
     sweep.add_argument("file", metavar="FILE.toml")
     sweep.add_argument("--output", metavar="FOLDER", help="default: FILE-results, beside the file")
     sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+    summary = "test and time the backends on this machine, for a bug report"
+    check = commands.add_parser("check", help=summary, description=summary, allow_abbrev=False)
+    check.add_argument("--json", action="store_true", help="print one JSON object")
+    check.add_argument("--device", default="auto", help=_DEVICES)
+    check.add_argument("--backend", help="only this one; default: all that are installed")
     return parser
 
 
@@ -145,5 +153,5 @@ def _search_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--confidence", type=confidence, help="0.95 by default for plan; none gives raw estimates")
     add("--seed", type=count)
-    add("--device", help="auto (default), cpu, cuda, cuda:N or mps")
-    add("--backend", help="auto (default), torch, numba or triton")
+    add("--device", help=_DEVICES)
+    add("--backend", help="auto (default), torch, numba or warp")

@@ -1,6 +1,7 @@
 """What each subcommand does. `given` holds only the options that the user set."""
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ..plots.figures import check_figure_path, plot, write_figure
 from ..simulation.lockstep import simulate
 from ..simulation.sweep import run_sweep
 from . import progress, reports
+from .check import check_command
 
 
 def _start(given: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
@@ -87,4 +89,10 @@ def sweep_command(given: dict[str, Any]) -> None:
         print(f"\nWrote {table} and {picture}.")
 
 
-COMMANDS = {"plan": plan_command, "simulate": simulate_command, "sweep": sweep_command}
+# Each returns whether it has found a failure.
+COMMANDS: dict[str, Callable[[dict[str, Any]], bool | None]] = {
+    "plan": plan_command,
+    "simulate": simulate_command,
+    "sweep": sweep_command,
+    "check": check_command,
+}

@@ -16,8 +16,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from .commands import COMMANDS
 
-        COMMANDS[arguments.command](vars(arguments))
+        has_failed = COMMANDS[arguments.command](vars(arguments))
         sys.stdout.flush()
+        if has_failed:
+            return 1
     except InputError as error:
         print(f"torch-bamdp: {error}", file=sys.stderr)
         return 2

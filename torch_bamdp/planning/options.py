@@ -1,6 +1,5 @@
 """The options of a search, checked once and passed around as one object."""
 
-import os
 import re
 from dataclasses import dataclass, fields
 from typing import Any
@@ -12,6 +11,7 @@ from ..model.checks import as_real, as_whole
 from ..model.streams import as_seed
 from ..search.loop import Settings
 from ..search.strategies import STRATEGIES
+from .memory import host_memory
 
 EXTRA_BOUNDS = ("look-ahead", *ROOT_BOUNDS)
 _MOST_MEMORY, _MEMORY_SHARE = 2**32, 0.25  # of the default limit: bytes, and a part of all there is
@@ -51,14 +51,10 @@ class Options:
 
     @property
     def memory_limit(self) -> int:
-        """Bytes. The default is 4 GiB, or a quarter of the machine's memory if that is less."""
+        """Bytes on the host. The default is 4 GiB, or a quarter of what the process may have."""
         if self.memory is not None:
             return self.memory
-        try:
-            machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        except (AttributeError, ValueError, OSError):
-            return _MOST_MEMORY // 2
-        return min(_MOST_MEMORY, int(_MEMORY_SHARE * machine))
+        return int(min(_MOST_MEMORY, _MEMORY_SHARE * host_memory()))
 
     @property
     def settings(self) -> Settings:

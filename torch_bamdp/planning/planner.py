@@ -91,7 +91,9 @@ class Planner:
     def _set_up(self) -> None:
         options, root, schedule = self.options, self.root, self.schedule
         with schedule.preparing():
-            backend = self._backend or choose_backend(self.tables, options.backend, options.device)
+            backend = self._backend or choose_backend(
+                self.tables, options.backend, options.device, schedule.work
+            )
             draws = not self._is_free or (
                 not Paper.need(self.tables) and schedule.affords_samples(backend)
             )

@@ -13,12 +13,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from ..backends.costs import SECONDS_A_UNIT, sample_cost
+from ..backends.costs import SECONDS_A_UNIT, expansion_cost, sample_cost, sample_group
 from ..backends.interface import Backend
 from ..errors import InputError
 from ..model.tables import Tables
 from ..search.graph import Graph
 from ..search.loop import Search
+from .choices import has_closed_forms
 from .options import Options
 
 DEFAULT_WORK = 4e8  # as in `backends.costs`: about a second
@@ -36,6 +37,7 @@ _TIME_IS_UP = 5 / 6  # of the time: a look at what is left could add little
 _BACKUP_WORK = 5e3  # a row, in a round that backs up the whole graph
 _BYTES_A_PROBABILITY = 160  # of the work space of one evaluation
 _LANES_SAVED = 8  # by flat tables, which draw one MDP at a time and not a vector of them
+_CARD_SHARE = 0.5  # of a GPU's memory: the default limit of a search that lives there
 _MIB = 2**20
 
 
@@ -67,21 +69,31 @@ class Schedule:
     def affords_samples(self, backend: Backend) -> bool:
         """Whether the budget can draw enough MDPs to improve on the sure upper bound."""
         seconds = self.options.seconds
-        work = (
-            seconds / SECONDS_A_UNIT
-            if seconds
-            else math.inf
-            if self.options.expansions
-            else self._default_work
-        )
-        return self.tables.is_bandit or _USEFUL_SAMPLES * sample_cost(
-            self.tables
-        ) * backend.slowness <= max(work, _LEAST_LOOK)
+        work = math.inf if self.options.expansions else self._default_work
+        work = seconds / SECONDS_A_UNIT if seconds else work
+        needed = _USEFUL_SAMPLES * sample_cost(self.tables) * backend.pace.slowness
+        return self.tables.is_bandit or needed <= max(work, _LEAST_LOOK)
+
+    @property
+    def work(self) -> float:
+        """About how much the whole budget is, before a search has been set up."""
+        options, tables = self.options, self.tables
+        if not options.has_budget:
+            return GOAL_WORK if options.has_goal else DEFAULT_WORK
+        each = expansion_cost(tables)
+        if not has_closed_forms(tables, options):
+            each += (options.samples or sample_group(tables)) * sample_cost(tables)
+            each /= _SEARCH_SHARE if options.confidence else 1
+        by_rows = (options.expansions or math.inf) * each
+        return min(by_rows, (options.seconds or math.inf) / SECONDS_A_UNIT)
 
     def follow(self, search: Search, certifies: bool) -> None:
         """Spend the budget on this search."""
         self.search, self.certifies, self._rows_seen = search, certifies, 0
         options, self._ready = self.options, self.elapsed  # stretches are counted from here
+        card = search.leaves.backend.pace.memory
+        if card and search.can_move and options.memory is None:
+            self._room = _room(self.tables, int(_CARD_SHARE * card))
         budget, reason = options.expansions or self._room + 1, "expansions"
         if not options.has_budget:
             budget, reason = self._default_rows(), "limit" if options.has_goal else "expansions"
@@ -123,7 +135,9 @@ class Schedule:
             return math.inf
         searched = self.search.graph.rows * self.search.work_each
         least = _LEAST_LOOK if stretch.last and self.options.samples is None else 0
-        return max(searched / _SEARCH_SHARE - searched, least / self.search.leaves.backend.slowness)
+        return max(
+            searched / _SEARCH_SHARE - searched, least / self.search.leaves.backend.pace.slowness
+        )
 
     def spent(self) -> str | None:
         """Which budget has run out, if any."""
@@ -155,9 +169,13 @@ class Schedule:
     def _default_rows(self) -> int:
         options, search = self.options, self.search
         work = GOAL_WORK if options.has_goal else DEFAULT_WORK
+        each, pace = search.work_each, search.leaves.backend.pace
         if self.certifies:
-            work *= _SEARCH_SHARE / search.leaves.backend.slowness
-        rows = work / search.work_each
+            each *= pace.slowness / _SEARCH_SHARE
+        elif search.can_move:
+            each /= pace.speed
+        # However fast the device, a search that stays on the host has its bookkeeping to do.
+        rows = work / max(each, 0 if search.can_move else expansion_cost(self.tables))
         if options.batch_size:  # each round may back up the whole graph
             rows = min(rows, math.sqrt(work / _BACKUP_WORK) * options.batch_size)
         return max(1, int(rows))
@@ -166,7 +184,8 @@ class Schedule:
         options, done = self.options, self.search.graph.rows
         if options.has_goal and not self.certifies and options.batch_size == 1:
             return min(done + 1, self.rows)  # the paper's rule: look after every expansion
-        least = _FIRST_WORK / self.search.work_each if self.certifies else _FIRST_ROWS
+        first_work = _FIRST_WORK * self.search.leaves.backend.pace.speed
+        least = first_work / self.search.work_each if self.certifies else _FIRST_ROWS
         if options.has_goal:
             least = _FIRST_ROWS if self.certifies else 1
         return math.ceil(self._next_end(self.rows, done, least))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backends.costs import SECONDS_A_UNIT, expansion_cost, sample_cost, sample_group
-from ..backends.interface import HOST_NUMBERS
+from ..backends.pace import HOST_NUMBERS
 from ..bounds.interface import Leaves
-from ..model.arrays import HOST, arrays_on
+from ..model.arrays import HOST
 from ..model.checks import Array
 from ..model.urns import Hyperstates
 from .frontier import Heap, TopK
@@ -64,7 +64,7 @@ class Search:
         self._seconds_each = SECONDS_A_UNIT * self.work_each * leaves.slowness
         self._limit_batches(leaves.slowness, HOST_NUMBERS)
         self.can_move = (
-            leaves.backend.round_work < math.inf
+            leaves.backend.search_arrays is not HOST
             and not lockstep_rows
             and graph.can_move
             and type(self.strategy) in PORTABLE
@@ -103,14 +103,14 @@ class Search:
     def _gains_from_device(self, batch: int) -> bool:
         if not self.can_move or self.graph.xp is not HOST:
             return False
-        return batch * expansion_cost(self.tables) >= self.leaves.backend.round_work
+        return batch * expansion_cost(self.tables) >= self.leaves.backend.pace.round_work
 
     def _move(self) -> None:
         backend = self.leaves.backend
         assert isinstance(self.frontier, Heap)
         for part in (self.graph, self.frontier, self.strategy):
-            part.move_to(arrays_on(backend.device))
-        self._limit_batches(backend.slowness, backend.batch_numbers)
+            part.move_to(backend.search_arrays)
+        self._limit_batches(backend.pace.slowness, backend.pace.numbers)
 
     def _batch(self, rows: int, deadline: float) -> Array:
         """How many leaves each tree takes next: double while small, then add a quarter or less."""

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from ..backends.devices import slices
-from ..backends.interface import HOST_NUMBERS
+from ..backends.pace import HOST_NUMBERS
 from ..backends.torch.solving import MDPs
 from ..bounds.exact import values_of
 from ..bounds.known import user_place

@@ -27,13 +27,13 @@ from ..interface import (
     learner_warm_up,
 )
 from ..mean import mean_policies
-from ..torch.solving import EPSILON, MAX_SWEEPS, rounding, schedule, sweeps_needed
+from ..packed import Model, lists_of, model_of, plain, rules_of, solver_rules
+from ..threads import Run, share
+from ..torch.solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
 from . import bandit, evaluation, flat, layout
 from . import walks as walking
 from .graphs import HashIndex, LoopPasses
-from .lists import lists_of, plain, rules_of
 from .rollouts import roll_out
-from .threads import Run, share
 from .vectors import LANES
 
 _PIECE_WORK = 2e5  # of the samples that one thread sums at a time
@@ -80,9 +80,9 @@ class NumbaBackend(Backend):
         self._walkers: dict[int, walking.Work] = {}
 
     @cached_property
-    def model(self) -> layout.Model:
+    def model(self) -> Model:
         assert isinstance(self.tables, SlotTables)
-        return layout.model_of(self.tables, np.float32 if self.single else np.float64)
+        return model_of(self.tables, np.float32 if self.single else np.float64)
 
     @cached_property
     def rules(self) -> Any:
@@ -144,15 +144,12 @@ class NumbaBackend(Backend):
         return sums
 
     def _slot_run(self, nodes: Hyperstates, job: Any, request: Request, table: Array) -> Run:
-        tables, unit = (
-            self.tables,
-            rounding(self.tables.slots, float(np.finfo(self.model.chance.dtype).eps)),
+        tables, epsilon = self.tables, float(np.finfo(self.model.chance.dtype).eps)
+        unit, rules = (
+            rounding(tables.slots, epsilon),
+            solver_rules(tables, request.tolerance, epsilon),
         )
-        rules = [
-            (request.tolerance, unit, *self._schedule(moves, request.tolerance))
-            for moves in (tables.moves, max(tables.moves // tables.actions, 1))
-        ]
-        eliminates = any(period <= cap for *_, period, cap in rules)
+        eliminates = any(rule.eliminates for rule in rules)
         floor = FLOOR[torch.float32 if self.single else torch.float64]
         job += (
             floor,
@@ -202,11 +199,6 @@ class NumbaBackend(Backend):
         return lambda thread, begin, end: flat.evaluate(
             self.rules, rows, arrays, job, work[thread], table, begin, end
         )
-
-    def _schedule(self, moves: int, tolerance: float) -> tuple[int, int]:
-        if self.tables.horizon is not None:
-            return 1, 0
-        return schedule(self.tables.states, moves, self.tables.discount, tolerance)
 
     def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
         tables, blocks = self.tables, _blocks(rollouts.samples)

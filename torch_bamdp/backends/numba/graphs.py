@@ -8,9 +8,9 @@ from ...model.arrays import HOST
 from ...model.checks import Array
 from ...model.index import Index
 from ...model.passes import Edges, Passes
+from ..packed import plain
 from .compiling import inline, kernel
 from .draws import STEP
-from .lists import plain
 
 _EMPTY = -1
 _SLOTS_A_NAME, _LEAST_NAMES = 2, 1024  # a table that is at most half full is probed about twice

@@ -1,47 +1,16 @@
-"""The arrays that the CPU kernels read, and the scratch space that each thread writes."""
+"""The scratch space that each thread of the CPU kernels writes."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.belief import NO_URN
 from ...model.checks import Array
-from ...model.slot_tables import SlotTables
+from ..packed import Model
 from .urns import BLOCK
 from .vectors import LANES
 
 NO_NODE = -1
-
-
-class Model(NamedTuple):
-    """Only the M possible moves, in rows: pair p owns moves start[p] to start[p + 1].
-
-    Probabilities are kept once for each urn, however many rows use it. Their P places hold the urns
-    of the moves, then those of the rewards, and last an urn of constants for each known row.
-    """
-
-    start: Array  # [S·A + 1]
-    successor: Array  # [M]
-    payoff: Array  # [M]
-    urn: Array  # [S·A] the urn of each pair's moves
-    offset: Array  # [S·A] move k has its probability at place k + offset
-    tape: Array  # [S·A] see `Tables.tape`
-    bernoulli: Array  # [S·A] 1 or 0
-    allowed: Array  # [S·A]
-    first: Array  # [urns + 1] where each urn's places begin
-    chance: Array  # [P] the constants, and 0 in the places that are drawn
-    entry: Array  # the belief's entry for each place that is drawn
-    drawn: int  # how many urns are
-    odds: int  # where the places of the rewards begin; each pair has two
-    states: int
-    actions: int
-    slots: int
-    learns_moves: bool
-    learns_rewards: bool
-    paid_by_move: bool  # some row's reward depends on its move
-    finite: bool
-    discount: float
 
 
 class Work(NamedTuple):
@@ -96,51 +65,6 @@ def vectors(rows: int, dtype: Any) -> Array:
     raw = np.zeros(size + 64, np.uint8)
     offset = -raw.ctypes.data % 64
     return raw[offset : offset + size].view(dtype).reshape(rows, LANES)
-
-
-def _drawn(tables: SlotTables) -> tuple[Array, Array, Array]:
-    """The entries that are drawn, the sizes of their urns, and the urn of each pair's moves."""
-    entry, sizes, urn = np.empty(0, int), np.empty(0, int), np.full(tables.count.size, NO_URN)
-    if moves := tables.move_urns:
-        which, slot = np.nonzero(moves.colour[moves.in_use] >= 0)
-        entry, sizes = moves.first + moves.in_use[which] * moves.slots + slot, np.bincount(which)
-        urn = np.where(moves.urn == NO_URN, NO_URN, moves.in_use.searchsorted(moves.urn)).ravel()
-    if rewards := tables.reward_urns:
-        entry = np.append(entry, np.arange(len(tables.prior))[rewards.entries])
-        sizes = np.append(sizes, np.full(tables.count.size, rewards.slots))
-    return entry, sizes, urn
-
-
-def model_of(tables: SlotTables, dtype: Any) -> Model:
-    entry, sizes, urn = _drawn(tables)
-    is_known = (urn == NO_URN).reshape(tables.count.shape)
-    urn[is_known.ravel()] = len(sizes) + np.arange(is_known.sum())
-    first = np.append(0, np.append(sizes, tables.count[is_known]).cumsum())
-    start = np.append(0, tables.count.cumsum())
-    constants = tables.chance[tables.possible & is_known[..., None]]
-    return Model(
-        start=start.astype(np.int32),
-        successor=tables.successor[tables.possible].astype(np.int32),
-        payoff=tables.payoff[tables.possible].astype(dtype),
-        urn=urn.astype(np.int32),
-        offset=(first[urn] - start[:-1]).astype(np.int32),
-        tape=tables.tape.astype(np.int32),
-        bernoulli=tables.bernoulli.ravel().astype(dtype),
-        allowed=tables.allowed.ravel().copy(),
-        first=first.astype(np.int32),
-        chance=np.append(np.zeros(len(entry)), constants).astype(dtype),
-        entry=entry.astype(np.int32),
-        drawn=len(sizes),
-        odds=len(entry) - (tables.reward_urns.colour.size if tables.reward_urns else 0),
-        states=tables.states,
-        actions=tables.actions,
-        slots=tables.slots,
-        learns_moves=bool(tables.move_urns),
-        learns_rewards=bool(tables.reward_urns),
-        paid_by_move=tables.paid_by_move,
-        finite=tables.horizon is not None,
-        discount=tables.discount,
-    )
 
 
 def work_for(model: Model, eliminates: bool) -> Work:

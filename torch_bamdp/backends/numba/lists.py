@@ -1,70 +1,12 @@
-"""What the scalar kernels share: the rules as plain arrays, and random numbers one at a time."""
+"""What the scalar kernels share: look-ups in the rules, and random numbers one at a time."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...model.checks import Array
-from ...model.rows import Rows
-from ...model.tables import Tables
 from .compiling import inline, routine
 from .draws import FIRST, SECOND, STEP
-
-_KINDS = {"f": np.float64, "i": np.int64, "b": np.bool_, "u": np.uint64}
-
-
-class Rules(NamedTuple):
-    """See `model.rows.Rules`. The payoff's exceptions of pair p are start[p] to start[p + 1]."""
-
-    concentration: Array
-    by_pair: Array
-    by_next: Array
-    start: Array
-    following: Array
-    exception: Array
-    mean_payoff: Array
-    learns: Array
-    tape: Array
-    bernoulli: Array
-    allowed: Array
-    terminal: Array
-    states: int
-    actions: int
-    discount: float
-
-
-class Lists(NamedTuple):
-    """See `model.rows.Rows`."""
-
-    start: Array
-    successor: Array
-    payoff: Array
-    counts: Array
-    unlisted: Array
-    odds: Array
-    sizes: Array
-    kind: Array
-
-
-def plain(array: Array) -> Array:
-    """The one kind of array that the kernels are compiled for."""
-    array = np.ascontiguousarray(array, _KINDS[array.dtype.kind])
-    return array if array.flags.writeable else array.copy()
-
-
-def rules_of(tables: Tables) -> Rules:
-    rules, paid = tables.rules, tables.rules.payoff
-    payoff = paid.by_pair.ravel(), paid.by_next, paid.start, paid.following, paid.value
-    by_pair = rules.mean_payoff, rules.learns, rules.tape, rules.bernoulli, tables.allowed.ravel()
-    arrays: list[Any] = [
-        plain(x) for x in (rules.concentration, *payoff, *by_pair, tables.terminal)
-    ]
-    return Rules._make([*arrays, tables.states, tables.actions, tables.discount])
-
-
-def lists_of(rows: Rows) -> Lists:
-    return Lists(*map(plain, vars(rows).values()))
 
 
 @inline

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ...errors import InputError
 from ...model import sampling
-from ...model.arrays import arrays_of, tensor_of
+from ...model.arrays import HOST, arrays_of, tensor_of
 from ...model.belief import Property
 from ...model.checks import Array
 from ...model.flat_tables import FlatTables
@@ -21,6 +21,7 @@ from ...model.urns import Hyperstates
 from ..devices import chunk_size, is_out_of_memory, slices
 from ..interface import VECTOR, Backend, Request, Rollouts, Sums, Walks
 from ..mean import mean_policies
+from ..pace import pace_of
 from . import bandit, flat
 from .draws import Placed
 from .rollouts import roll_out
@@ -28,6 +29,7 @@ from .solving import MDPs, greedy, optimal, rounding
 from .summary import Valued, control_of, summarise
 from .walks import Walker
 
+SLOWNESS = 12.0  # against fused kernels on the same device
 _SLOTS_A_PIECE = 10  # that tensor operations work through in the time of one piece of a flat row
 
 
@@ -44,13 +46,12 @@ class Solved:
 
 
 class TensorBackend(Backend):
-    slowness, learns_on_walks = 12.0, False
+    learns_on_walks = False
 
     def __init__(self, tables: Tables, device: torch.device) -> None:
         super().__init__(tables, device)
         self.chunk = chunk_size(device)
-        if device.type == "cuda":
-            self.slowness = 1.0
+        self.pace = pace_of(device, SLOWNESS)
 
     @cached_property
     def placed(self) -> Placed:
@@ -61,21 +62,15 @@ class TensorBackend(Backend):
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
         xp, tables = nodes.arrays, self.tables
-        table = xp.empty((len(nodes), Sums.width(tables, request)))
         is_flat = isinstance(tables, FlatTables) and tables.has(Property.DIRICHLET)
-        is_flat &= _SLOTS_A_PIECE * tables.moves < tables.allowed.size * tables.states
+        if is_flat and _SLOTS_A_PIECE * tables.moves < tables.allowed.size * tables.states:
+            return self._evaluate_flat(nodes, request)
+        table = xp.empty((len(nodes), Sums.width(tables, request)))
 
         def run(part: slice, fit: int) -> None:
-            if is_flat:
-                table[part] = [
-                    self._evaluate_flat(nodes[k : k + 1], request, fit)
-                    for k in range(len(nodes))[part]
-                ]
-            else:
-                table[part] = xp.put(self._evaluate(self._in_slots(nodes[part]), request, fit))
+            table[part] = xp.put(self._evaluate(self._in_slots(nodes[part]), request, fit))
 
-        numbers = 4 * tables.moves if is_flat else self._numbers_a_sample()
-        self._in_chunks(len(nodes), request.samples, numbers, run)
+        self._in_chunks(len(nodes), request.samples, self._numbers_a_sample(), run)
         return Sums(table, tables.actions)
 
     def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
@@ -181,35 +176,39 @@ class TensorBackend(Backend):
 
         return reduce(torch.add, map(sums, slices(request.samples, fit)))
 
-    def _evaluate_flat(self, node: Hyperstates, request: Request, fit: int) -> Array:
-        tables, device, state = self.tables, precise(self.device), int(node.state[0])
+    def _evaluate_flat(self, nodes: Hyperstates, request: Request) -> Sums:
+        tables, table = self.tables, np.empty((len(nodes), Sums.width(self.tables, request)))
+
+        def run(batch: Array, part: slice, fit: int) -> None:
+            table[batch[part]] = HOST.put(self._flat_sums(nodes[batch[part]], request, fit))
+
+        for batch in self._flat_batches(nodes):
+            self._in_chunks(len(batch), request.samples, 4 * tables.moves, partial(run, batch))
+        return Sums(table, tables.actions)
+
+    def _flat_batches(self, nodes: Hyperstates) -> list[Array]:
+        """The nodes whose MDPs can be drawn and solved together."""
+        return list(np.arange(len(nodes))[:, None])
+
+    def _flat_drawer(self, nodes: Hyperstates) -> Callable[[Tensor], flat.Solvable]:
+        """From the keys [N, n] of some samples to their MDPs."""
+        tables = self.tables
         assert isinstance(tables, FlatTables)
-        policy, mean = request.paired, np.zeros((1, tables.actions))
+        return lambda key: flat.draw(tables, nodes, key[0])
+
+    def _flat_sums(self, nodes: Hyperstates, request: Request, fit: int) -> Tensor:
+        tables, device, draw = self.tables, precise(self.device), self._flat_drawer(nodes)
+        policy = None if request.paired is None else np.tile(request.paired, (len(nodes), 1))
+        mean = policy, np.zeros((len(nodes), tables.actions))
         if request.lower:
-            policy, mean = mean_policies(tables, node)
-        put, total = partial(torch.as_tensor, device=device), np.zeros(())
-        rule = tables.horizon and int(node.steps[0]) - 1, tables.ceiling, request.tolerance
-        for draws in slices(request.samples, fit):
-            counter = torch.arange(draws.start, draws.stop, device=device)
-            mdps = flat.draw(
-                tables, node, sampling.derive(sampling.as_keys(node.key, device), counter)
-            )
-            least, above = flat.bracket(mdps, *rule)
-            below, control = torch.zeros_like(above), None
-            if policy is not None:
-                below = flat.bracket(
-                    mdps.following(put(policy.reshape(-1, 1)).expand_as(above)), *rule
-                )[0]
-            if request.control:
-                potential = put(request.control.potential)[:, None].expand_as(above)
-                control = control_of(mdps.action_values(potential), request.control)[None]
-            best, fixed = (mdps.action_values(x)[state, :, None] for x in (above, below))
-            twin = None if node.twin is None else put(node.twin)
-            valued = Valued(best, fixed, (above - least)[:1], control, put(mean.T), twin)
-            total = (
-                total + torch.cat(summarise(valued, request, tables.ceiling))[:, 0].cpu().numpy()
-            )
-        return total
+            mean = mean_policies(tables, nodes)
+        keys = sampling.as_keys(nodes.key, device)[:, None]
+
+        def sums(draws: slice) -> Tensor:
+            mdps = draw(sampling.derive(keys, torch.arange(draws.start, draws.stop, device=device)))
+            return flat.sums_of(mdps, tables, nodes, mean, request)
+
+        return reduce(torch.add, map(sums, slices(request.samples, fit)))
 
     def _mean_policy(
         self, belief: Tensor, state: Tensor, steps: Array, tolerance: float

@@ -7,19 +7,44 @@ is then within that remainder of a true draw, which widens every bracket as roun
 """
 
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ...model import sampling, streams
+from ...model.arrays import arrays_on
 from ...model.checks import Array
 from ...model.flat_tables import FlatTables
+from ...model.tables import Tables
 from ...model.urns import Hyperstates
+from ..interface import Request
 from .solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
+from .summary import Valued, control_of, summarise
 from .sums import scatter_sum
 
 _SWEEPS_A_POLICY = 8  # on the chosen actions alone, between two sweeps of all actions
+
+
+class Solvable(Protocol):
+    """n MDPs that can be swept."""
+
+    @property
+    def reward(self) -> Tensor:
+        """[S, A or 1, n]; −inf forbids the action."""
+
+    @property
+    def discount(self) -> float: ...
+
+    @property
+    def doubt(self) -> Tensor:
+        """[n] bounds one backup's error, relative to 2 + the range of the values."""
+
+    def action_values(self, values: Tensor) -> Tensor: ...
+
+    def following(self, policy: Tensor) -> "Solvable":
+        """The one-action MDPs of the policies [S, n]."""
 
 
 @dataclass(frozen=True)
@@ -31,9 +56,9 @@ class FlatMDPs:
     chance: Tensor  # [L, n]
     atom: Tensor  # [R, J, n] the place of each piece's next state in the values [S, n]
     piece: Tensor  # [R, J, n]
-    reward: Tensor  # [S, A or 1, n]; −inf forbids the action
+    reward: Tensor
     discount: float
-    doubt: Tensor  # [n] bounds one backup's error, relative to 2 + the range of the values
+    doubt: Tensor
 
     def action_values(self, values: Tensor) -> Tensor:
         ahead = values.reshape(-1)[self.atom].mul_(self.piece).sum(1)
@@ -42,7 +67,6 @@ class FlatMDPs:
         return ahead.view(self.reward.shape).mul_(self.discount).add_(self.reward)
 
     def following(self, policy: Tensor) -> "FlatMDPs":
-        """The one-action MDPs of the policies [S, n]."""
         states, actions, _ = self.reward.shape
         if actions == 1:
             return self
@@ -74,7 +98,7 @@ def draw(tables: FlatTables, node: Hyperstates, key: Tensor) -> FlatMDPs:
     chance = _dirichlets(put(np.concatenate([rows.count, flat, rows.odds.ravel()])), put(urn), key)
     chance, share, odds = chance.split([listed, pairs, rows.odds.size])
 
-    own = sampling.derive(key, put(np.array(streams.counter_of(streams.Stream.PIECES))))
+    own = sampling.derive(key, streams.counter_of(streams.Stream.PIECES))
     counter = 2 * torch.arange(pairs * tables.pieces, device=key.device).view(pairs, -1, 1)
     atom = (sampling.fine_uniforms(own, counter) * tables.states).long()
     kept = sampling.fine_uniforms(own, counter + 1).log_().div_(put(flat)[:, None, None])
@@ -111,7 +135,7 @@ def _dirichlets(concentration: Tensor, urn: Tensor, key: Tensor) -> Tensor:
 
 
 def bracket(
-    mdps: FlatMDPs, steps: int | None, ceiling: float, tolerance: float
+    mdps: Solvable, steps: int | None, ceiling: float, tolerance: float
 ) -> tuple[Tensor, Tensor]:
     """[S, n] bounds on the optimal values with `steps` left, by the method of `solving`."""
     values, discount = torch.zeros_like(mdps.reward[:, 0]), mdps.discount
@@ -132,3 +156,35 @@ def bracket(
         values = fresh - (fresh.amax(0) + fresh.amin(0)) / 2
     noise = noise / max(discount, EPSILON)  # so that it also covers one more backup
     return values + (low - noise) / (1 - discount), values + (high + noise) / (1 - discount)
+
+
+def sums_of(
+    mdps: Solvable,
+    tables: Tables,
+    nodes: Hyperstates,
+    mean: tuple[Array | None, Array],
+    request: Request,
+) -> Tensor:
+    """[N, width] the table of `Sums`, from equally many MDPs for each of N nodes.
+
+    The nodes have the same steps left. `mean` is the policy [N, S] to evaluate, if any, and the
+    action values [N, A] of the mean MDPs.
+    """
+    put: Any = arrays_on(mdps.reward.device).put
+    shape, (policy, mean_values) = (len(nodes), mdps.reward.shape[2] // len(nodes)), mean
+    rule = tables.horizon and int(nodes.steps[0]) - 1, tables.ceiling, request.tolerance
+    least, above = bracket(mdps, *rule)
+    below, control = torch.zeros_like(above), None
+    if policy is not None:
+        below = bracket(mdps.following(put(policy.T).repeat_interleave(shape[1], 1)), *rule)[0]
+    if request.control:
+        potential = put(request.control.potential)[:, None].expand_as(above)
+        control = control_of(mdps.action_values(potential), request.control).view(shape)
+    state, node = put(nodes.state), put(np.arange(len(nodes)))
+    best, fixed = (
+        mdps.action_values(values).unflatten(2, shape)[state, :, node].transpose(0, 1)
+        for values in (above, below)
+    )
+    twin = None if nodes.twin is None else put(nodes.twin)
+    valued = Valued(best, fixed, (above - least)[0].view(shape), control, put(mean_values.T), twin)
+    return torch.cat(summarise(valued, request, tables.ceiling)).T

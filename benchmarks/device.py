@@ -1,0 +1,74 @@
+"""A model of a GPU that costs nothing, against the Numba run of the same budget.
+
+The model's time is the host's own, plus 10 µs for each launch, transfer or wait. It is what the
+program allows at best, and no measurement of a GPU. `card.py` counts the operations of a real run.
+"""
+
+import time
+from functools import partial
+from unittest.mock import patch
+
+import torch
+from card import Card
+from measure import parse, report, side_by_side
+
+import torch_bamdp as tb
+
+SECONDS_AN_OPERATION = 10e-6
+WIDE_LAUNCH = 100_000  # threads
+SAMPLERS = {"evaluate", "roll_out", "walk"}  # the kernels in which a thread is a sample
+CASES = [  # name, problem, expansions, and the least speed-up
+    ("chain", partial(tb.domain, "chain"), 100_000, 10),
+    ("grid5", partial(tb.domain, "grid5"), 20_000, 50),
+    ("bandit", partial(tb.bandit, [1, 1], [1, 1], 0.99), 1_000_000, 5),
+]
+
+
+def scratch_by_thread(rows, threads, dtype, device):
+    """A CPU would be very slow on the GPU's layout. This changes no count."""
+    return torch.empty(threads, rows, dtype=dtype, device=device).T
+
+
+def modelled(problem, expansions):
+    """The figures of one plan, after a small one that loads and checks the kernels."""
+    plan = partial(tb.plan, problem, seed=0, device="cuda")
+    with Card() as card, patch("torch_bamdp.backends.warp.launching.scratch", scratch_by_thread):
+        plan(expansions=1, bounds="paper")
+        card.reset()
+        started = time.perf_counter()
+        answer = plan(expansions=expansions)
+        host = time.perf_counter() - started - card.seconds
+    drawn = [threads for name, threads in card.kernels if name in SAMPLERS]
+    return {
+        **card.counts,
+        "host seconds": round(host, 3),
+        "model seconds": round(host + SECONDS_AN_OPERATION * card.counts.total(), 3),
+        "samples": sum(drawn),
+        "samples in wide launches": sum(x for x in drawn if x >= WIDE_LAUNCH),
+        "interval": [round(answer.lower, 3), round(answer.upper, 3)],
+    }
+
+
+def main(argv=None):
+    arguments = parse(__doc__, "device", argv)
+    details, ratios = {}, []
+    for name, make, expansions, target in CASES[-1:] if arguments.quick else CASES:
+        problem, expansions = make(), expansions // (100 if arguments.quick else 1)
+        job = partial(tb.plan, problem, expansions=expansions, seed=0, backend="numba")
+        times, answers = side_by_side({"numba": job}, 2)
+        figures = details[name] = modelled(problem, expansions)
+        figures["numba seconds"] = round(times["numba"], 3)
+        figures["numba interval"] = [
+            round(answers["numba"].lower, 3),
+            round(answers["numba"].upper, 3),
+        ]
+        ratio = times["numba"] / figures["model seconds"]
+        ratios.append((f"{name}: Numba over a free device", ratio, "≥", target))
+        if figures["samples"]:
+            share = figures["samples in wide launches"] / figures["samples"]
+            ratios.append((f"{name}: share of samples in wide launches", share, "≥", 0.5))
+    report(arguments, details, ratios)
+
+
+if __name__ == "__main__":
+    main()

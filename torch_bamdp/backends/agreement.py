@@ -1,0 +1,177 @@
+"""Checks that a backend agrees with the tensor backend on the CPU, on small fixed problems.
+
+A fused GPU backend runs those of its kind before its first use, and `torch-bamdp check` runs all.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+import torch
+
+from ..beliefs.beta import Beta, bandit
+from ..beliefs.dirichlet import Dirichlet
+from ..errors import warn
+from ..model import streams
+from ..model.arrays import HOST
+from ..model.checks import Array
+from ..model.problem import Problem
+from ..model.slot_tables import SlotTables
+from ..model.tables import Tables
+from ..model.tabulate import slot_tables_of, tables_of
+from ..model.urns import Hyperstates
+from .interface import VECTOR, Backend, Request, Rollouts, Walks
+from .torch.backend import TensorBackend
+
+Maker = Callable[[Tables, torch.device], Backend]
+
+# Of the largest value. The backends draw the same numbers, but each solver stops where it may.
+_SAME_DRAWS = 1e-3
+# Rounding can flip a choice or a rejection, which changes that one run altogether.
+_FLIPPED_SHARE = 0.1
+_FLOAT64 = 1e-12  # for closed forms
+_STANDARD_ERRORS = 5  # between two means of different draws
+_SAMPLES, _NODES, _STEPS, _TOLERANCE = 40, 12, 12, 1e-4
+_LONGEST_MESSAGE = 300  # characters; a compiler can print pages
+_FLAT_STATES, _FLAT_SAMPLES = 64, 256
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    name: str
+    kinds: set[str]  # of the problems that need its kernels
+    distance: Callable[[Maker, torch.device], float]  # in allowed errors, so that 1 still passes
+
+
+def _kinds_of(tables: Tables) -> set[str]:
+    if not isinstance(tables, SlotTables):
+        return {"flat"}
+    return {"slots", "bandit"} if tables.is_bandit else {"slots"}
+
+
+def _small_problem(discount: float, horizon: int | None, has_odds: bool) -> SlotTables:
+    """Its concentrations span all of the sampler's methods."""
+    rng = np.random.default_rng(0)
+    moves = Dirichlet(rng.choice([0.05, 0.4, 1, 6], (4, 3, 4)))
+    rewards = Beta(*rng.uniform(0.5, 3, (2, 4, 3))) if has_odds else rng.random((4, 3, 4))
+    return slot_tables_of(Problem(moves, rewards, discount, horizon=horizon))
+
+
+def _both(make: Maker, device: torch.device, tables: Tables) -> tuple[list[Backend], Hyperstates]:
+    """The backend to check and its reference, and some nodes one step below the prior."""
+    roots = tables.at(0, streams.derive(streams.root_key(0), np.arange(_NODES)))
+    nodes = tables.step(roots, np.arange(_NODES) % tables.branches)
+    return [make(tables, device), TensorBackend(tables, torch.device("cpu"))], nodes
+
+
+def _typical(results: list[Array], allowed: float) -> float:
+    """The difference that all but a few flipped entries keep to, in allowed errors."""
+    found, wanted = results
+    if not np.isfinite(found).all():
+        return np.inf
+    return float(np.quantile(abs(found - wanted), 1 - _FLIPPED_SHARE, method="lower")) / allowed
+
+
+def _evaluation(
+    discount: float, horizon: int | None, has_odds: bool, make: Maker, device: torch.device
+) -> float:
+    tables = _small_problem(discount, horizon, has_odds)
+    backends, nodes = _both(make, device, tables)
+    request = Request(_SAMPLES, _TOLERANCE * tables.ceiling, children=True)
+    found, wanted = (backend.evaluate(nodes, request) for backend in backends)
+    names = "upper", "lower", "regret", "child_upper", "child_lower"
+    worst = np.max(
+        [abs(getattr(found, x) - getattr(wanted, x)).reshape(_NODES, -1).max(1) for x in names], 0
+    )
+    return _typical([worst, 0 * worst], _SAMPLES * _SAME_DRAWS * tables.ceiling)
+
+
+def _runs(method: str, make: Maker, device: torch.device) -> float:
+    tables = _small_problem(0.8, None, method == "roll_out")
+    backends, nodes = _both(make, device, tables)
+    first = np.arange(_NODES) % tables.actions
+    if method == "roll_out":
+        results = [x.roll_out(nodes, first, Rollouts(_SAMPLES, _STEPS, 0.0, 1.0)) for x in backends]
+        return _typical(results, _SAME_DRAWS * tables.ceiling)
+    values = np.linspace(0, tables.ceiling, tables.states)[None]
+    walks = Walks(VECTOR * _SAMPLES, _STEPS, values, np.zeros(values.shape, int), luck=1.0)
+    found, wanted = (x.walk(nodes, np.arange(_NODES), first, walks) for x in backends)
+    return _apart(found.mean() - wanted.mean(), wanted.var(1).mean(), wanted.size)
+
+
+def _apart(difference: float, variance: float, samples: int) -> float:
+    return float(abs(difference) / (_STANDARD_ERRORS * np.sqrt(2 * variance / samples)))
+
+
+def _flat(make: Maker, device: torch.device) -> float:
+    rewards = np.random.default_rng(0).random((_FLAT_STATES, 2))
+    moves = Dirichlet(np.full((_FLAT_STATES, 2, _FLAT_STATES), 0.5 / _FLAT_STATES))
+    backends, nodes = _both(make, device, tables_of(Problem(moves, rewards, 0.5)))
+    found, wanted = (x.evaluate(nodes[:1], Request(_FLAT_SAMPLES, _TOLERANCE)) for x in backends)
+    variance = wanted.upper_squared[0] / _FLAT_SAMPLES - (wanted.upper[0] / _FLAT_SAMPLES) ** 2
+    differences = np.array([found.upper - wanted.upper, found.lower - wanted.lower])
+    return _apart(abs(differences).max() / _FLAT_SAMPLES, variance, _FLAT_SAMPLES)
+
+
+def _bandit(make: Maker, device: torch.device) -> float:
+    tables = tables_of(bandit([1, 2, 0.5], [1, 3, 0.5], 0.9))
+    backends, nodes = _both(make, device, tables)
+    alpha, beta = nodes.belief[:, :2].T
+    arms = np.stack(np.broadcast_arrays(alpha, beta, 0.55, np.arange(_NODES), tables.ceiling))
+    gains = [x.look_ahead(arms, _STEPS) for x in backends]
+    draws = [x.draw_best_arms(nodes.belief, nodes.key) for x in backends]
+    rng, sums = np.random.default_rng(0), []
+    table, rows = rng.random((_NODES, VECTOR)), rng.integers(_NODES, size=(_NODES, 3, 2))
+    arrays = table, rows, rng.random((_NODES, 3)), np.full(VECTOR, 1 / VECTOR)
+    for backend in backends:
+        xp = backend.search_arrays
+        sums.append(HOST.put(backend.integrate_best(*map(xp.put, arrays))))
+    exact = np.max([abs(found - wanted).max() for found, wanted in (gains, sums)])
+    return float(np.max([exact / _FLOAT64, _typical(draws, _SAME_DRAWS)]))
+
+
+CHECKS = [
+    Check("draw and solve, float32", {"slots"}, partial(_evaluation, 0.9, None, False)),
+    Check("draw and solve, γ = 0.999", {"slots"}, partial(_evaluation, 0.999, None, True)),
+    Check("draw and solve, with a horizon", {"slots"}, partial(_evaluation, 1, 6, True)),
+    Check("rollouts of the learner", {"slots"}, partial(_runs, "roll_out")),
+    Check("walks on the urns", {"slots", "flat"}, partial(_runs, "walk")),
+    Check("draw and solve, flat prior", {"flat"}, _flat),
+    Check("closed forms of a bandit", {"bandit"}, _bandit),
+]
+
+
+def describe(error: Exception) -> str:
+    """In one line."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:_LONGEST_MESSAGE]}"
+
+
+def fault_of(check: Check, make: Maker, device: torch.device) -> str | None:
+    """What is wrong, if anything."""
+    try:
+        distance = check.distance(make, device)
+    except Exception as error:  # a compiler or a driver can fail in any way
+        return describe(error)
+    return None if distance <= 1 else f"its error is {distance:.3g} times what is allowed"
+
+
+_rejected: set[tuple[Maker, torch.device]] = set()
+
+
+@cache
+def _passes(check: Check, make: Maker, device: torch.device) -> bool:
+    if fault := fault_of(check, make, device):
+        _rejected.add((make, device))
+        warn(
+            f"The fused kernels failed their check on {device} ({check.name}: {fault}), so the "
+            "slower tensor backend runs. Please report this, with what `torch-bamdp check` prints.",
+            RuntimeWarning,
+        )
+    return not fault
+
+
+def is_trusted(make: Maker, tables: Tables, device: torch.device) -> bool:
+    """Each check runs once in a process. The first that fails warns, and settles it for good."""
+    own = (check for check in CHECKS if _kinds_of(tables) & check.kinds)
+    return (make, device) not in _rejected and all(_passes(check, make, device) for check in own)

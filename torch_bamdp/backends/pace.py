@@ -1,0 +1,47 @@
+"""How much work a device takes at once. Rounds, chunks and sample counts all follow from this.
+
+It depends only on the kind of device, so a counted budget with a seed repeats there. The figures
+for a GPU are reasoned guesses. They set sizes; a time budget measures the real speed as it goes.
+"""
+
+import math
+from dataclasses import dataclass
+
+import torch
+
+HOST_NUMBERS = 2**22  # in the beliefs that are held on the host at once: 32 MiB
+# An A100's 108 multiprocessors have about 110 times the arithmetic of the CPU that `costs` was
+# fitted on. Kernels that wait for memory will get less, so each counts for half of that CPU.
+_SPEED_A_PROCESSOR = 0.5
+_BYTES_A_NUMBER = 512  # of a card's memory: a batch is copied a few times, and gets an eighth
+_ROUND_WORK = 4e6  # as in `costs`: a round is a few hundred launches, at about 10 µs each
+
+
+@dataclass(frozen=True)
+class Pace:
+    slowness: float = 1.0  # time for a unit of work, relative to the fused CPU kernels
+    numbers: int = HOST_NUMBERS  # in the beliefs that are held on the device at once
+    threads: int = 0  # that fill it
+    # The fixed cost of a round of the search on the device. A search moves there once the host's
+    # bookkeeping for a round costs more.
+    round_work: float = math.inf
+    memory: int | None = None  # bytes, if the device has its own
+
+    @property
+    def speed(self) -> float:
+        """By how much more work than a laptop's it can do in the same time; at least 1."""
+        return max(1 / self.slowness, 1)
+
+
+def pace_of(device: torch.device, slowness: float = 1.0) -> Pace:
+    """For kernels that are `slowness` times slower than fused ones."""
+    if device.type != "cuda":
+        return Pace(slowness)
+    card = torch.cuda.get_device_properties(device)
+    return Pace(
+        slowness / (_SPEED_A_PROCESSOR * card.multi_processor_count),
+        max(card.total_memory // _BYTES_A_NUMBER, HOST_NUMBERS),
+        card.multi_processor_count * card.max_threads_per_multi_processor,
+        _ROUND_WORK,
+        card.total_memory,
+    )

@@ -1,0 +1,166 @@
+"""A problem as the plain arrays that fused kernels read."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.belief import NO_URN
+from ..model.checks import Array
+from ..model.rows import Rows
+from ..model.slot_tables import SlotTables
+from ..model.tables import Tables
+from .torch.solving import rounding, schedule
+
+_KINDS = {"f": np.float64, "i": np.int64, "b": np.bool_, "u": np.uint64}
+
+
+class Model(NamedTuple):
+    """Only the M possible moves, in rows: pair p owns moves start[p] to start[p + 1].
+
+    Probabilities are kept once for each urn, however many rows use it. Their P places hold the urns
+    of the moves, then those of the rewards, and last an urn of constants for each known row.
+    """
+
+    start: Array  # [S·A + 1]
+    successor: Array  # [M]
+    payoff: Array  # [M]
+    urn: Array  # [S·A] the urn of each pair's moves
+    offset: Array  # [S·A] move k has its probability at place k + offset
+    tape: Array  # [S·A] see `Tables.tape`
+    bernoulli: Array  # [S·A] 1 or 0
+    allowed: Array  # [S·A]
+    first: Array  # [urns + 1] where each urn's places begin
+    chance: Array  # [P] the constants, and 0 in the places that are drawn
+    entry: Array  # the belief's entry for each place that is drawn
+    drawn: int  # how many urns are
+    odds: int  # where the places of the rewards begin; each pair has two
+    states: int
+    actions: int
+    slots: int
+    learns_moves: bool
+    learns_rewards: bool
+    paid_by_move: bool  # some row's reward depends on its move
+    finite: bool
+    discount: float
+
+
+def _drawn(tables: SlotTables) -> tuple[Array, Array, Array]:
+    """The entries that are drawn, the sizes of their urns, and the urn of each pair's moves."""
+    entry, sizes, urn = np.empty(0, int), np.empty(0, int), np.full(tables.count.size, NO_URN)
+    if moves := tables.move_urns:
+        which, slot = np.nonzero(moves.colour[moves.in_use] >= 0)
+        entry, sizes = moves.first + moves.in_use[which] * moves.slots + slot, np.bincount(which)
+        urn = np.where(moves.urn == NO_URN, NO_URN, moves.in_use.searchsorted(moves.urn)).ravel()
+    if rewards := tables.reward_urns:
+        entry = np.append(entry, np.arange(len(tables.prior))[rewards.entries])
+        sizes = np.append(sizes, np.full(tables.count.size, rewards.slots))
+    return entry, sizes, urn
+
+
+def model_of(tables: SlotTables, dtype: Any) -> Model:
+    entry, sizes, urn = _drawn(tables)
+    is_known = (urn == NO_URN).reshape(tables.count.shape)
+    urn[is_known.ravel()] = len(sizes) + np.arange(is_known.sum())
+    first = np.append(0, np.append(sizes, tables.count[is_known]).cumsum())
+    start = np.append(0, tables.count.cumsum())
+    constants = tables.chance[tables.possible & is_known[..., None]]
+    return Model(
+        start=start.astype(np.int32),
+        successor=tables.successor[tables.possible].astype(np.int32),
+        payoff=tables.payoff[tables.possible].astype(dtype),
+        urn=urn.astype(np.int32),
+        offset=(first[urn] - start[:-1]).astype(np.int32),
+        tape=tables.tape.astype(np.int32),
+        bernoulli=tables.bernoulli.ravel().astype(dtype),
+        allowed=tables.allowed.ravel().copy(),
+        first=first.astype(np.int32),
+        chance=np.append(np.zeros(len(entry)), constants).astype(dtype),
+        entry=entry.astype(np.int32),
+        drawn=len(sizes),
+        odds=len(entry) - (tables.reward_urns.colour.size if tables.reward_urns else 0),
+        states=tables.states,
+        actions=tables.actions,
+        slots=tables.slots,
+        learns_moves=bool(tables.move_urns),
+        learns_rewards=bool(tables.reward_urns),
+        paid_by_move=tables.paid_by_move,
+        finite=tables.horizon is not None,
+        discount=tables.discount,
+    )
+
+
+class Rules(NamedTuple):
+    """See `model.rows.Rules`. The payoff's exceptions of pair p are start[p] to start[p + 1]."""
+
+    concentration: Array
+    by_pair: Array
+    by_next: Array
+    start: Array
+    following: Array
+    exception: Array
+    mean_payoff: Array
+    learns: Array
+    tape: Array
+    bernoulli: Array
+    allowed: Array
+    terminal: Array
+    states: int
+    actions: int
+    discount: float
+
+
+class Lists(NamedTuple):
+    """See `model.rows.Rows`."""
+
+    start: Array
+    successor: Array
+    payoff: Array
+    counts: Array
+    unlisted: Array
+    odds: Array
+    sizes: Array
+    kind: Array
+
+
+def plain(array: Array) -> Array:
+    """The one kind of array that the kernels are compiled for."""
+    array = np.ascontiguousarray(array, _KINDS[array.dtype.kind])
+    return array if array.flags.writeable else array.copy()
+
+
+def rules_of(tables: Tables) -> Rules:
+    rules, paid = tables.rules, tables.rules.payoff
+    payoff = paid.by_pair.ravel(), paid.by_next, paid.start, paid.following, paid.value
+    by_pair = rules.mean_payoff, rules.learns, rules.tape, rules.bernoulli, tables.allowed.ravel()
+    arrays: list[Any] = [
+        plain(x) for x in (rules.concentration, *payoff, *by_pair, tables.terminal)
+    ]
+    return Rules._make([*arrays, tables.states, tables.actions, tables.discount])
+
+
+def lists_of(rows: Rows) -> Lists:
+    return Lists(*map(plain, vars(rows).values()))
+
+
+class SolverRule(NamedTuple):
+    """When to stop sweeping, and when to take a step of policy iteration."""
+
+    tolerance: float
+    unit: float  # see `solving.rounding`
+    period: int  # sweeps between two such steps
+    cap: int  # on the sweeps
+
+    @property
+    def eliminates(self) -> bool:
+        return self.period <= self.cap
+
+
+def solver_rules(tables: Tables, tolerance: float, epsilon: float) -> list[SolverRule]:
+    """For the optimal values, and for those of one policy."""
+    unit = rounding(tables.slots, epsilon)
+    if tables.horizon is not None:
+        return [SolverRule(tolerance, unit, 1, 0)] * 2
+    return [
+        SolverRule(tolerance, unit, *schedule(tables.states, moves, tables.discount, tolerance))
+        for moves in (tables.moves, max(tables.moves // tables.actions, 1))
+    ]

@@ -1,0 +1,1 @@
+"""Fused kernels in NVIDIA Warp: one source for CUDA and for the CPU."""

@@ -1,0 +1,114 @@
+"""The work on lists of moves: walks on the urns, and the MDPs of flat priors."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...model.arrays import HOST, arrays_on
+from ...model.checks import Array
+from ...model.flat_tables import FlatTables
+from ...model.tables import Tables
+from ...model.urns import Hyperstates
+from ..costs import walk_cost
+from ..devices import slices
+from ..interface import Walks, learner_discount
+from ..packed import lists_of, plain, rules_of
+from ..torch.solving import EPSILON, rounding
+from . import flat, launching, layout
+from .launching import launch, regions, struct_of, threads_for
+from .walks import Walking, walk
+
+_MEASURING, _DRAWING, _BACKING_UP = 2, 100, 4  # one row, as in `costs`
+
+
+@dataclass(frozen=True)
+class ListedMDPs:
+    """n MDPs with R rows: all states and actions, or one action a state. See `flat.Solvable`."""
+
+    starts: Tensor  # [R, n] of each row's moves
+    stops: Tensor
+    successor: Tensor  # [moves]
+    chance: Tensor
+    reward: Tensor  # [S, A or 1, n]
+    discount: float
+    doubt: Tensor
+
+    def action_values(self, values: Tensor) -> Tensor:
+        out = torch.empty_like(self.reward)
+        moves = self.starts, self.stops, self.successor, self.chance, self.reward.flatten(0, 1)
+        arguments = self.discount, *moves, values, out.flatten(0, 1)
+        launch(flat.back_up_rows, out.numel(), _BACKING_UP, out.device, *arguments)
+        return out
+
+    def following(self, policy: Tensor) -> "ListedMDPs":
+        if self.reward.shape[1] == 1:
+            return self
+        starts, stops, reward = (
+            x.view(self.reward.shape).gather(1, policy[:, None])
+            for x in (self.starts, self.stops, self.reward)
+        )
+        return replace(self, starts=starts[:, 0], stops=stops[:, 0], reward=reward)
+
+
+class ListKernels:
+    def __init__(self, tables: Tables, device: torch.device) -> None:
+        self.tables, self.device, self.xp = tables, device, arrays_on(device)
+
+    @cached_property
+    def _rules(self) -> Any:
+        return struct_of(layout.Rules, rules_of(self.tables), self.device)
+
+    def rows_of(self, nodes: Hyperstates) -> Any:
+        return struct_of(layout.Lists, lists_of(self.tables.rows(nodes)), self.device)
+
+    def draw(self, rows: Any, key: Tensor) -> ListedMDPs:
+        """One MDP for each key [N, n], from the rows of N nodes."""
+        tables, device, xp = self.tables, self.device, self.xp
+        assert isinstance(tables, FlatTables)
+        room: Any = xp.empty((tables.allowed.size, key.numel()), int)
+        given, threads = (self._rules, rows), room.numel()
+        launch(flat.measure_rows, threads, _MEASURING, device, *given, tables.pieces, key, room)
+        stops = room.view(-1).cumsum(0).view(room.shape)
+        moves, starts = int(stops[-1, -1]), stops - room
+        if moves >= 2**31:
+            raise MemoryError("A kernel cannot index so many moves.")
+        successor, chance = room.new_empty(moves, dtype=torch.int32), xp.empty(moves)
+        reward, remainder = room.new_empty(2, *room.shape, dtype=torch.float64)
+        lists: Any = starts, stops, successor, chance
+        launch(flat.draw_rows, threads, _DRAWING, device, *given, key, *lists, reward, remainder)
+        doubt = remainder.amax(0) + rounding(tables.states + tables.pieces, EPSILON)
+        reward = reward.view(*tables.allowed.shape, -1)
+        return ListedMDPs(starts, stops, successor, lists[-1], reward, tables.discount, doubt)
+
+    def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
+        xp, tables, device = self.xp, self.tables, self.device
+        job, whole_rows, real_rows = self._walking(walks)
+        places = [x[node] for x in (nodes.state, nodes.steps, nodes.key.view(np.int64))]
+        extremes = np.stack([walks.values.mean(1), walks.values.max(1)], 1)
+        arrays = np.stack([*places, first, node], 1), walks.values, extremes, walks.policy
+        given, inputs = (self._rules, self.rows_of(nodes), job), [xp.put(plain(x)) for x in arrays]
+        out, cost = (
+            xp.empty(len(node) * walks.samples),
+            walk_cost(tables, walks.steps, walks.window),
+        )
+        for part in slices(len(out), threads_for(4 * whole_rows + 8 * real_rows, device)):
+            threads = part.stop - part.start
+            whole = launching.scratch(whole_rows, threads, torch.int32, device).zero_()
+            real = launching.scratch(real_rows, threads, torch.float64, device)
+            launch(walk, threads, cost, device, *given, part.start, *inputs, whole, real, out[part])
+        return HOST.put(out).reshape(len(node), walks.samples)
+
+    def _walking(self, walks: Walks) -> tuple[Any, int, int]:
+        """What each thread is to do, and the rows of its whole numbers and of its floats."""
+        tables, records = self.tables, walks.steps + 1
+        pairs, changed = tables.allowed.size, tables.states if walks.window else 0
+        by_pair = dict.fromkeys(("head", "visits", "ones", "size", "distinct"), pairs)
+        by_record = dict.fromkeys(("older", "slot", "state", "times", "path"), records)
+        job, whole_rows = regions(Walking, 0, **by_pair, **by_record, stamp=changed)
+        job.samples, job.steps, job.window = walks.samples, walks.steps, walks.window
+        job.discount, job.luck, job.values = learner_discount(tables), walks.luck, records
+        return job, whole_rows, records + changed
