@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint kernels
+.PHONY: demo test lint kernels warp-kernels
 
 demo: .venv/.demo
 	$(MAKE) --no-print-directory kernels
@@ -9,7 +9,7 @@ demo: .venv/.demo
 	$(BIN)/python examples/seats.py results/seats.png
 
 test: .venv/.test
-	$(MAKE) --no-print-directory --jobs 2 lint kernels
+	$(MAKE) --no-print-directory --jobs 2 kernels lint warp-kernels
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint:
@@ -20,6 +20,9 @@ lint:
 # Compiles the CPU kernels into their cache on disk, unless they are there.
 kernels:
 	$(BIN)/python -m torch_bamdp.backends.numba
+
+warp-kernels:
+	$(BIN)/python -m torch_bamdp.backends.warp
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

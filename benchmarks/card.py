@@ -1,8 +1,11 @@
 """A stand-in for a GPU, on which the product's own device code runs, and is counted.
 
 Inside `with Card() as card:`, PyTorch and Warp report one large CUDA device. Its tensors are really
-on the CPU. Every operation on them is counted, and the time that it takes is kept apart from the
-host's own. As on a real GPU, mixing its tensors with the host's arrays is an error.
+on the CPU. Every operation on them is counted. As on a real GPU, mixing its tensors with the host's
+arrays is an error.
+
+A `Recorder` also keeps the device's answers. When it replays them to the same job, the device does
+nothing, so the time that passes is the host's own.
 """
 
 import time
@@ -35,12 +38,14 @@ A100 = SimpleNamespace(
 _CPU, _HOSTS_OWN = torch.device("cpu"), object()
 _NO_WORK = {"empty", "empty_like", "new_empty", "empty_strided", "lift_fresh", "_unsafe_view"}
 _WAITS = {"nonzero", "_local_scalar_dense", "bincount"}  # the host needs their results to go on
-_LARGE_BYTES = 2**17
 _INDEXING = {"__getitem__", "__setitem__"}
 
 
 class OnCard(torch.Tensor):
     __torch_function__ = torch._C._disabled_torch_function_impl
+
+    def __len__(self):
+        return self.shape[0]  # PyTorch's own takes a slow path under a mode
 
 
 class _Operations(TorchDispatchMode):
@@ -69,15 +74,12 @@ class Card(TorchFunctionMode):
         self.device, self.properties = torch.device(kind, 0), properties
         self.free = free or properties.total_memory
         self._patches = ExitStack()
-        self._large = []  # storages, which take a CPU long to free and a GPU's cache no time
         self.reset()
 
     def reset(self):
         self.counts = Counter()  # of launches, transfers and waits
         self.operations = defaultdict(set)  # PyTorch's, each with the types of its results
         self.kernels = []  # the name and the threads of each fused launch
-        self.seconds = 0.0  # spent in the place of the device
-        self.calls = 0  # to PyTorch, with those that only read a shape or make a view
 
     def __enter__(self):
         is_cuda, real_launch = self.device.type == "cuda", wp.launch
@@ -115,19 +117,12 @@ class Card(TorchFunctionMode):
             return from_torch(tensor, **options)
 
     def _launch(self, launch, kernel, threads, inputs, stream, block_dim):
-        """Warp's own work on the arguments is the host's. Only the run itself is the device's."""
         self.counts["launches"] += 1
         self.kernels.append((kernel.func.__name__, threads))
-        if threads:
-            command = launch(kernel, threads, inputs, device="cpu", record_cmd=True)
-            started = time.perf_counter()
-            command.launch()
-            self.seconds += time.perf_counter() - started
+        launch(kernel, threads, inputs, device="cpu")
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
-        started = time.perf_counter()
         result = self._answer(function, args, kwargs or {})
-        self.calls, self.seconds = self.calls + 1, self.seconds + time.perf_counter() - started
         return function(*args, **kwargs or {}) if result is _HOSTS_OWN else result
 
     def _answer(self, function, args, kwargs):
@@ -170,11 +165,54 @@ class Card(TorchFunctionMode):
             return result
         if self.device.type == "mps" and result.dtype == torch.float64:
             raise TypeError("MPS has no float64.")
-        storage = result.untyped_storage()
-        if storage.nbytes() > _LARGE_BYTES and not any(storage is x for x in self._large):
-            self._large = [x for x in self._large if torch._C._storage_Use_Count(x._cdata) > 1]
-            self._large.append(storage)
         return result.as_subclass(OnCard)
+
+
+class Recorder(Card):
+    def __init__(self):
+        super().__init__()
+        self._tape, self._replayed = [], None
+
+    def record(self, job):
+        self.reset()
+        self._tape, self._replayed = [], None
+        arrays.arrays_on.cache_clear()  # so that both runs copy the same constants
+        return job()
+
+    def replay(self, job):
+        """The seconds that the job takes, which must make the same calls again."""
+        with torch._C.DisableTorchFunction():
+            self._replayed = iter([(name, _copied(x)) for name, x in self._tape])
+        arrays.arrays_on.cache_clear()
+        started = time.perf_counter()
+        job()
+        return time.perf_counter() - started
+
+    def _answer(self, function, args, kwargs):
+        if self._replayed is None:
+            result = super()._answer(function, args, kwargs)
+            self._tape.append((function.__name__, _copied(result)))
+            return result
+        name, result = next(self._replayed)
+        if name != function.__name__:
+            raise RuntimeError(f"The job called {function.__name__} where it had called {name}.")
+        return result
+
+    def _launch(self, launch, kernel, threads, inputs, stream, block_dim):
+        if self._replayed is None:
+            return super()._launch(launch, kernel, threads, inputs, stream, block_dim)
+        launch(kernel, threads, inputs, device="cpu", record_cmd=True)  # Warp's work on the host
+
+
+def _copied(result):
+    return result if isinstance(result, torch.Size) else tree_map(_stand_in, result)
+
+
+def _stand_in(result):
+    """A tensor of the device keeps only its shape. One that came to the host is copied."""
+    if isinstance(result, OnCard):
+        return torch.empty((), dtype=result.dtype).expand(result.shape).as_subclass(OnCard)
+    return result.clone() if isinstance(result, torch.Tensor) else result
 
 
 def _is_host_array(x):

@@ -1,20 +1,22 @@
 """A model of a GPU that costs nothing, against the Numba run of the same budget.
 
 The model's time is the host's own, plus 10 µs for each launch, transfer or wait. It is what the
-program allows at best, and no measurement of a GPU. `card.py` counts the operations of a real run.
+program allows at best, and no measurement of a GPU. `card.py` counts the operations of a real run,
+and times the host on a replay of it.
 """
 
-import time
 from functools import partial
 from unittest.mock import patch
 
 import torch
-from card import Card
+from card import Recorder
 from measure import parse, report, side_by_side
 
 import torch_bamdp as tb
 
 SECONDS_AN_OPERATION = 10e-6
+REPEATS = 3
+SCRATCH = "torch_bamdp.backends.warp.launching.scratch"
 WIDE_LAUNCH = 100_000  # threads
 SAMPLERS = {"evaluate", "roll_out", "walk"}  # the kernels in which a thread is a sample
 CASES = [  # name, problem, expansions, and the least speed-up
@@ -29,15 +31,16 @@ def scratch_by_thread(rows, threads, dtype, device):
     return torch.empty(threads, rows, dtype=dtype, device=device).T
 
 
-def modelled(problem, expansions):
+def modelled(make, expansions):
     """The figures of one plan, after a small one that loads and checks the kernels."""
-    plan = partial(tb.plan, problem, seed=0, device="cuda")
-    with Card() as card, patch("torch_bamdp.backends.warp.launching.scratch", scratch_by_thread):
-        plan(expansions=1, bounds="paper")
-        card.reset()
-        started = time.perf_counter()
-        answer = plan(expansions=expansions)
-        host = time.perf_counter() - started - card.seconds
+
+    def job():
+        return tb.plan(make(), expansions=expansions, seed=0, device="cuda")
+
+    with Recorder() as card, patch(SCRATCH, scratch_by_thread):
+        tb.plan(make(), expansions=1, bounds="paper", device="cuda")
+        answer = card.record(job)
+        host = min(card.replay(job) for _ in range(REPEATS))
     drawn = [threads for name, threads in card.kernels if name in SAMPLERS]
     return {
         **card.counts,
@@ -53,10 +56,10 @@ def main(argv=None):
     arguments = parse(__doc__, "device", argv)
     details, ratios = {}, []
     for name, make, expansions, target in CASES[-1:] if arguments.quick else CASES:
-        problem, expansions = make(), expansions // (100 if arguments.quick else 1)
+        problem, expansions = make(), expansions // (200 if arguments.quick else 1)
         job = partial(tb.plan, problem, expansions=expansions, seed=0, backend="numba")
-        times, answers = side_by_side({"numba": job}, 2)
-        figures = details[name] = modelled(problem, expansions)
+        times, answers = side_by_side({"numba": job}, REPEATS)
+        figures = details[name] = modelled(make, expansions)
         figures["numba seconds"] = round(times["numba"], 3)
         figures["numba interval"] = [
             round(answers["numba"].lower, 3),

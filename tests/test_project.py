@@ -103,7 +103,7 @@ def test_each_experiment_runs_and_prints_its_table(name, tmp_path, monkeypatch, 
     assert capsys.readouterr().out.count("\n|") >= 3
 
 
-@pytest.mark.parametrize("name", ["throughput", "search", "agents", "large"])
+@pytest.mark.parametrize("name", ["throughput", "search", "agents", "large", "device"])
 def test_each_benchmark_runs_and_writes_its_figures(name, tmp_path, monkeypatch):
     run_script(ROOT / "benchmarks" / f"{name}.py", monkeypatch, "--output", tmp_path / "out.json")
     assert all(
@@ -135,13 +135,13 @@ def test_the_other_examples_decide_and_draw(tmp_path):
 
 WITHOUT_EXTRAS = """
 import sys
-sys.modules.update(dict.fromkeys(["numba", "triton", "gymnasium", "distributed"]))
+sys.modules.update(dict.fromkeys(["numba", "warp", "gymnasium", "distributed"]))
 sys.path.insert(0, sys.argv[1])
 import torch_bamdp as tb
 from torch_bamdp.cli.main import main
 assert tb.__file__.startswith(sys.argv[1])
 assert main(["plan", "chain", "--expansions", "5"]) == 0
-assert main(["plan", "chain", "--backend", "triton"]) == 2
+assert main(["plan", "chain", "--backend", "warp"]) == 2
 assert main(["sweep", sys.argv[2], "--output", ".", "--scheduler", "127.0.0.1:1"]) == 2
 tb.from_gymnasium("FrozenLake-v1")
 """

@@ -10,6 +10,7 @@ import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
 from torch_bamdp.bounds import arms as bandits
 from torch_bamdp.bounds.best_arm import BestArmIntegral
+from torch_bamdp.model.arrays import HOST
 from torch_bamdp.model.tables import ENDLESS
 from torch_bamdp.model.tabulate import tables_of
 
@@ -83,3 +84,32 @@ def test_an_upper_bound_is_never_below_the_best_mean(evidence):
         means = np.array([mean, mean - 0.002, mean - 0.2])
         plan = tb.plan(tb.bandit(evidence * means, evidence * (1 - means), 0.5), expansions=1)
         assert plan.lower <= 2 * mean <= plan.upper
+
+
+@pytest.mark.parametrize("beta", [1e-3, 1, 7.3, 16, 1e3, 1e6])
+@pytest.mark.parametrize("alpha", [1e-3, 1, 40.5, 1e3, 1e6])
+def test_every_beta_of_a_block_keeps_to_the_stated_error(engine, alpha, beta):
+    """One arm alone has its own mean as the exact value, on any grid."""
+    backend = choose_backend(tables_of(tb.bandit([1], [1], 0.9)), *engine.values())
+    arms = np.array([[[alpha, beta + k]] for k in range(20)], float)
+    integral, xp = BestArmIntegral(backend, arms[0]), backend.search_arrays
+    found = HOST.put(integral(xp.put(arms)))
+    assert abs(found - bandits.child_means(arms)).max() <= integral.error
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(0.01, 0.3), (3, 1), (900, 2), (2, 5000), (3e4, 7e4)])
+def test_the_recurrence_gives_the_integrals_that_mpmath_does(alpha, beta):
+    integral = integral_for(np.array([[alpha, beta]]))
+    averages = integral._averages(HOST, np.array([[alpha, beta]], float))[0, -1]
+    running = np.cumsum(averages * np.diff(integral.grid))
+    a, b = mpmath.mpf(alpha), mpmath.mpf(beta) + 15
+    with mpmath.workdps(40):
+        spread = 4 * mpmath.sqrt(a * b / (a + b) ** 3)
+        near = np.flatnonzero(abs(integral.grid[1:] - float(a / (a + b))) < spread)
+        for cell in near[:: max(len(near) // 4, 1)]:
+            x = mpmath.mpf(integral.grid[cell + 1])
+            term = x**a * (1 - x) ** b / mpmath.beta(a, b)
+            below = term / a * mpmath.hyp2f1(a + b, 1, a + 1, x, maxterms=10**6)
+            exact = (x - a / (a + b)) * below + term / (a + b)
+            assert abs(running[cell] - exact) <= integral.error / 2
+    assert len(near)

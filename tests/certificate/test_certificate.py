@@ -105,8 +105,8 @@ def test_no_policy_reaches_a_node_more_often_than_its_limit(problem):
 def test_all_looks_together_stay_within_the_risk_and_share_no_stream(monkeypatch):
     trials = []
 
-    def recorded(*fields):
-        trials.append(Trial(*fields))
+    def recorded(*fields, **more):
+        trials.append(Trial(*fields, **more))
         return trials[-1]
 
     monkeypatch.setattr(judge, "Trial", recorded)

@@ -82,7 +82,7 @@ def test_sampling_strategies_draw_once_a_round_and_forget_or_average(engine, str
         values = draw(nodes, wanted)
         for row, path in enumerate(paths(run.graph)):
             for branch in range(4):
-                drawn.setdefault((*path, branch), {})[run.graph.rows] = values[row, branch]
+                drawn.setdefault((*path, branch), {})[run.graph.rows] = float(values[row, branch])
         return values
 
     def utility(leaf, size):

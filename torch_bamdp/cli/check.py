@@ -139,7 +139,9 @@ def _findings(backend: str, device: torch.device) -> Iterator[Finding]:
 
 
 def _holds(exact: Exact, where: dict[str, Any]) -> tuple[bool, str]:
-    answer = plan(exact.problem(), expansions=exact.expansions, confidence=_CONFIDENCE, seed=0, **where)
+    answer = plan(
+        exact.problem(), expansions=exact.expansions, confidence=_CONFIDENCE, seed=0, **where
+    )
     holds = answer.lower - exact.digits <= exact.value <= answer.upper + exact.digits
     detail = f"{exact.value} against [{answer.lower:.4f}, {answer.upper:.4f}]"
     return holds and answer.upper - answer.lower < exact.widest, detail

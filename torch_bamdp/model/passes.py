@@ -52,68 +52,70 @@ class LayerPasses(Passes):
         self._weight = edges.discount * edges.probability.reshape(-1)[edge]
         depth = edges.depth[self._order]
         starts = xp.searchsorted(depth, xp.arange(int(depth[-1]) + 2))
-        self._starts, ends = HOST.put(xp.stack([starts, xp.searchsorted(self._parent, starts)]))
-        # For each depth: its positions, and the links that leave them.
-        self._layers = list(zip(_slices(self._starts), _slices(ends), strict=True))
+        self._starts, self._ends = HOST.put(
+            xp.stack([starts, xp.searchsorted(self._parent, starts)])
+        )
         self._links = _Links if xp is HOST else _TensorLinks
-        self._back = self._links(self._pair, self._child, self._weight, self._starts * actions)
+        pairs = self._starts * actions
+        self._back = self._links(self._pair, self._child, self._weight, pairs, self._ends)
 
     def back_up(self, *direct: Array) -> list[Array]:
-        xp, (rows, actions) = self._xp, direct[0].shape
+        xp, channels = self._xp, len(direct)
         values = xp.stack([xp.take(table, self._order) for table in direct])
-        by_pair, best = values.reshape(len(direct), -1), xp.empty((len(direct), rows))
-        for layer, links in reversed(self._layers):
-            pairs = slice(layer.start * actions, layer.stop * actions)
-            self._back.add(links, pairs, best, by_pair[:, pairs])
-            best[:, layer] = xp.row_max(values[:, layer])
+        best = xp.empty((channels, len(self._order)))
+        layers = zip(*(_split(x, self._starts, 1) for x in (values, best)), strict=True)
+        for depth, (layer, highest) in reversed(list(enumerate(layers))):
+            if self._ends[depth + 1] > self._ends[depth]:
+                layer += self._back.sums(depth, best).reshape(channels, -1, direct[0].shape[1])
+            highest[...] = xp.row_max(layer)
         return [xp.take(table, self._position) for table in values]
 
     def reach(self, policy: Array, cap: Array | None = None) -> Array:
-        xp = self._xp
+        xp, reach = self._xp, self._xp.full((1, len(policy)), 1)
         flow = xp.take(policy, self._order).reshape(-1)[self._pair] * self._weight
-        forward = self._links(self._child, self._parent, flow, self._starts)
-        reach, cap = xp.full((1, len(policy)), 0), None if cap is None else cap[self._order]
-        reach[:, self._layers[0][0]] = 1
-        for (_, links), (layer, _) in pairwise(self._layers):
-            forward.add(links, layer, reach, reach[:, layer])
-            if cap is not None:
-                reach[:, layer] = xp.minimum(reach[:, layer], cap[layer])
+        # The links that leave one layer are those that enter the next.
+        forward = self._links(self._child, self._parent, flow, self._starts[1:], self._ends[:-1])
+        caps = [] if cap is None else _split(cap[self._order], self._starts[1:])
+        for depth, layer in enumerate(_split(reach, self._starts[1:], 1)):
+            arriving = forward.sums(depth, reach)
+            layer[...] = xp.minimum(arriving, caps[depth]) if caps else arriving
         return reach[0][self._position]
 
 
-def _slices(starts: Array) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(starts.tolist())]
+def _split(array: Any, starts: Array, axis: int = 0) -> list[Any]:
+    """Views of the parts from each start to the next."""
+    if isinstance(array, torch.Tensor):
+        return list(array.tensor_split(starts.tolist(), axis)[1:-1])
+    return [array[(slice(None),) * axis + (slice(*ends),)] for ends in pairwise(starts.tolist())]
 
 
 class _Links:
     """A sparse matrix in layers. A link adds its weight times its source's value to its owner.
 
-    The links are sorted by layer, and layer k begins at the owner first[k].
+    Layer k has the owners from first[k] to first[k + 1], and the links from ends[k] to ends[k + 1].
     """
 
-    def __init__(self, owner: Any, source: Any, weight: Any, first: Array) -> None:
-        self.owner, self.source, self.weight = owner, source, weight
+    def __init__(self, owner: Any, source: Any, weight: Any, first: Array, ends: Array) -> None:
+        self._first = first.tolist()
+        self._owner, self._source, self._weight = (_split(x, ends) for x in (owner, source, weight))
 
-    def add(self, links: slice, owners: slice, values: Any, into: Any) -> None:
-        """Add one layer's sums of `values` [C, sources] to `into` [C, owners of that layer]."""
-        owner = self.owner[links] - owners.start
-        source, weight = self.source[links], self.weight[links]
-        for channel, sums in zip(values, into, strict=True):
-            sums += np.bincount(owner, weight * channel.take(source), len(sums))
+    def sums(self, layer: int, values: Any) -> Any:
+        """[C, owners of the layer] from `values` [C, sources]."""
+        start, stop = self._first[layer : layer + 2]
+        owner, source, weight = self._owner[layer] - start, self._source[layer], self._weight[layer]
+        return np.array([np.bincount(owner, weight * x.take(source), stop - start) for x in values])
 
 
 class _TensorLinks(_Links):
     """The links of each owner are one bag, which PyTorch adds up in a fixed order."""
 
-    def __init__(self, owner: Any, source: Any, weight: Any, first: Array) -> None:
-        owner, order = owner.sort(stable=True)
-        super().__init__(owner, source[order], weight[order], first)
-        every = torch.arange(int(first[-1]), device=owner.device)
-        starts, firsts = torch.searchsorted(owner, every), torch.from_numpy(first).to(owner.device)
-        layer = torch.searchsorted(firsts, every, right=True) - 1
-        self._offsets = starts - starts[firsts[layer]]  # from the first link of the layer
+    def __init__(self, owner: Any, source: Any, weight: Any, first: Array, ends: Array) -> None:
+        xp, (owner, order) = arrays_of(owner), owner.sort(stable=True)
+        self._source, self._weight = (_split(x[order], ends) for x in (source, weight))
+        every, (firsts, links) = xp.arange(int(first[-1])), xp.put(np.stack([first, ends]))
+        layer = xp.searchsorted(firsts, every, "right") - 1
+        self._offsets = _split(xp.searchsorted(owner, every) - links[layer], first)
 
-    def add(self, links: slice, owners: slice, values: Any, into: Any) -> None:
-        if links.stop > links.start:
-            bags = self.source[links], values.T, self._offsets[owners]
-            into += embedding_bag(*bags, mode="sum", per_sample_weights=self.weight[links]).T
+    def sums(self, layer: int, values: Any) -> Any:
+        bags = self._source[layer], values.T, self._offsets[layer]
+        return embedding_bag(*bags, mode="sum", per_sample_weights=self._weight[layer]).T

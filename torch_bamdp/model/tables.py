@@ -98,7 +98,7 @@ class Tables(ABC):
         """The value of a reward of 1 on each of `steps` steps."""
         xp = arrays_of(steps)
         if self.horizon is None:
-            return xp.floats(steps) * 0 + 1 / (1 - self.discount)
+            return xp.full(getattr(steps, "shape", ()), 1 / (1 - self.discount))
         steps = xp.maximum(xp.floats(steps), 0.0)
         if self.discount in (0, 1):
             return steps if self.discount else xp.minimum(steps, 1)

@@ -93,7 +93,7 @@ class Graph:
         return _BYTES_A_ROW + branches + counts
 
     def move_to(self, xp: Arrays) -> None:
-        """It needs `SlotTables`, one root, and no twin states."""
+        """It needs `SlotTables`, and one root."""
         self.xp, self.roots = xp, self.roots.moved(xp)
         assert isinstance(self._index, SortedIndex)
         self._index.move_to(xp)
@@ -103,9 +103,7 @@ class Graph:
 
     @property
     def can_move(self) -> bool:
-        return (
-            isinstance(self.tables, SlotTables) and len(self.roots) == 1 and not self._twin_states
-        )
+        return isinstance(self.tables, SlotTables) and len(self.roots) == 1
 
     def plant(self) -> tuple[Array, Hyperstates]:
         """Give each root its row."""

@@ -8,6 +8,7 @@ reached share one branch, which leads to the first of them.
 
 import numpy as np
 
+from ..model.arrays import arrays_of
 from ..model.checks import Array
 from ..model.flat import Flat
 from ..model.index import first_alike
@@ -53,15 +54,18 @@ class TwinStates:
 
     def multiples(self, following: Array, reached: Array) -> Array:
         """[n, B] how many of the next states [n, B] each one stands for."""
-        kind, rank = self.kind[following], self.rank[following]
-        done = np.take_along_axis(reached, kind, 1)
-        shared = (rank == done) * (self.sizes[kind] - done)
-        return np.where((kind == UNIQUE) | (rank < done), 1, shared)
+        xp = arrays_of(following)
+        kind, rank = xp.look_up(self.kind, following), xp.look_up(self.rank, following)
+        done = reached[xp.arange(len(kind))[:, None], kind]
+        shared = (rank == done) * (xp.look_up(self.sizes, kind) - done)
+        return xp.where((kind == UNIQUE) | (rank < done), 1, shared)
 
     def after(self, reached: Array, state: Array) -> Array:
         """[n, classes] once the paths have gone on to `state`."""
-        is_own = self.kind[state, None] == np.arange(len(self.sizes))
-        return np.maximum(reached, is_own * (self.rank[state, None] + 1)).astype(reached.dtype)
+        xp = arrays_of(state)
+        is_own = xp.look_up(self.kind, state)[:, None] == xp.arange(len(self.sizes))
+        own = is_own * (xp.look_up(self.rank, state)[:, None] + 1)
+        return xp.maximum(reached, xp.cast(own, np.int32))
 
 
 def _touched(tables: Tables, flat: Flat, root: Hyperstates) -> Array:

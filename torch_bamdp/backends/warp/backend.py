@@ -24,6 +24,7 @@ from .launching import launch, threads_for
 from .listed import ListKernels
 from .slots import SlotKernels
 
+KERNEL_FILES = evaluation, rollouts, walks, flat, bandit
 _CELL, _PULL, _GAMMA = 0.5, 0.1, 5  # of the bandit kernels' inner loops, as in `costs`
 
 
@@ -52,15 +53,14 @@ class WarpBackend(TensorBackend):
         return ListKernels(self.tables, self.device)
 
     def prepare(self, *methods: str) -> None:
-        has_slots = isinstance(self.tables, SlotTables)
-        kernels = {
-            "evaluate": evaluation.add_nodes if has_slots else flat.draw_rows,
-            "roll_out": rollouts.roll_out[self._dtype],
-            "walk": walks.walk,
-            **dict.fromkeys(("look_ahead", "integrate_best", "draw_best_arms"), bandit.look_ahead),
+        files = {
+            "evaluate": evaluation if isinstance(self.tables, SlotTables) else flat,
+            "roll_out": rollouts,
+            "walk": walks,
+            **dict.fromkeys(("look_ahead", "integrate_best", "draw_best_arms"), bandit),
         }
-        for method in kernels.keys() & methods:
-            launching.load(kernels[method].module, self.device)
+        for method in files.keys() & methods:
+            launching.load(files[method], self.device)
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
         if not isinstance(self.tables, SlotTables):

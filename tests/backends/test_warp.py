@@ -1,0 +1,138 @@
+"""What is special to the Warp backend. The other backend tests run on it too."""
+
+import inspect
+import re
+import subprocess
+import sys
+from importlib import metadata
+
+import numpy as np
+import pytest
+import torch
+import warp as wp
+from oracles import random_problem, sparse_case
+
+import torch_bamdp as tb
+from torch_bamdp.backends import agreement, choose_backend
+from torch_bamdp.backends.interface import Request, Rollouts, Walks
+from torch_bamdp.backends.torch.backend import TensorBackend
+from torch_bamdp.backends.warp import launching
+from torch_bamdp.backends.warp.backend import KERNEL_FILES, WarpBackend
+from torch_bamdp.model import streams, tabulate
+from torch_bamdp.model.tabulate import tables_of
+
+CPU = torch.device("cpu")
+
+
+def some_nodes(tables, count=5):
+    roots = tables.at(0, streams.derive(streams.root_key(1), np.arange(count)))
+    chance = tables.predict(roots)[0][0] * tables.allowed[0, :, None]
+    return tables.step(roots, np.resize(np.flatnonzero(chance), count))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="NVIDIA's assembler is installed only there")
+@pytest.mark.parametrize("file", KERNEL_FILES, ids=lambda file: file.__name__.split(".")[-1])
+def test_every_kernel_compiles_for_sm_80_and_sm_90_with_no_spills(file, tmp_path):
+    """No kernel is built for one size of problem, so this holds for all sizes."""
+    (assembler,) = (x.locate() for x in metadata.files("nvidia-cuda-nvcc") if x.name == "ptxas")
+    launching.start()
+    source = inspect.getsource(file)
+    kernels = len(re.findall(r"^@kernel", source, re.M))
+    kernels += len(launching.REALS) * len(re.findall(r"^@for_each_real", source, re.M))
+    for arch in (80, 90):
+        (ptx,) = wp.compile_aot_module(file, arch=arch, module_dir=tmp_path, use_ptx=True)
+        command = [assembler, "-v", f"-arch=sm_{arch}", ptx, "-o", tmp_path / "out.cubin"]
+        log = subprocess.run(command, check=True, capture_output=True, text=True).stderr
+        assert log.count("Compiling entry function") == kernels
+        assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"}
+
+
+@pytest.mark.parametrize("timing", [{"discount": 0.9}, {"discount": 1, "horizon": 4}])
+def test_each_node_can_have_its_own_number_of_samples(timing):
+    tables = tables_of(random_problem(4, 4, 3, rough=True, **timing))
+    nodes, samples = some_nodes(tables), np.array([1, 40, 16, 17, 3])
+    request = Request(1, 1e-5, children=True)
+    ours, plain = (
+        kind(tables, CPU).evaluate_each(nodes, samples, request)
+        for kind in (WarpBackend, TensorBackend)
+    )
+    for name in ("upper", "lower", "regret_squared", "weight", "child_lower"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(plain, name), atol=0.01)
+
+
+def test_no_result_depends_on_how_many_threads_fit_in_a_launch(monkeypatch):
+    tables = tables_of(random_problem(4, 4, 3, rough=True, discount=0.9))
+    backend, nodes, first = WarpBackend(tables, CPU), some_nodes(tables), np.zeros(5, int)
+    walks = Walks(30, 9, np.ones((1, 4)), tables.allowed.argmax(1)[None], 3, 1.0)
+
+    def results():
+        sums = backend.evaluate_each(nodes, np.array([1, 90, 16, 17, 3]), Request(1, 1e-4))
+        returns = backend.roll_out(nodes, first - 1, Rollouts(30, 9, 0.5))
+        return sums.table, returns, backend.walk(nodes, np.arange(5), first - 1, walks)
+
+    roomy = results()
+    monkeypatch.setattr(launching, "_CPU_BYTES", 1)
+    for found, wanted in zip(results(), roomy, strict=True):
+        np.testing.assert_array_equal(found, wanted)
+
+
+@pytest.mark.parametrize("kind", ["flat", "sparse"])
+def test_lists_of_moves_are_drawn_and_walked_as_numba_does(kind, monkeypatch):
+    monkeypatch.setattr(tabulate, "_SLOTS_A_LISTED_MOVE", 0)
+    rng = np.random.default_rng(0)
+    flat = tb.Problem(tb.Dirichlet(0.2 + rng.poisson(0.3, (6, 2, 6))), rng.random((6, 2, 6)), 0.8)
+    tables = tables_of(flat if kind == "flat" else sparse_case(0, horizon=5)[0])
+    nodes, values = some_nodes(tables), rng.random((1, tables.states))
+    walks = Walks(20, 30, values, np.zeros(values.shape, int), 4, 2.0)
+    backends = [choose_backend(tables, name, "cpu") for name in ("warp", "numba")]
+    sums = [x.evaluate(nodes, Request(10, 1e-7)).table for x in backends]
+    np.testing.assert_allclose(*sums, atol=1e-3)
+    returns = [x.walk(nodes, np.arange(5), np.full(5, -1), walks) for x in backends]
+    np.testing.assert_allclose(*returns, atol=1e-9)
+
+
+@pytest.fixture
+def first_use(monkeypatch):
+    monkeypatch.setattr(agreement, "_rejected", set())
+    agreement._passes.cache_clear()
+    yield
+    agreement._passes.cache_clear()
+
+
+def crash(result):
+    raise RuntimeError("CUDA kernel build failed\nwith error code 6")
+
+
+def biased(result):
+    table = getattr(result, "table", result)
+    table *= 1.2
+    return result
+
+
+def poisoned(result):
+    getattr(result, "table", result)[0] = np.nan
+    return result
+
+
+@pytest.mark.parametrize("fault", [crash, biased, poisoned])
+@pytest.mark.parametrize("method", ["evaluate", "roll_out", "walk", "look_ahead", "draw_best_arms"])
+def test_a_faulty_kernel_is_dropped_with_one_warning(first_use, monkeypatch, method, fault):
+    sound = getattr(WarpBackend, method)
+    monkeypatch.setattr(WarpBackend, method, lambda *arguments: fault(sound(*arguments)))
+    with pytest.warns(RuntimeWarning, match="failed their check on cpu") as caught:
+        chosen = [
+            choose_backend(tables_of(problem), "warp", "cpu")
+            for problem in (tb.bandit([1], [1]), tb.domain("chain"), tb.domain("maze"))
+        ]
+    assert len(caught) == 1 and {type(backend) for backend in chosen} == {TensorBackend}
+
+
+def test_sound_kernels_pass_their_check(first_use):
+    for problem in (tb.bandit([1], [1]), tb.domain("maze")):
+        assert type(choose_backend(tables_of(problem), "warp", "cpu")) is WarpBackend
+
+
+def test_triton_is_a_deprecated_name_for_the_best_backend():
+    with pytest.warns(FutureWarning, match="deprecated"):
+        old = tb.plan(tb.domain("chain"), expansions=5, seed=0, backend="triton")
+    assert old.upper == tb.plan(tb.domain("chain"), expansions=5, seed=0).upper

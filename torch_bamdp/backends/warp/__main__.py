@@ -1,0 +1,10 @@
+"""Compile every kernel for this machine into Warp's cache, so that no later run waits for it."""
+
+from ..devices import as_device
+from . import launching
+from .backend import KERNEL_FILES
+
+launching.start()
+for place in {as_device("cpu"), as_device("auto")}:
+    for file in KERNEL_FILES:
+        launching.load(file, place)
