@@ -19,10 +19,10 @@ REPEATS = 3
 SCRATCH = "torch_bamdp.backends.warp.launching.scratch"
 WIDE_LAUNCH = 100_000  # threads
 SAMPLERS = {"evaluate", "roll_out", "walk"}  # the kernels in which a thread is a sample
-CASES = [  # name, problem, expansions, and the least speed-up
-    ("chain", partial(tb.domain, "chain"), 100_000, 10),
-    ("grid5", partial(tb.domain, "grid5"), 20_000, 50),
-    ("bandit", partial(tb.bandit, [1, 1], [1, 1], 0.99), 1_000_000, 5),
+CASES = [  # name, problem, its bounds, expansions, and the least speed-up
+    ("chain", partial(tb.domain, "chain"), "auto", 100_000, 10),
+    ("grid5", partial(tb.domain, "grid5"), "auto", 20_000, 50),
+    ("bandit", partial(tb.bandit, [1, 1], [1, 1], 0.99), "look-ahead", 1_000_000, 5),
 ]
 
 
@@ -31,11 +31,11 @@ def scratch_by_thread(rows, threads, dtype, device):
     return torch.empty(threads, rows, dtype=dtype, device=device).T
 
 
-def modelled(make, expansions):
+def modelled(make, options):
     """The figures of one plan, after a small one that loads and checks the kernels."""
 
     def job():
-        return tb.plan(make(), expansions=expansions, seed=0, device="cuda")
+        return tb.plan(make(), device="cuda", **options)
 
     with Recorder() as card, patch(SCRATCH, scratch_by_thread):
         tb.plan(make(), expansions=1, bounds="paper", device="cuda")
@@ -55,11 +55,12 @@ def modelled(make, expansions):
 def main(argv=None):
     arguments = parse(__doc__, "device", argv)
     details, ratios = {}, []
-    for name, make, expansions, target in CASES[-1:] if arguments.quick else CASES:
-        problem, expansions = make(), expansions // (200 if arguments.quick else 1)
-        job = partial(tb.plan, problem, expansions=expansions, seed=0, backend="numba")
+    for name, make, bounds, expansions, target in CASES[-1:] if arguments.quick else CASES:
+        expansions //= 200 if arguments.quick else 1
+        options = {"bounds": bounds, "expansions": expansions, "seed": 0}
+        job = partial(tb.plan, make(), backend="numba", **options)
         times, answers = side_by_side({"numba": job}, REPEATS)
-        figures = details[name] = modelled(make, expansions)
+        figures = details[name] = modelled(make, options)
         figures["numba seconds"] = round(times["numba"], 3)
         figures["numba interval"] = [
             round(answers["numba"].lower, 3),

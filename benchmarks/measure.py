@@ -14,9 +14,8 @@ from pathlib import Path
 
 import torch
 
-SETTLING_SECONDS = (
-    0.02  # PyTorch's threads spin for a few milliseconds, and would slow the next job
-)
+# PyTorch's threads spin for a few milliseconds after a job, and would slow the next one.
+SETTLING_SECONDS = 0.02
 
 
 def parse(description, name, argv):

@@ -8,10 +8,12 @@ from measure import package_at, parse, peak_mib, report, side_by_side
 from stock import dense_problem, quantecon_loop, shared_and_independent, stock_leaf_bounds
 
 import torch_bamdp as tb
+from torch_bamdp.model.sampling import SMALL_SHAPE
 
 # Operations in the CPU kernel's source for one gamma draw below shape 1: three logarithms, the
-# inverse of erf, an exponential, the acceptance test and the normalisation.
-FLOPS_A_DRAW = 130
+# inverse of erf, an exponential, the acceptance test and the normalisation. A small shape needs
+# only one logarithm and no inverse.
+FLOPS_A_DRAW, FLOPS_A_SMALL_DRAW = 130, 55
 SHARED_SIZES = [
     (5, 2, 2, 16_384),
     (25, 4, 8, 2048),
@@ -35,6 +37,13 @@ def cases(quick):
 def peak_flops(device):
     matrix = torch.rand(2048, 2048, device=device)
     return 2 * 2048**3 / side_by_side({0: lambda: (matrix @ matrix)[0, 0].item()})[0][0]
+
+
+def sampler_flops(problem):
+    shapes = problem.transitions.concentration
+    return int(
+        torch.where(shapes[shapes > 0] < SMALL_SHAPE, FLOPS_A_SMALL_DRAW, FLOPS_A_DRAW).sum()
+    )
 
 
 def on_one_thread(job):
@@ -95,13 +104,12 @@ def main(argv=None):
             jobs["quantecon"] = quantecon_loop(problem, counts["quantecon"])
         times, bounds = side_by_side(jobs)
         each = {job: seconds / counts[job] for job, seconds in times.items()}
-        draws = int(problem.transitions.concentration.count_nonzero())
         details[name] = {
             "microseconds": {job: round(1e6 * seconds, 2) for job, seconds in each.items()},
             "bounds": {
                 job: [round(x, 4) for x in bounds[job]] for job in ("stock", "torch", "default")
             },
-            "sampler_share_of_peak": round(FLOPS_A_DRAW * draws / each["default"] / peak, 3),
+            "sampler_share_of_peak": round(sampler_flops(problem) / each["default"] / peak, 3),
         }
         relation = "≥" if targeted and device == "cpu" else None
         ratios.append((f"{name}: torch over stock", each["stock"] / each["torch"], relation, 4))
