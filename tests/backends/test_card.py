@@ -155,6 +155,12 @@ def test_mps_has_every_operation_that_we_ask_of_it():
     assert not [name for name in names if not is_on_mps(name)]
 
 
+def test_mps_is_refused_where_pytorch_is_too_old_for_it(monkeypatch):
+    monkeypatch.setattr(torch, "__version__", type(torch.__version__)("2.4.1"))
+    with Card("mps"), pytest.raises(tb.InputError, match=r"needs PyTorch 2\.5"):
+        tb.plan(tb.domain("chain"), device="mps")
+
+
 def test_a_counted_budget_repeats_whatever_memory_is_free(moves):
     plans, launches = [], []
     for free in (None, 2**17):

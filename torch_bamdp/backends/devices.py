@@ -14,6 +14,7 @@ CPU_CHUNK, GPU_CHUNK = 2**21, 2**26
 # How libraries that have no exception of their own for it say that memory has run out: PyTorch's
 # allocators for the CPU and for MPS, the CUDA and HIP runtimes, and cuBLAS, cuSOLVER and their kin.
 _NO_MEMORY = re.compile(r"can't allocate memory|not enough memory|out of memory|_ALLOC_FAILED")
+_FIRST_FOR_MPS = "2.5"  # earlier versions of PyTorch cannot shift bits there, as the sampler must
 
 
 def is_out_of_memory(error: BaseException) -> bool:
@@ -38,6 +39,11 @@ def as_device(name: Any) -> torch.device:
         raise InputError(
             f"device {str(name)!r} is not available to this build of PyTorch ({torch.__version__})."
             " Use device 'cpu' or 'auto'."
+        )
+    if device.type == "mps" and torch.__version__ < _FIRST_FOR_MPS:
+        raise InputError(
+            f"device 'mps' needs PyTorch {_FIRST_FOR_MPS} or later, and this is "
+            f"{torch.__version__}. Upgrade it, or use device 'cpu'."
         )
     if device.type == "cuda" and device.index is None:  # as its tensors will name it
         return torch.device("cuda", torch.cuda.current_device())

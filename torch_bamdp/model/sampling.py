@@ -184,7 +184,7 @@ def gammas(
             size, boost = method(rows, shapes)
         elif len(row):
             for whole, part in zip((size, boost), method(rows, shapes[row]), strict=True):
-                whole.index_copy_(0, row, part)
+                whole[row] = part
     return size.view(entries, *key.shape), boost.view(entries, *key.shape)
 
 
