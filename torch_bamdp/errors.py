@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the wording that its messages share."""
+"""The package's errors, and the wording that the messages about bad input share."""
 
 import sys
 import warnings
@@ -11,6 +11,10 @@ from types import ModuleType
 
 class InputError(ValueError):
     """Input that cannot be used. The message says where the fault is and how to mend it."""
+
+
+class OutOfTime(Exception):
+    """Internal: a deadline came before some work had anything to report."""
 
 
 def unknown(kind: str, given: object, choices: Iterable[str]) -> InputError:

@@ -8,8 +8,8 @@ from scipy import optimize, stats
 
 import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
-from torch_bamdp.bounds import arms as bandits
-from torch_bamdp.bounds.best_arm import BestArmIntegral
+from torch_bamdp.bounds.bandits import children as bandits
+from torch_bamdp.bounds.bandits.best_arm import BestArmIntegral
 from torch_bamdp.model.arrays import HOST
 from torch_bamdp.model.tables import ENDLESS
 from torch_bamdp.model.tabulate import tables_of

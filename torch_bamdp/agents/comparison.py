@@ -11,7 +11,7 @@ import numpy as np
 
 from ..backends.costs import rollout_cost
 from ..backends.interface import VECTOR, Backend, Rollouts
-from ..bounds import arms as bandits
+from ..bounds.bandits import children as bandits
 from ..model.checks import Array
 from ..model.slot_tables import SlotTables
 from ..model.streams import Stream, best_of, named

@@ -10,10 +10,6 @@ from ..search.backup import Backup
 CHUNK_WORK = 4e7  # as in `backends.costs`, between looks at the clock
 
 
-class OutOfTime(Exception):
-    """An argument had no time for a single sample that counts, and so reports nothing."""
-
-
 @dataclass
 class Trial:
     """One argument's part in one look. All but `spent` is fixed before any of its samples is

@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import OutOfTime
 from ..model.checks import Array
-from .argument import OutOfTime, Trial
+from .argument import Trial
 
 LEAST_SAMPLES = 16  # of a mean, however little work it is given
 _PILOT_SHARE = 1 / 16  # of the samples

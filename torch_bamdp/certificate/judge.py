@@ -22,9 +22,10 @@ from ..bounds.learner import Learner
 from ..bounds.priced import Priced
 from ..bounds.root import Root
 from ..model import streams
+from ..errors import OutOfTime
 from ..model.checks import Array
 from ..search.backup import Backup
-from .argument import CHUNK_WORK, Argument, OutOfTime, Trial, Verdict
+from .argument import CHUNK_WORK, Argument, Trial, Verdict
 from .graph_policy import GraphPolicy
 from .inequalities import shares_for
 from .informed import PairedLoss

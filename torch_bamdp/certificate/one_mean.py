@@ -7,8 +7,9 @@ import numpy as np
 
 from ..bounds.interface import RootBound, Sampler, Tuning
 from ..model import streams
+from ..errors import OutOfTime
 from ..model.checks import Array
-from .argument import Argument, OutOfTime, Trial, Verdict
+from .argument import Argument, Trial, Verdict
 from .inequalities import LEAST_SAMPLES, Mean, lower_mean, sums_of
 
 _ALL_ACTIONS = 1 / 3  # of the work and the risk; the rest is for the action that then seems best

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from ..backends.interface import Backend
-from ..bounds import arms
-from ..bounds.bandit import BanditLeaves, offered_arms
-from ..bounds.best_arm import BestArmIntegral
+from ..bounds.bandits.best_arm import BestArmIntegral
+from ..bounds.bandits.children import moment_ceiling
+from ..bounds.bandits.leaves import BanditLeaves, offered_arms
 from ..bounds.interface import Leaves
 from ..bounds.paper import EagerLeaves, SampledLeaves
 from ..model.checks import Array
@@ -29,7 +29,7 @@ def choose_leaves(backend: Backend, roots: Hyperstates, options: Options, quick:
         depth = min(
             int(2 * tables.ceiling), tables.steps, _QUICK_LOOK_AHEAD if quick else _LOOK_AHEAD
         )
-        ceiling: Callable[[Array], Array] | None = arms.moment_ceiling if by_gap else None
+        ceiling: Callable[[Array], Array] | None = moment_ceiling if by_gap else None
         if not quick:
             ceiling = BestArmIntegral(backend, offered_arms(tables, roots.belief)[0])
         return BanditLeaves(backend, depth * options.permits("look-ahead"), ceiling)

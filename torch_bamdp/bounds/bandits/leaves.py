@@ -1,19 +1,19 @@
-"""The leaf bounds of a Bernoulli bandit, from the closed forms of `arms`."""
+"""The leaf bounds of a Bernoulli bandit, from the closed forms of `children`."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ..backends.costs import bandit_cost
-from ..backends.interface import Backend
-from ..model.arrays import arrays_of
-from ..model.belief import Property
-from ..model.checks import Array
-from ..model.tables import Tables
-from ..model.urns import Hyperstates
-from . import arms as bandits
+from ...backends.costs import bandit_cost
+from ...backends.interface import Backend
+from ...model.arrays import arrays_of
+from ...model.belief import Property
+from ...model.checks import Array
+from ...model.tables import Tables
+from ...model.urns import Hyperstates
+from ..interface import Evaluation, Leaves
+from . import children
 from .best_arm import BestArmIntegral
-from .interface import Evaluation, Leaves
 
 
 class BanditLeaves(Leaves):
@@ -46,10 +46,10 @@ class BanditLeaves(Leaves):
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
         xp, arms = nodes.arrays, offered_arms(self.tables, nodes.belief)
         annuity = self._annuity(nodes, arms.ndim)
-        lower = bandits.best_mean(arms) * annuity
+        lower = children.best_mean(arms) * annuity
         if self.depth:
             lower = xp.maximum(
-                lower, bandits.look_ahead(self.backend, arms, nodes.steps - 1, self.depth)
+                lower, children.look_ahead(self.backend, arms, nodes.steps - 1, self.depth)
             )
         upper = (self.ceiling(arms) if self.ceiling else xp.full(arms.shape, 1)) * annuity
         return Evaluation(self._by_branch(lower), self._by_branch(upper))

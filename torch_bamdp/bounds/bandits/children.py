@@ -6,9 +6,9 @@ follows a reward of 1, then of 0, from each arm. They are rewards a step; multip
 
 import numpy as np
 
-from ..backends.interface import Backend
-from ..model.arrays import arrays_of
-from ..model.checks import Array
+from ...backends.interface import Backend
+from ...model.arrays import arrays_of
+from ...model.checks import Array
 
 
 def means(arms: Array) -> Array:

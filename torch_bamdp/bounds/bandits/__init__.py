@@ -1,0 +1,1 @@
+"""Bounds that use the structure of a Bernoulli bandit."""

@@ -1,0 +1,74 @@
+"""Indices for acting on: close to the true ones, but no bounds, and quick once they have been met.
+
+An index's *bonus* is its log-odds less those of the mean. That is worked out where alpha, beta and
+the steps after the first are powers of two, and its logarithm is interpolated in theirs.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ...model.checks import Array
+from . import betas
+from .curves import Curves
+from .ladder import Timing
+
+_LEAST_POWER, _MOST_POWER = -32, 32  # an arm beyond these takes the bonus of the nearest
+_SIZE = _MOST_POWER - _LEAST_POWER + 1
+# Rounds on the coarse ladder go on while they raise the bonus by a fifth. Each finer ladder then
+# makes one step of Newton's method.
+_COARSE_GRAIN, _STILL_RISING, _FINER_GRAINS = 1 / 4, 1.2, (1 / 8, 1 / 16)
+_LEAST_BONUS = 1e-12  # stands for one that is lost in rounding
+_TABLES_KEPT = 256  # of 17 KiB each
+
+
+def indices(arms: Array, timing: Timing) -> Array:
+    """[...] the log-odds of each index. With a horizon, it is that of the steps that are left."""
+    logs = np.log2(arms)
+    odds = (logs[..., 0] - logs[..., 1]) * math.log(2)
+    if timing.steps == 1 or not timing.discount:
+        return odds
+    place = (logs - _LEAST_POWER).clip(0, _SIZE - 1)
+    if timing.steps == math.inf:
+        return odds + np.exp(_log_bonus(place, timing))
+    share, power = math.modf(math.log2(timing.steps - 1))
+    log_bonus = sum(
+        weight * _log_bonus(place, Timing(timing.discount, 1 + 2 ** (power + above)))
+        for above, weight in enumerate((1 - share, share))
+        if weight
+    )
+    return odds + np.exp(log_bonus)
+
+
+@lru_cache(_TABLES_KEPT)
+def _table(timing: Timing) -> Array:
+    """NaN until it is needed. float32 hides the rounding that depends on what was needed with it."""
+    return np.full(_SIZE**2, np.nan, np.float32)
+
+
+def _log_bonus(place: Array, timing: Timing) -> Array:
+    table, corner = _table(timing), np.minimum(place.astype(int), _SIZE - 2)
+    first, (down, across) = corner[..., 0] * _SIZE + corner[..., 1], np.moveaxis(place - corner, -1, 0)
+    entries = np.add.outer([0, 1, _SIZE, _SIZE + 1], first)
+    if (is_new := np.isnan(table[entries])).any():
+        new = np.unique(entries[is_new])
+        table[new] = _work_out(2.0 ** (np.stack(np.divmod(new, _SIZE), 1) + _LEAST_POWER), timing)
+    corners = table[entries]
+    near, far = corners[::2] + (corners[1::2] - corners[::2]) * across
+    return near + (far - near) * down
+
+
+def _work_out(arms: Array, timing: Timing) -> Array:
+    curves, every = Curves(arms, timing), np.arange(len(arms))
+    rising = every
+    while len(rising):
+        before = (curves.lower.index - curves.mean).clip(_LEAST_BONUS)
+        curves.refine(*curves.index_levels(rising), _COARSE_GRAIN)
+        rising = np.flatnonzero(curves.lower.index - curves.mean > _STILL_RISING * before)
+    for grain in _FINER_GRAINS:
+        curves.refine(*curves.index_levels(every, 1), grain)
+    rise = (curves.lower.index - curves.mean).clip(0)
+    room = betas.mean_of(arms[:, ::-1])
+    bonus = np.log1p(rise / curves.mean) - np.log1p(-np.minimum(rise / room, 1 - _LEAST_BONUS))
+    return np.log(np.maximum(bonus, _LEAST_BONUS))

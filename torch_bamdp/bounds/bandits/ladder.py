@@ -1,0 +1,69 @@
+"""Time for one arm: what its pulls are worth, and the batches that they are taken in."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...model.checks import Array
+
+# The states that are left out have a chance of about the grain over this, for each step that counts.
+_RARITY = 10
+_LONGEST = 2**14  # pulls, over the square of the grain; so a coarse ladder is quick at any horizon
+
+
+@dataclass(frozen=True)
+class Timing:
+    discount: float
+    steps: float = math.inf
+
+    def annuity(self, steps: Any) -> Any:
+        """The value of a reward of 1 on each of `steps` steps."""
+        if self.discount in (0, 1):
+            return steps if self.discount else np.minimum(steps, 1)
+        return -np.expm1(steps * math.log(self.discount)) / (1 - self.discount)
+
+    def left(self, time: Any) -> Any:
+        """The annuity of the steps that are left at `time`."""
+        return self.annuity(self.steps - time)
+
+    @cached_property
+    def ceiling(self) -> float:
+        return float(self.left(0))
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The times at which an arm's pulls are decided on, called *rungs*.
+
+    A batch is the `grain` times the pulls before it, `earlier` ones included, and at least one pull.
+    The ladder ends at the horizon, or where the discount has fallen to the square of the grain.
+    Bounds from a ladder are apart in proportion to its grain.
+    """
+
+    timing: Timing
+    grain: float
+    earlier: float = 0
+
+    @cached_property
+    def times(self) -> Array:
+        timing, times = self.timing, [0.0]
+        end = min(timing.steps, _LONGEST / self.grain**2)
+        while times[-1] < end and timing.discount ** times[-1] > self.grain**2:
+            batch = max(1, math.floor(self.grain * (self.earlier + times[-1])))
+            times.append(min(times[-1] + batch, timing.steps))
+        return np.array(times)
+
+    @cached_property
+    def batches(self) -> Array:
+        return np.diff(self.times)
+
+    def reach(self, variance: Array) -> Array:
+        """How far a count of successes with this variance is followed from its mean.
+
+        The form is that of Bernstein's inequality. It decides only how tight the bounds are.
+        """
+        log = math.log(_RARITY * self.timing.ceiling / self.grain)
+        return np.sqrt(2 * log * variance) + 2 * log / 3
