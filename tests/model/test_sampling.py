@@ -65,6 +65,25 @@ def test_both_tails_have_their_weight(engine, shape):
             assert stats.binomtest(count, len(drawn), tail).pvalue > 1e-4
 
 
+@pytest.mark.parametrize("shape", [1e-30, 1e-8, 1e-7, 1.6e-7, 3e-7, 1e-6, 1e-4, 0.01, 0.12])
+def test_the_mean_over_all_lots_of_a_small_shape_keeps_its_stated_error(shape):
+    words = (torch.arange(2**23) << 41)[None] + 2**31 - 1  # the second uniform is as good as 1
+    shapes, (log, margin) = torch.tensor([[shape]]), torch.empty(2, *words.shape)
+    sampling._attempt_small(shapes, shapes * (1 / np.e) + 1, words, log, margin)
+    accepted = margin.double().exp()
+    mean = (log.double().exp() * accepted).sum() / accepted.sum()
+    assert abs(mean - shape) < sampling.SMALL_SHAPE_ERROR
+
+
+def test_small_shapes_count_by_their_share_of_a_row():
+    counts = np.random.default_rng(0).uniform(1e-8, 2e-8, (6, 2, 6))
+    counts[..., 0] = 11
+    assert tables_of(tb.Problem(tb.Dirichlet(counts), counts, 0.9)).small_shapes == pytest.approx(
+        0.5
+    )
+    assert tables_of(tb.Problem(tb.Dirichlet(counts + 1), counts, 0.9)).small_shapes == 0
+
+
 @pytest.mark.parametrize("shape", [0.01, 0.12, 0.3, 3])
 def test_the_two_samplers_draw_the_same_numbers(shape):
     fused, plain = (

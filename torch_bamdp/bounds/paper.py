@@ -17,6 +17,7 @@ from ..backends.interface import Backend, Request, Sums
 from ..model.belief import Property
 from ..model.checks import Array, as_whole
 from ..model.problem import Problem, check_problem
+from ..model.sampling import SMALL_SHAPE_ERROR
 from ..model.slot_tables import SlotTables
 from ..model.streams import as_seed, root_key
 from ..model.tables import Tables
@@ -129,9 +130,11 @@ def draw_error(tables: Tables) -> float:
 
     A relative error in every probability builds up over the effective horizon at most. With no
     horizon, a value is also a ratio of two sums of products of S probabilities, whatever γ is.
+    The error of a small shape is not relative, so it always builds up over the effective horizon.
     """
     steps = tables.ceiling if tables.horizon else min(tables.ceiling, 2 * tables.states)
-    return _DRAW_ROUNDING * steps * tables.ceiling
+    misplaced = SMALL_SHAPE_ERROR * tables.small_shapes
+    return (_DRAW_ROUNDING * steps + misplaced * tables.ceiling) * tables.ceiling
 
 
 def leaf_bounds(

@@ -21,8 +21,8 @@ from ..bounds.interface import RootBound
 from ..bounds.learner import Learner
 from ..bounds.priced import Priced
 from ..bounds.root import Root
-from ..model import streams
 from ..errors import OutOfTime
+from ..model import streams
 from ..model.checks import Array
 from ..search.backup import Backup
 from .argument import CHUNK_WORK, Argument, Trial, Verdict

@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from ..bounds.interface import RootBound, Sampler, Tuning
-from ..model import streams
 from ..errors import OutOfTime
+from ..model import streams
 from ..model.checks import Array
 from .argument import Argument, Trial, Verdict
 from .inequalities import LEAST_SAMPLES, Mean, lower_mean, sums_of

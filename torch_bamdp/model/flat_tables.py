@@ -15,6 +15,7 @@ from scipy.sparse import coo_array
 from .checks import Array
 from .flat import Flat
 from .rows import Rows, Rules
+from .sampling import is_small, small_share
 from .slot_tables import SlotTables
 from .sparse_array import SparseArray
 from .streams import fingerprint
@@ -55,6 +56,19 @@ class FlatTables(Tables):
         return Rules(
             flat.each.ravel(), payoff, mean, used, np.arange(used.size), used & (self.pays == 2)
         )
+
+    @cached_property
+    def small_shapes(self) -> float:
+        flat, each, pair = self.flat, self.flat.each.ravel(), self.flat.counts.pair
+        total = flat.counts.totals.ravel()
+        if flat.belief.has_support:  # every state in it is drawn by itself
+            share = small_share(is_small(each) * self.states, total)
+        else:
+            listed = np.bincount(pair, is_small(flat.counts.value + each[pair]), len(each))
+            share = small_share(listed + 1, total + each * self.states)  # and the flat part
+        if flat.odds is not None:
+            share += small_share(is_small(flat.odds).sum(-1), flat.odds.sum(-1))
+        return share
 
     def rows(self, nodes: Hyperstates) -> Rows:
         return (

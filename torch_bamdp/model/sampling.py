@@ -29,6 +29,8 @@ from .streams import FIRST, SECOND, STEP, Stream, counter_of
 SMALLEST, LARGEST = 1e-30, 1e30
 
 SMALL_SHAPE = 0.125  # below this, nine in ten proposals of the simpler method are accepted
+# That method draws from 2²³ lots, so it can miss a mean by this much, however small the mean is.
+SMALL_SHAPE_ERROR = 2.0**-23
 NO_COST = -60.0  # the logarithm of a proposal of that method that is too small to be rejected
 
 # Each row's largest term has a boost of 0. Smaller ones are held at exp(floor), far below the
@@ -37,6 +39,19 @@ FLOOR = {torch.float32: -25.0, torch.float64: -60.0}
 
 _IN_CACHE = 2**18  # draws whose thirty-odd passes stay in a CPU's cache
 _FEW_DRAWS = 2**12  # that cost a CPU less than the operations' own overhead
+
+
+def is_small(shape: Array) -> Array:
+    return (shape > 0) & (shape < SMALL_SHAPE)
+
+
+def small_share(count: Array, total: Array) -> float:
+    """Times SMALL_SHAPE_ERROR, the most chance that one of some Dirichlets misplaces on average.
+
+    Each has `count` small shapes, and the concentration `total`. A chance is a gamma draw over the
+    sum of all, and the mean of that sum's reciprocal is 1/(total − 1).
+    """
+    return float((count / np.maximum(total - 1, 1)).max(initial=0))
 
 
 def signed(word: int) -> int:
@@ -175,9 +190,9 @@ def gammas(
     entry has shape 0 and size 0, and its boost is below every other.
     """
     entries, nodes, shapes = len(shape), len(key), shape.reshape(-1, 1)
-    is_small = (shapes[:, 0] < small) & (shapes[:, 0] > 0)
+    is_simple = (shapes[:, 0] < small) & (shapes[:, 0] > 0)
     size, boost = shape.new_empty(2, len(shapes), key.shape[1])
-    for method, is_own in ((_Rows.small, is_small), (_Rows.large, ~is_small)):
+    for method, is_own in ((_Rows.small, is_simple), (_Rows.large, ~is_simple)):
         row = is_own.nonzero()[:, 0]
         rows = _Rows(key, row % nodes, row // nodes + first, stride or entries)
         if len(row) == len(shapes):

@@ -11,6 +11,7 @@ from .arrays import arrays_of
 from .belief import NO_URN, Property
 from .checks import Array
 from .rows import Rows, Rules
+from .sampling import is_small, small_share
 from .sparse_array import SparseArray
 from .streams import fingerprint
 from .tables import Tables
@@ -31,6 +32,16 @@ class SlotTables(Tables):
     @property
     def urns(self) -> list[Urns]:
         return [urns for urns in (self.move_urns, self.reward_urns) if urns]
+
+    @cached_property
+    def small_shapes(self) -> float:
+        share = 0.0
+        for urns in self.urns:
+            shapes = urns.part(self.prior[None])[0]
+            # Any part of an urn's colours may be its support, so none counts towards the total.
+            is_whole = Property.DIRICHLET in urns.belief.properties
+            share += small_share(is_small(shapes).sum(1), shapes.sum(1) * is_whole)
+        return share
 
     @cached_property
     def bernoulli(self) -> Array:

@@ -128,6 +128,11 @@ class Tables(ABC):
     @abstractmethod
     def rules(self) -> Rules: ...
 
+    @property
+    @abstractmethod
+    def small_shapes(self) -> float:
+        """The largest `sampling.small_share` of a row's moves, plus that of a reward's urn."""
+
     @abstractmethod
     def rows(self, nodes: Hyperstates) -> Rows: ...
 

@@ -100,5 +100,7 @@ def _binned(shares: Array, chances: Array) -> Array:
     """
     rows, chances = len(chances), chances * (shares < 1)
     place = np.arange(rows)[:, None] * _BINS + (shares * _BINS).astype(int).clip(0, _BINS - 1)
-    sums = [np.bincount(place.ravel(), x.ravel(), rows * _BINS) for x in (chances, chances * shares)]
+    sums = [
+        np.bincount(place.ravel(), x.ravel(), rows * _BINS) for x in (chances, chances * shares)
+    ]
     return np.reshape(sums, (2, rows, _BINS))

@@ -111,7 +111,10 @@ class Curves:
         self._points = _hull(np.hstack([self._points, points]))
         arm, slope, intercept = self._lines
         crossing = _slopes(self._lines).clip(0, 1)
-        start, end = np.nan_to_num(np.append(0, crossing)), np.nan_to_num(np.append(crossing, 1), nan=1)
+        start, end = (
+            np.nan_to_num(np.append(0, crossing)),
+            np.nan_to_num(np.append(crossing, 1), nan=1),
+        )
         self.lower = Pieces(arm.astype(int), start, end, slope, -intercept)
         slope = _slopes(self._points).clip(0, self._later)
         piece = np.flatnonzero(~np.isnan(slope))

@@ -49,7 +49,10 @@ def _table(timing: Timing) -> Array:
 
 def _log_bonus(place: Array, timing: Timing) -> Array:
     table, corner = _table(timing), np.minimum(place.astype(int), _SIZE - 2)
-    first, (down, across) = corner[..., 0] * _SIZE + corner[..., 1], np.moveaxis(place - corner, -1, 0)
+    first, (down, across) = (
+        corner[..., 0] * _SIZE + corner[..., 1],
+        np.moveaxis(place - corner, -1, 0),
+    )
     entries = np.add.outer([0, 1, _SIZE, _SIZE + 1], first)
     if (is_new := np.isnan(table[entries])).any():
         new = np.unique(entries[is_new])

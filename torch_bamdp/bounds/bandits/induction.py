@@ -41,7 +41,9 @@ def action_values(arms: Array, timing: Timing, deadline: float = math.inf) -> Ar
     """[arms] the value of starting with each."""
     steps = int(timing.steps)
     # For each arm and number of pulls, its mean after each number of successes.
-    means = [[(a + np.arange(n + 1.0)[:, None]) / (a + b + n) for n in range(steps)] for a, b in arms]
+    means = [
+        [(a + np.arange(n + 1.0)[:, None]) / (a + b + n) for n in range(steps)] for a, b in arms
+    ]
     later: dict[Pulls, Array] = {}  # discounted values
     for pulled in reversed(range(1, steps)):
         layer = {}

@@ -113,7 +113,9 @@ class Lattice:
         drift = np.where(is_open.all(0)[:, None], drift, first)
         offset, level = (first - drift).min(), self.level[:, None]
         taps = drift + np.arange(offset, (last - drift).max() + 1)
-        ratio = (self.ladder.batches[number] + 1 - taps) / np.maximum(taps, 1) * (level / (1 - level))
+        ratio = (
+            (self.ladder.batches[number] + 1 - taps) / np.maximum(taps, 1) * (level / (1 - level))
+        )
         ratio = np.where(taps > first, ratio * (taps <= last), 1)
         kernel = ratio.cumprod(1) * (taps >= first) * self._kernel_anchors[number, :, None]
         return kernel, int(offset)
