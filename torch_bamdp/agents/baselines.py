@@ -22,6 +22,7 @@ from ..model.streams import Stream, best_of, named
 from ..model.urns import Hyperstates
 from ..planning.options import Options
 from .base import Policy
+from .indices import by_indices
 
 _SAME_VALUE = 1e-8  # of the largest value: as near as `MeanMDPs` can tell
 
@@ -107,6 +108,20 @@ class ExplorationBonus(Greedy):
 
     def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array:
         return 1 / (1 + mdps.evidence)
+
+
+class Gittins(Policy):
+    """Pulls the arm with the highest index. With a horizon, that is the index of the steps left."""
+
+    def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
+        super().__init__(problem, options, runs, alone)
+        if not self.tables.is_bandit:
+            raise InputError(
+                "gittins is for bandits with a Beta for each arm. Use greedy, thompson or beb."
+            )
+
+    def act(self, runs: Array, nodes: Hyperstates) -> Array:
+        return by_indices(self.tables, nodes)
 
 
 class UCB1(Policy):

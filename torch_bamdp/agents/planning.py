@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..backends import choose_backend
-from ..backends.costs import SECONDS_A_UNIT, sample_cost, sample_group
+from ..backends.costs import SECONDS_A_UNIT, bandit_cost, sample_cost, sample_group
 from ..backends.devices import slices
 from ..bounds.known import solved
 from ..bounds.paper import Paper
@@ -20,13 +20,14 @@ from ..model.tables import NO_BRANCH
 from ..model.urns import Hyperstates
 from ..planning.choices import choose_leaves
 from ..planning.options import Options
-from ..planning.planner import Planner
+from ..planning.plan import planner_for
 from ..search.backup import Backup, back_up
 from ..search.graph import Graph
 from ..search.loop import Search
 from ..search.strategies import RESOLUTION
 from . import comparison
 from .base import Policy
+from .indices import by_indices
 
 _WORK_AN_EXPANSION = 1e5  # for comparing the actions, as in `backends.costs`
 _USUAL_STEPS = 10  # a device is chosen for the work of so many; each has a fixed cost there
@@ -56,9 +57,7 @@ class Planning(Policy):
             self.options = replace(options, expansions=self.rows)
         self.memory = {
             "asked": np.full((runs, 2), -1),  # the state and action of the last search
-            "settled": np.full(
-                (runs, tables.outcomes), -1
-            ),  # the settled action after each outcome
+            "settled": np.full((runs, tables.outcomes), -1),  # the action after each outcome
             "ready": np.full((runs, 2), -1),  # the state that came, and its settled action
         }
 
@@ -68,13 +67,9 @@ class Planning(Policy):
             known = solved(self.tables, self.tables.horizon and int(nodes.steps[0]))
             return known.choose(nodes.state, nodes.key)
         if self.whole_plans:
-            planners = (
-                Planner(
-                    self.problem, nodes[k : k + 1], self.options, time.perf_counter(), self.backend
-                )
-                for k in range(len(nodes))
-            )
-            return np.array([planner.run().action for planner in planners])
+            return np.array([self._plan(nodes[k : k + 1]) for k in range(len(nodes))])
+        if self.tables.is_bandit and self.options.is_automatic:
+            return by_indices(self.tables, nodes, self.budget * bandit_cost(self.tables))
         state, action = self.memory["ready"][runs].T
         waiting = np.flatnonzero((state != nodes.state) | (action < 0))
         size = self.rows * Graph.row_bytes(self.tables) + 32 * self.tables.numbers
@@ -90,6 +85,10 @@ class Planning(Policy):
         foreseen &= (np.bincount(runs)[runs] == 1) & (branch != NO_BRANCH)
         action = np.where(foreseen, settled[runs, branch % self.tables.outcomes], -1)
         ready[runs, 0], ready[runs, 1], asked[runs] = seen.next_state, action, -1
+
+    def _plan(self, node: Hyperstates) -> int:
+        kind, started = planner_for(self.tables, self.options), time.perf_counter()
+        return kind(self.problem, node, self.options, started, self.backend).run().action
 
     def _search(self, runs: Array, nodes: Hyperstates) -> Array:
         leaves = choose_leaves(self.backend, nodes, self.options, quick=True)

@@ -5,7 +5,7 @@ from typing import Any
 from ..errors import unknown
 from ..planning.options import Options, as_options
 from .base import Policy
-from .baselines import UCB1, ExplorationBonus, Greedy, OptimisticGreedy, Thompson
+from .baselines import UCB1, ExplorationBonus, Gittins, Greedy, OptimisticGreedy, Thompson
 from .planning import Planning
 
 AGENTS: dict[str, type[Policy]] = {
@@ -15,6 +15,7 @@ AGENTS: dict[str, type[Policy]] = {
     "greedy": Greedy,
     "thompson": Thompson,
     "beb": ExplorationBonus,
+    "gittins": Gittins,
 }
 
 

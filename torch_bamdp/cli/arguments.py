@@ -77,7 +77,10 @@ def build_parser() -> argparse.ArgumentParser:
     simulate = command("simulate", "let an agent act and learn over many runs")
     _problem_options(simulate)
     add = simulate.add_argument
-    add("--agent", help="planner (default), greedy, thompson, beb, ucb1 or optimistic-greedy")
+    add(
+        "--agent",
+        help="planner (default), greedy, thompson, beb, gittins, ucb1 or optimistic-greedy",
+    )
     add("--runs", type=count, help="default: 1000")
     add("--steps", type=count, help="default: the horizon, or 2000")
     add(

@@ -41,6 +41,7 @@ class Stream(Enum):
     NODE_HASH = auto()  # the words that hash a hyper-state
     ROW_HASH = auto()  # those that hash a row of a problem
     PIECES = auto()  # the pieces of a drawn row's flat part, beside its gammas
+    INDEX_POLICY = auto()  # the runs that bound a bandit with a horizon from below
 
 
 def as_seed(seed: Any) -> int:

@@ -24,6 +24,8 @@ class Evidence:
     noise: float = 0.0  # lower bounds that are closer than this cannot be ranked
     regret: Array | None = None  # see `Judge`
     shortfall: Array | None = None
+    loss: Array | None = None  # the most that each can lose, by a proof of its own
+    is_sure: bool = True  # no bound rests on a sample
 
 
 def estimate_from(root: Root, actions: Array, verdict: Verdict | None) -> tuple[Array, float]:
@@ -52,6 +54,9 @@ def decide(root: Root, evidence: Evidence, twin: Array, error: float) -> Decisio
     estimate = np.minimum(np.maximum(estimate, lower), upper)
     is_close = offered & (lower >= lower.max() - evidence.noise - resolution)
     is_close &= upper >= min(lower.max(), upper.max()) - resolution
+    own_loss = np.full(len(twin), np.inf) if evidence.loss is None else evidence.loss[twin]
+    if (is_close & (own_loss == 0)).any():
+        is_close &= own_loss == 0
     # Among equal estimates the highest lower bound wins, so that the interval loses nothing.
     is_close &= estimate >= estimate[is_close].max() - resolution
     action = int(
@@ -65,7 +70,8 @@ def decide(root: Root, evidence: Evidence, twin: Array, error: float) -> Decisio
         leads = np.minimum(
             leads, evidence.shortfall[twin[action]] - evidence.regret[twin] + 2 * error
         )
-    loss = tables.scale * float(leads[offered & (twin != twin[action])].max(initial=0))
+    lead = leads[offered & (twin != twin[action])].max(initial=0)
+    loss = tables.scale * float(min(lead, own_loss[action]))
     slack = rounding(1, EPSILON) * abs(tables.shift) * tables.ceiling
     lower, upper, estimate = (
         np.where(offered, tables.to_user(np.where(offered, values, 0), root.steps) + widen, -np.inf)

@@ -13,6 +13,7 @@ from ..search.loop import Settings
 from ..search.strategies import STRATEGIES
 from .memory import host_memory
 
+USUAL_CONFIDENCE = 0.95
 EXTRA_BOUNDS = ("look-ahead", *ROOT_BOUNDS)
 _MOST_MEMORY, _MEMORY_SHARE = 2**32, 0.25  # of the default limit: bytes, and a part of all there is
 
@@ -29,7 +30,7 @@ class Options:
     batch_size: int | None = None
     samples: int | None = None
     merge: bool = True
-    confidence: float | None = 0.95
+    confidence: float | None = USUAL_CONFIDENCE
     seed: int = 0
     device: str = "auto"
     backend: str = "auto"
@@ -59,6 +60,16 @@ class Options:
     @property
     def settings(self) -> Settings:
         return Settings(self.strategy, self.batch_size, self.merge)
+
+    @property
+    def has_free_search(self) -> bool:
+        """Whether it is left to the planner how to search."""
+        return self.settings == Settings() and self.samples is None
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the bounds are left to it too, so that any method may take the search's place."""
+        return self.has_free_search and self.bounds is None
 
     @property
     def named_bounds(self) -> tuple[str, ...] | None:

@@ -1,5 +1,6 @@
 """`plan`: checks its arguments, and solves a known problem outright or runs the planner."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,16 +9,21 @@ from typing import Any
 import numpy as np
 
 from ..backends import check_place
+from ..bounds.bandits.ladder import Timing
 from ..bounds.known import solved
 from ..model import streams
 from ..model.names import index_of
 from ..model.problem import Problem, check_problem
 from ..model.slot_tables import SlotTables
+from ..model.tables import Tables
 from ..model.tabulate import tables_of
 from ..model.urns import Hyperstates
+from .base import Planner
+from .horizon import HorizonPlanner
 from .options import Options, as_options
-from .planner import Planner
+from .planner import SearchPlanner
 from .result import Look, Plan, plan_of
+from .retirement import RetirementPlanner
 
 
 def plan(
@@ -65,12 +71,19 @@ def plan(
     tables = tables_of(problem)
     root = tables.at(state, streams.root_key(options.seed))
     if not tables.is_known:
-        return Planner(problem, root, options, started).run(progress)
+        return planner_for(tables, options)(problem, root, options, started).run(progress)
     assert isinstance(tables, SlotTables)
     answer = _known_plan(problem, tables, root, options)
     if progress:
         progress(answer)
     return answer
+
+
+def planner_for(tables: Tables, options: Options) -> type[Planner]:
+    if not (tables.is_bandit and options.is_automatic):
+        return SearchPlanner
+    is_endless = Timing.of(tables.discount, tables.horizon).steps == math.inf
+    return RetirementPlanner if is_endless else HorizonPlanner
 
 
 def _known_plan(problem: Problem, tables: SlotTables, root: Hyperstates, options: Options) -> Plan:
@@ -87,5 +100,6 @@ def _known_plan(problem: Problem, tables: SlotTables, root: Hyperstates, options
     answer = plan_of(problem, state, options, decision, (look,), nodes)
     return replace(
         answer,
+        certain=True,
         stopped_by=options.goal_met(answer.upper - answer.lower, answer.loss_bound) or "solved",
     )

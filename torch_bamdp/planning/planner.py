@@ -1,74 +1,53 @@
-"""The planner: grows the graph and looks at it in turns, until a goal is met or the budget
-spent."""
+"""The planner that searches: it grows the graph and looks at it in turns."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..backends import choose_backend
 from ..backends.costs import sample_cost
-from ..backends.interface import Backend
-from ..backends.torch.solving import EPSILON, rounding
 from ..bounds.paper import Paper, mean_sums
-from ..bounds.root import Root
 from ..bounds.sure import SureLeaves
 from ..certificate.judge import Judge, arguments_for
 from ..errors import warn
 from ..model import streams
 from ..model.arrays import HOST
 from ..model.checks import Array
-from ..model.problem import Problem
-from ..model.tabulate import tables_of
-from ..model.urns import Hyperstates
 from ..search.backup import Backup, back_up, sure_bounds
-from ..search.loop import Search, Settings
+from ..search.loop import Search
 from ..search.strategies import RESOLUTION
+from .base import Planner
 from .choices import choose_leaves, has_closed_forms
-from .decision import Evidence, decide, estimate_from
+from .decision import Evidence, estimate_from
 from .enumeration import Enumeration
-from .options import Options
-from .result import Look, Plan, plan_of, top_of
-from .schedule import Schedule, Stretch
+from .options import USUAL_CONFIDENCE
+from .result import Plan, top_of
+from .schedule import Stretch
 
-_LEAF_ROUNDINGS = 64  # float64 roundings allowed for each step of a closed form
 _ROOT_SHARE = 0.05  # of the search's work, for the root's own mean when there is no certificate
-_NEGLIGIBLE = 1e-4  # of the value: with no budget, a certified answer this narrow is enough
 
 
-class Planner:
+class SearchPlanner(Planner):
     search: Search
-
-    def __init__(
-        self,
-        problem: Problem,
-        root: Hyperstates,
-        options: Options,
-        started: float,
-        backend: Backend | None = None,
-    ) -> None:
-        self.problem, self.options, self.tables = problem, options, tables_of(problem)
-        self.root, self.schedule = Root(self.tables, root), Schedule(self.tables, options, started)
-        self._backend, self.history = backend, list[Look]()
-        self.judge: Judge | None = None
-        self._is_free = options.settings == Settings() and options.samples is None
-        self.enumeration: Enumeration | None = None
-        if self._is_free and options.bounds is None and not has_closed_forms(self.tables, options):
-            self.enumeration = Enumeration(self.tables, root)
-        self.crossed = False  # a bound has failed, so only those that need no leaf value are used
-        self.sure = np.zeros(self.tables.actions), np.full(self.tables.actions, np.inf)
-        self.leaf_error = 0.0
+    sure: tuple[Array, Array]  # the tightest bounds so far that rest on no sample
+    judge: Judge | None = None
+    enumeration: Enumeration | None = None
+    crossed = False  # a bound has failed, so only those that need no leaf value are used
+    leaf_error = 0.0
 
     @property
     def rounding(self) -> float:
-        """The most that float64 rounding can move a backed-up value, for rewards in [0, 1]."""
-        tables = self.tables
-        each_step = rounding(tables.outcomes + _LEAF_ROUNDINGS, EPSILON) * (2 + tables.ceiling)
-        return each_step * tables.ceiling + self.leaf_error
+        return super().rounding + self.leaf_error
 
-    def run(self, progress: Callable[[Plan], None] | None = None) -> Plan:
-        report = progress or (lambda answer: None)
-        report(self._first_look())
+    @property
+    def _draws_at_looks(self) -> bool:
+        return bool(self.judge)
+
+    def _looks(self) -> Iterator[Plan]:
+        options, self.sure = self.options, self.root.cases
+        if options.is_automatic and not has_closed_forms(self.tables, options):
+            self.enumeration = Enumeration(self.tables, self.root.node)
         if not (is_whole := self._try_enumeration()):  # it needs no kernel, so none is loaded yet
             self._set_up()
         while True:
@@ -77,16 +56,10 @@ class Planner:
                 self.search.grow(stretch.rows, stretch.search_until)
             answer = self._look(stretch)
             reason = self._reason_to_stop(answer)
-            report(answer := replace(answer, stopped_by=reason or "running"))
+            yield replace(answer, stopped_by=reason or "running")
             if reason:
-                return answer
+                return
             is_whole = self._try_enumeration()
-
-    def _first_look(self) -> Plan:
-        """An answer that needs no kernel and no sample, so that one is there whatever happens."""
-        root, self.sure = self.root, self.root.cases
-        evidence = Evidence(*self.sure, *estimate_from(root, np.flatnonzero(root.offered), None))
-        return self._answer(evidence, np.arange(self.tables.actions), rows=0, nodes=1)
 
     def _set_up(self) -> None:
         options, root, schedule = self.options, self.root, self.schedule
@@ -94,7 +67,7 @@ class Planner:
             backend = self._backend or choose_backend(
                 self.tables, options.backend, options.device, schedule.work
             )
-            draws = not self._is_free or (
+            draws = not options.has_free_search or (
                 not Paper.need(self.tables) and schedule.affords_samples(backend)
             )
             leaves = (
@@ -106,10 +79,8 @@ class Planner:
             if not draws or (options.confidence is not None and not leaves.exact):
                 arguments = arguments_for(backend, root, options.named_bounds, draws)
                 key = streams.named(root.node.key, streams.Stream.CERTIFICATE)
-                self.judge = Judge(
-                    backend, arguments, options.confidence or Options.confidence or 0, key
-                )
-        schedule.follow(self.search, certifies=bool(self.judge))
+                self.judge = Judge(backend, arguments, options.confidence or USUAL_CONFIDENCE, key)
+        schedule.follow(self.search, certifies=self._draws_at_looks)
 
     def _try_enumeration(self) -> bool:
         """If the whole graph can be afforded now, it takes the place of the sampled search."""
@@ -125,15 +96,7 @@ class Planner:
         return True
 
     def _reason_to_stop(self, answer: Plan) -> str | None:
-        options, width = self.options, answer.upper - answer.lower
-        reason = options.goal_met(width, answer.loss_bound) or (
-            "solved" if self._solved() else None
-        )
-        is_settled = answer.certified and width <= _NEGLIGIBLE * max(
-            abs(answer.lower), abs(answer.upper)
-        )
-        if is_settled and not (reason or options.has_budget or options.has_goal):
-            return "tolerance"
+        reason = self._good_enough(answer, self._solved())
         is_stuck = self.crossed and self.search.exhausted
         return reason or self.schedule.spent() or ("limit" if is_stuck else None)
 
@@ -163,7 +126,7 @@ class Planner:
             if graph.twin_actions is None
             else HOST.put(graph.twin[0])
         )
-        answer = self._answer(evidence, twin, graph.rows, nodes)
+        answer = self._answer(evidence, twin, self.rounding, graph.rows, nodes)
         is_proved = (is_proved or len(shown) == 1) and not self.crossed
         return replace(answer, certified=answer.certified and is_proved, top=top_of(backup))
 
@@ -177,14 +140,13 @@ class Planner:
         if not judge:
             lower, upper = (x.clip(lower, upper) for x in self._raw_estimates(backup))
             estimates = backup.root[0] - backup.root[0].max() + lower.max()
-            return Evidence(lower, upper, estimates), False
+            return Evidence(lower, upper, estimates, is_sure=False), False
         work = self.schedule.look_work(stretch)
         judge.look(backup, work, stretch.look_until, stretch.last, self.schedule.deadline)
         estimate = estimate_from(self.root, backup.actions, judge.best_lower)
         lower, upper = np.maximum(judge.lower, lower), np.minimum(judge.upper, upper)
-        return Evidence(
-            lower, upper, *estimate, judge.regret, judge.shortfall
-        ), self.options.confidence is not None
+        evidence = Evidence(lower, upper, *estimate, judge.regret, judge.shortfall, is_sure=False)
+        return evidence, self.options.confidence is not None
 
     def _raw_estimates(self, backup: Backup) -> tuple[Array, Array]:
         graph, leaves = self.search.graph, self.search.leaves
@@ -197,11 +159,3 @@ class Planner:
                     leaves.backend, self.root.node, np.array([samples]), False
                 ).upper[0]
         return backup.root[0] + offset, backup.root[1] + offset
-
-    def _answer(self, evidence: Evidence, twin: Array, rows: int, nodes: int) -> Plan:
-        decision = decide(self.root, evidence, twin, self.rounding)
-        interval = float(decision.lower.max()), float(decision.upper.max())
-        self.history.append(Look(self.schedule.elapsed, rows, *interval))
-        return plan_of(
-            self.problem, self.root.state, self.options, decision, tuple(self.history), nodes
-        )

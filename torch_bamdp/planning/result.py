@@ -62,6 +62,7 @@ class Plan:
     top: tuple[Branch, ...] = field(repr=False)
     # [A] the best guess at each action's value, within its bounds; −inf for a forbidden action
     action_estimate: torch.Tensor = field(repr=False, default_factory=lambda: torch.empty(0))
+    certain: bool = field(repr=False, default=False)  # no bound rests on a sample
 
     @property
     def action_name(self) -> str:

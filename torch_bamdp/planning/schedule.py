@@ -29,7 +29,7 @@ GOAL_WORK = 30 * DEFAULT_WORK  # a goal with no budget is given up after this mu
 _RATIO, _GOAL_RATIO = 3, 2  # of the ends of two stretches in a row
 _SEARCH_SHARE = 1 / 4  # of the work of a stretch whose look draws samples
 _FIRST_ROWS, _FIRST_WORK, _FIRST_SECONDS = 16, 1e7, 0.05  # no stretch is smaller
-_LEAST_LOOK = 3e7  # work of the last look, unless the user sets the samples
+LEAST_LOOK = 3e7  # work of the last look, unless the user sets the samples
 _USEFUL_SAMPLES = 100  # with fewer MDPs, the slack is most of the range
 _BACKUP_RESERVE = 0.1  # of the time, for the last look if it draws nothing
 _OVERRUN_RESERVE = 0.02  # of the time, for what follows the last sample
@@ -69,10 +69,10 @@ class Schedule:
     def affords_samples(self, backend: Backend) -> bool:
         """Whether the budget can draw enough MDPs to improve on the sure upper bound."""
         seconds = self.options.seconds
-        work = math.inf if self.options.expansions else self._default_work
+        work = math.inf if self.options.expansions else self.default_work
         work = seconds / SECONDS_A_UNIT if seconds else work
         needed = _USEFUL_SAMPLES * sample_cost(self.tables) * backend.pace.slowness
-        return self.tables.is_bandit or needed <= max(work, _LEAST_LOOK)
+        return self.tables.is_bandit or needed <= max(work, LEAST_LOOK)
 
     @property
     def work(self) -> float:
@@ -134,7 +134,7 @@ class Schedule:
         if self.options.seconds is not None and self.options.expansions is None:
             return math.inf
         searched = self.search.graph.rows * self.search.work_each
-        least = _LEAST_LOOK if stretch.last and self.options.samples is None else 0
+        least = LEAST_LOOK if stretch.last and self.options.samples is None else 0
         return max(
             searched / _SEARCH_SHARE - searched, least / self.search.leaves.backend.pace.slowness
         )
@@ -156,14 +156,14 @@ class Schedule:
         if options.seconds is not None:
             work = 2 * (self.halfway - time.perf_counter()) / SECONDS_A_UNIT
         elif options.expansions is None:
-            work = self._default_work
+            work = self.default_work
         if options.has_goal:
             work = min(work, max(self._work_done, DEFAULT_WORK))
         room = self._room - self._rows_seen
         return int(min(work / work_each, options.expansions or room, room))
 
     @property
-    def _default_work(self) -> float:
+    def default_work(self) -> float:
         return GOAL_WORK if self.options.has_goal else EXACT_WORK
 
     def _default_rows(self) -> int:

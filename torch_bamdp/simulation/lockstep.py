@@ -33,8 +33,9 @@ def simulate(
 ) -> Simulation:
     """Let an agent that starts from `problem` act and learn in `runs` true MDPs.
 
-    agent: "planner", "ucb1", "optimistic-greedy", "greedy", "thompson" or "beb"; or an object with
-        `act` and `observe`, which is copied for each run; or a function from the problem to one.
+    agent: "planner", "ucb1", "optimistic-greedy", "greedy", "thompson", "beb" or "gittins"; or an
+        object with `act` and `observe`, which is copied for each run; or a function from the
+        problem to one.
     steps: by default the horizon, or else 2000. A run that enters a terminal state earns no more.
     truth: a problem to draw each run's MDP from; None is the prior. One seed gives every agent the
         same MDPs, and the first k runs are the same whatever the number of runs.

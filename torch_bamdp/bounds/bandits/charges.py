@@ -4,7 +4,7 @@ Let N_i(λ) be how long arm i would be played alone against a sure λ. No policy
 
     ∫₀¹ E annuity(min(horizon, Σ N_i(λ))) dλ,
 
-as docs/guarantee.md proves. The integrand never rises with λ, so each level's value stands for all
+as docs/bandits.md proves. The integrand never rises with λ, so each level's value stands for all
 up to the next level. Times are kept as *shares*: their annuity over that of the horizon.
 """
 
@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from ...backends.torch.solving import EPSILON
+from ...errors import OutOfTime
 from ...model.checks import Array
 from . import betas
 from .curves import Curves
@@ -30,7 +31,7 @@ _ROUNDINGS = 4 * _BINS**2  # of that sum
 
 
 class Charges:
-    """`upper` holds for distinct `arms`, of which there are `copies`. Each round halves the grain."""
+    """`upper` holds for distinct `arms`, of which there are `copies`. A round halves the grain."""
 
     def __init__(self, arms: Array, copies: Array, timing: Timing) -> None:
         self.copies, self.timing, self.grain = copies, timing, _FIRST_GRAIN
@@ -55,9 +56,10 @@ class Charges:
             own[:, jobs] = _binned(self.timing.annuity(times) / self.timing.ceiling, chances)
         total = _binned(np.zeros(1), np.ones((len(self._levels), 1)))
         for each in np.unique(arm):
-            jobs = slice(*np.searchsorted(arm, [each, each + 1]))
-            at = level[jobs]
-            total[:, at] = self._add_copies(total[:, at], own[:, jobs], int(self.copies[each]))
+            OutOfTime.check(deadline)
+            its = slice(*np.searchsorted(arm, [each, each + 1]))
+            at = level[its]
+            total[:, at] = self._add_copies(total[:, at], own[:, its], int(self.copies[each]))
         chance, moment = total.sum(2)
         share = np.concatenate([[1], 1 - chance + moment, [0]])
         levels = np.concatenate([[0], self._levels, [max(self._highest.max(), self._levels[-1])]])

@@ -1,8 +1,8 @@
 """Each arm's *curve* ψ, bounded from both sides.
 
-ψ(λ) is the value a step of pulling the arm once, and then playing it against a sure λ. It is convex,
-since each policy's value is a line in λ. So the best of some policies' lines lies below it, and the
-chords between upper bounds lie above it. It crosses λ at the arm's *index*.
+ψ(λ) is the value a step of pulling the arm once, and then playing it against a sure λ. It is
+convex, since each policy's value is a line in λ. So the best of some policies' lines lies below it,
+and the chords between upper bounds lie above it. It crosses λ at the arm's *index*.
 """
 
 import math
@@ -24,7 +24,7 @@ _ROUNDINGS = 8  # of a line's value
 
 @dataclass(frozen=True)
 class Pieces:
-    """Convex functions on [0, 1], one for each arm, as straight pieces in the order of arm and λ."""
+    """A convex function on [0, 1] for each arm, as straight pieces in the order of arm and λ."""
 
     arm: Array
     start: Array
@@ -50,8 +50,7 @@ class Pieces:
 class Curves:
     """They start from closed forms: never leaving, leaving at once, and being told θ."""
 
-    def __init__(self, arms: Array, timing: Timing, levels: Array | None = None) -> None:
-        """`levels` [arms, n] are where the first upper bounds are taken."""
+    def __init__(self, arms: Array, timing: Timing) -> None:
         self.arms, self.timing, self.mean = arms, timing, betas.mean_of(arms)
         self.can_refine = arms.sum(1) <= betas.MOST_EVIDENCE
         self._later = 1 - 1 / timing.ceiling  # the share of the steps after the first
@@ -60,8 +59,7 @@ class Curves:
         self._lines = np.hstack([[each, zero, -self.mean], [each, zero + self._later, -first]])
         self._points = np.hstack([[each, zero, self.mean], [each, zero + 1, first + self._later]])
         wider = betas.limited(arms)[:, None]
-        if levels is None:
-            levels = self.mean[:, None] + _FIRST_LEVELS * betas.spread_of(wider)
+        levels = self.mean[:, None] + _FIRST_LEVELS * betas.spread_of(wider)
         levels = levels.clip(betas.LEAST_LEVEL, 1 - betas.LEAST_LEVEL)
         distance = abs(levels - self.mean[:, None]) + betas.spread_of(wider)
         error = 3 * betas.rounding_at(wider.sum(-1)) * distance + _ROUNDINGS * EPSILON

@@ -23,7 +23,7 @@ _LEAST_BONUS = 1e-12  # stands for one that is lost in rounding
 _TABLES_KEPT = 256  # of 17 KiB each
 
 
-def indices(arms: Array, timing: Timing) -> Array:
+def indices(arms: Array, timing: Timing, deadline: float = math.inf) -> Array:
     """[...] the log-odds of each index. With a horizon, it is that of the steps that are left."""
     logs = np.log2(arms)
     odds = (logs[..., 0] - logs[..., 1]) * math.log(2)
@@ -31,10 +31,10 @@ def indices(arms: Array, timing: Timing) -> Array:
         return odds
     place = (logs - _LEAST_POWER).clip(0, _SIZE - 1)
     if timing.steps == math.inf:
-        return odds + np.exp(_log_bonus(place, timing))
+        return odds + np.exp(_log_bonus(place, timing, deadline))
     share, power = math.modf(math.log2(timing.steps - 1))
     log_bonus = sum(
-        weight * _log_bonus(place, Timing(timing.discount, 1 + 2 ** (power + above)))
+        weight * _log_bonus(place, Timing(timing.discount, 1 + 2 ** (power + above)), deadline)
         for above, weight in enumerate((1 - share, share))
         if weight
     )
@@ -43,11 +43,11 @@ def indices(arms: Array, timing: Timing) -> Array:
 
 @lru_cache(_TABLES_KEPT)
 def _table(timing: Timing) -> Array:
-    """NaN until it is needed. float32 hides the rounding that depends on what was needed with it."""
+    """NaN until needed. float32 hides the rounding that depends on what was needed with it."""
     return np.full(_SIZE**2, np.nan, np.float32)
 
 
-def _log_bonus(place: Array, timing: Timing) -> Array:
+def _log_bonus(place: Array, timing: Timing, deadline: float) -> Array:
     table, corner = _table(timing), np.minimum(place.astype(int), _SIZE - 2)
     first, (down, across) = (
         corner[..., 0] * _SIZE + corner[..., 1],
@@ -56,21 +56,22 @@ def _log_bonus(place: Array, timing: Timing) -> Array:
     entries = np.add.outer([0, 1, _SIZE, _SIZE + 1], first)
     if (is_new := np.isnan(table[entries])).any():
         new = np.unique(entries[is_new])
-        table[new] = _work_out(2.0 ** (np.stack(np.divmod(new, _SIZE), 1) + _LEAST_POWER), timing)
+        arms = 2.0 ** (np.stack(np.divmod(new, _SIZE), 1) + _LEAST_POWER)
+        table[new] = _work_out(arms, timing, deadline)
     corners = table[entries]
     near, far = corners[::2] + (corners[1::2] - corners[::2]) * across
     return near + (far - near) * down
 
 
-def _work_out(arms: Array, timing: Timing) -> Array:
+def _work_out(arms: Array, timing: Timing, deadline: float) -> Array:
     curves, every = Curves(arms, timing), np.arange(len(arms))
     rising = every
     while len(rising):
         before = (curves.lower.index - curves.mean).clip(_LEAST_BONUS)
-        curves.refine(*curves.index_levels(rising), _COARSE_GRAIN)
+        curves.refine(*curves.index_levels(rising), _COARSE_GRAIN, deadline)
         rising = np.flatnonzero(curves.lower.index - curves.mean > _STILL_RISING * before)
     for grain in _FINER_GRAINS:
-        curves.refine(*curves.index_levels(every, 1), grain)
+        curves.refine(*curves.index_levels(every, 1), grain, deadline)
     rise = (curves.lower.index - curves.mean).clip(0)
     room = betas.mean_of(arms[:, ::-1])
     bonus = np.log1p(rise / curves.mean) - np.log1p(-np.minimum(rise / room, 1 - _LEAST_BONUS))

@@ -5,9 +5,8 @@ arm's successes.
 """
 
 import math
-import time
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -48,8 +47,7 @@ def action_values(arms: Array, timing: Timing, deadline: float = math.inf) -> Ar
     for pulled in reversed(range(1, steps)):
         layer = {}
         for pulls in _divisions(pulled, len(arms)):
-            if time.perf_counter() > deadline:
-                raise OutOfTime
+            OutOfTime.check(deadline)
             values = _pulling(pulls, means, later)
             best = layer[pulls] = next(values)
             for value in values:
@@ -81,7 +79,7 @@ def _divisions(total: int, parts: int) -> Iterator[Pulls]:
     """Every way to write `total` as a sum of so many whole numbers."""
     for bars in combinations(range(total + parts - 1), parts - 1):
         edges = (-1, *bars, total + parts - 1)
-        yield tuple(right - left - 1 for left, right in zip(edges, edges[1:], strict=False))
+        yield tuple(right - left - 1 for left, right in pairwise(edges))
 
 
 def _ways(total: int, parts: int) -> float:

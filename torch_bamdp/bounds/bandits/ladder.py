@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ...model.checks import Array
 
-# The states that are left out have a chance of about the grain over this, for each step that counts.
+# The states left out have a chance of about the grain over this, for each step that counts.
 _RARITY = 10
+_UNFELT = 1e-12  # of a value
 _LONGEST = 2**14  # pulls, over the square of the grain; so a coarse ladder is quick at any horizon
 
 
@@ -18,6 +19,11 @@ _LONGEST = 2**14  # pulls, over the square of the grain; so a coarse ladder is q
 class Timing:
     discount: float
     steps: float = math.inf
+
+    @classmethod
+    def of(cls, discount: float, horizon: int | None) -> Self:
+        """Without a horizon that the discount leaves nothing to show beyond."""
+        return cls(discount, horizon if horizon and discount**horizon >= _UNFELT else math.inf)
 
     def annuity(self, steps: Any) -> Any:
         """The value of a reward of 1 on each of `steps` steps."""
@@ -38,7 +44,7 @@ class Timing:
 class Ladder:
     """The times at which an arm's pulls are decided on, called *rungs*.
 
-    A batch is the `grain` times the pulls before it, `earlier` ones included, and at least one pull.
+    A batch is the `grain` times the pulls before it, `earlier` ones included, and at least one.
     The ladder ends at the horizon, or where the discount has fallen to the square of the grain.
     Bounds from a ladder are apart in proportion to its grain.
     """

@@ -9,7 +9,6 @@ that it starts from, over that of the state it leads to. So all states of a rung
 and a mean over a batch is a convolution in which no term is negative.
 """
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -58,8 +57,7 @@ class Lattice:
 
     def rung(self, number: int) -> Rung:
         """Heights and distribution functions follow from those of the window's first state."""
-        if time.perf_counter() > self.deadline:
-            raise OutOfTime
+        OutOfTime.check(self.deadline)
         first, last = self._first[number, :, None], self._last[number, :, None]
         level, pulls = self.level[:, None], self.ladder.times[number]
         successes = first + np.arange(max((last - first).max() + 1, 1))
@@ -109,8 +107,8 @@ class Lattice:
         """[jobs, taps] binomial chances, and how far the first tap moves a place in its window."""
         first, last = self._first_tap[number, :, None], self._last_tap[number, :, None]
         drift = (self._first[number + 1] - self._first[number])[:, None]
-        is_open = self._last[number : number + 2] >= self._first[number : number + 2]
-        drift = np.where(is_open.all(0)[:, None], drift, first)
+        width = self._last[number : number + 2] - self._first[number : number + 2]
+        drift = np.where(width.min(0)[:, None] >= 0, drift, first)
         offset, level = (first - drift).min(), self.level[:, None]
         taps = drift + np.arange(offset, (last - drift).max() + 1)
         ratio = (

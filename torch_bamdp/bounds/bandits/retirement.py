@@ -1,8 +1,8 @@
 """A discounted bandit's values from its arms' curves, by Whittle's retirement formula (1980).
 
 The slope of max(λ, ψ(λ)) is the distribution function of some X. With Y the highest of the arms'
-independent X, the bandit is worth E Y a step, and starting with arm a loses E (Y − ψ_a(Y))⁺ of that.
-A convex bound on each curve bounds both values from the same side; docs/guarantee.md has the proof.
+independent X, the bandit is worth E Y a step, and starting with arm a loses E (Y − ψ_a(Y))⁺ of it.
+A convex bound on each curve bounds both values from the same side; docs/bandits.md has the proof.
 """
 
 import math
@@ -55,7 +55,7 @@ class Highest:
 
 
 class Retirement:
-    """Sure bounds for distinct `arms`, of which there are `copies`. Each round about halves their gap.
+    """Sure bounds for distinct `arms`, of which there are `copies`. A round about halves the gap.
 
     A round halves the grain. It puts levels where the gap between an arm's two bounds is likeliest
     to be met by the other arms, and between the bounds on each index that may still be the highest.
@@ -105,10 +105,11 @@ class Retirement:
         contenders = np.argsort(-upper, kind="stable")[:_MOST_CONTENDERS]
         contenders = contenders[upper[contenders] >= lower.max()]
         jobs = zip(self._value_levels(), curves.index_levels(contenders), strict=True)
-        self._jobs = tuple(np.concatenate(parts) for parts in jobs)
+        arm, level = (np.concatenate(parts) for parts in jobs)
+        self._jobs = arm, level
 
     def _value_levels(self) -> tuple[Array, Array]:
-        """A chord's error falls as the square of its length, so levels go by the cube root of it."""
+        """A chord's error falls as the square of its length, so levels go by its cube root."""
         lower, upper = self.curves.lower, self.curves.upper
         arm, start = upper.arm, upper.start
         end = np.maximum(np.minimum(upper.end, upper.index[arm]), start)

@@ -1,0 +1,62 @@
+"""Runs of the index policy on a bandit with a horizon, whose mean bounds its value from below.
+
+A run draws each arm's rate θ, and plays the arm with the highest index for one batch of a ladder at
+a time. It is scored by its regret against the highest θ, which varies far less than its reward.
+"""
+
+import numpy as np
+
+from ...errors import OutOfTime
+from ...model.checks import Array
+from . import betas
+from .indices import indices
+from .ladder import Ladder, Timing
+
+_GRAIN = 0.01  # batches this small cost the policy next to nothing
+_STALE = 0.8  # all indices are found again when the steps left have fallen to this share
+_UNLIKELY = 1e-9  # the chance of a rate beyond an arm's first or last quantile
+# As in `backends.costs`: of one run's batch, of looking at one arm there, and of one index.
+_BATCH_WORK, _ARM_WORK, _INDEX_WORK = 40, 0.5, 60
+
+
+class IndexPolicy:
+    """It starts with the arm `first`. Regrets are cut off at `most`, which lowers their mean by no
+    more than `error`."""
+
+    def __init__(self, arms: Array, timing: Timing, deadline: float) -> None:
+        self.arms, self.timing = arms, timing
+        self._ladder = Ladder(timing, _GRAIN, min(arms.sum(1).min(), timing.ceiling))
+        self.first = int(indices(arms, timing, deadline).argmax())
+        low = max(float(betas.quantile(arms, _UNLIKELY).min()), 0)
+        high = min(float(betas.quantile(arms, 1 - _UNLIKELY).max()), 1)
+        self.most = timing.ceiling * max(high - low, _UNLIKELY)
+        # Less evidence is a wider arm, which is further outside on average.
+        wider, levels = betas.limited(arms), np.array([low, 1 - high]).clip(betas.LEAST_LEVEL)
+        outside = betas.shortfall(wider, levels[0]) + betas.shortfall(wider[:, ::-1], levels[1])
+        self.error = timing.ceiling * float((outside + 2 * betas.rounding_at(wider.sum(1))).sum())
+
+    @property
+    def work_each(self) -> float:
+        """Of one run, as in `backends.costs`."""
+        rungs, arms = len(self._ladder.times), len(self.arms)
+        refreshes = 1 + np.log(self.timing.steps) / -np.log(_STALE)
+        batch = _BATCH_WORK + _INDEX_WORK + _ARM_WORK * arms
+        return float(rungs * batch + min(refreshes, rungs) * arms * _INDEX_WORK)
+
+    def regrets(self, random: np.random.Generator, runs: int, deadline: float) -> Array:
+        timing, times, every = self.timing, self._ladder.times, np.arange(runs)
+        rates = random.beta(self.arms[:, 0], self.arms[:, 1], (runs, len(self.arms)))
+        arms, best, regret = np.tile(self.arms, (runs, 1, 1)), rates.max(1), np.zeros(runs)
+        index, refreshed = np.tile(indices(self.arms, timing), (runs, 1)), timing
+        for time, end in zip(times[:-1], [*times[1:-1], timing.steps], strict=True):
+            OutOfTime.check(deadline)
+            if timing.steps - time <= _STALE * refreshed.steps:
+                refreshed = Timing(timing.discount, timing.steps - time)
+                index = indices(arms, refreshed, deadline)
+            arm, batch = index.argmax(1), int(end - time)
+            rate = rates[every, arm]
+            regret += (best - rate) * (timing.discount**time * timing.annuity(batch))
+            successes = random.binomial(batch, rate) if batch > 1 else random.random(runs) < rate
+            pulled = arms[every, arm] + np.stack([successes, batch - successes], 1)
+            arms[every, arm], index[every, arm] = pulled, indices(pulled, refreshed, deadline)
+        return np.minimum(regret, self.most)

@@ -1,0 +1,79 @@
+"""What all planners share: the first look, the record of looks, and the goals."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..backends.interface import Backend
+from ..backends.torch.solving import EPSILON, rounding
+from ..bounds.root import Root
+from ..model.checks import Array
+from ..model.problem import Problem
+from ..model.tabulate import tables_of
+from ..model.urns import Hyperstates
+from .decision import Evidence, decide, estimate_from
+from .options import Options
+from .result import Look, Plan, plan_of
+from .schedule import Schedule
+
+_LEAF_ROUNDINGS = 64  # float64 roundings allowed for each step of a closed form
+_NEGLIGIBLE = 1e-4  # of the value: with no budget, a certified answer this narrow is enough
+
+
+class Planner(ABC):
+    def __init__(
+        self,
+        problem: Problem,
+        root: Hyperstates,
+        options: Options,
+        started: float,
+        backend: Backend | None = None,
+    ) -> None:
+        self.problem, self.options, self.tables = problem, options, tables_of(problem)
+        self.root, self.schedule = Root(self.tables, root), Schedule(self.tables, options, started)
+        self._backend, self.history = backend, list[Look]()
+
+    def run(self, progress: Callable[[Plan], None] | None = None) -> Plan:
+        report = progress or (lambda answer: None)
+        report(answer := self._first_look())
+        for answer in self._looks():
+            report(answer)
+        return answer
+
+    @abstractmethod
+    def _looks(self) -> Iterator[Plan]:
+        """Ever better answers. The last says why it is the last."""
+
+    @property
+    def rounding(self) -> float:
+        """The most that float64 rounding can move a backed-up value, for rewards in [0, 1]."""
+        tables = self.tables
+        each_step = rounding(tables.outcomes + _LEAF_ROUNDINGS, EPSILON) * (2 + tables.ceiling)
+        return each_step * tables.ceiling
+
+    def _first_look(self) -> Plan:
+        """An answer that needs no kernel and no sample, so that one is there whatever happens."""
+        root = self.root
+        evidence = Evidence(*root.cases, *estimate_from(root, np.flatnonzero(root.offered), None))
+        return self._answer(evidence, np.arange(self.tables.actions), self.rounding, 0, nodes=1)
+
+    def _good_enough(self, answer: Plan, is_solved: bool) -> str | None:
+        """The reason to stop that the answer itself gives, if any."""
+        options, width = self.options, answer.upper - answer.lower
+        reason = options.goal_met(width, answer.loss_bound) or ("solved" if is_solved else None)
+        size = max(abs(answer.lower), abs(answer.upper))
+        is_settled = answer.certified and width <= _NEGLIGIBLE * size
+        if is_settled and not (reason or options.has_budget or options.has_goal):
+            return "tolerance"
+        return reason
+
+    def _answer(self, evidence: Evidence, twin: Array, error: float, rows: int, nodes: int) -> Plan:
+        decision = decide(self.root, evidence, twin, error)
+        interval = float(decision.lower.max()), float(decision.upper.max())
+        self.history.append(Look(self.schedule.elapsed, rows, *interval))
+        answer = plan_of(
+            self.problem, self.root.state, self.options, decision, tuple(self.history), nodes
+        )
+        return replace(answer, certain=evidence.is_sure)

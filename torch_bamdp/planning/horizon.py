@@ -1,0 +1,122 @@
+"""The planner of a bandit with a horizon.
+
+Backward induction solves it as soon as that can be afforded. Until then the search goes on, and
+each look adds an upper bound by prevailing charges and a lower bound by runs of the index policy.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..backends.costs import SECONDS_A_UNIT, bandit_cost
+from ..bounds.bandits import betas, induction
+from ..bounds.bandits.best_rate import BestRate
+from ..bounds.bandits.charges import Charges
+from ..bounds.bandits.distinct import Distinct
+from ..bounds.bandits.index_policy import IndexPolicy
+from ..bounds.bandits.ladder import Timing
+from ..certificate.index_runs import IndexRuns
+from ..errors import OutOfTime
+from ..model import streams
+from ..search.backup import Backup
+from .decision import Evidence
+from .options import USUAL_CONFIDENCE
+from .planner import SearchPlanner
+from .result import Plan
+from .schedule import Stretch
+
+_PLANNED, _GIVEN_UP = 2 / 3, 0.8  # of the time: what an induction may be expected to take, and take
+_CHARGES_SHARE = 2 / 3  # of a look, at most; the runs get the rest
+
+
+class HorizonPlanner(SearchPlanner):
+    _has_tried_induction = False
+    _runs: IndexRuns | None = None
+
+    @cached_property
+    def _timing(self) -> Timing:
+        return Timing(self.tables.discount, self.root.steps)
+
+    @cached_property
+    def _distinct(self) -> Distinct:
+        return Distinct.of(self.root.node.belief, self.root.offered)
+
+    @cached_property
+    def _charges(self) -> Charges:
+        return Charges(self._distinct.arms, self._distinct.copies, self._timing)
+
+    @cached_property
+    def _best_rate(self) -> BestRate:
+        return BestRate(self._distinct.arms, self._distinct.copies)
+
+    @property
+    def _draws_at_looks(self) -> bool:
+        return True
+
+    def _looks(self) -> Iterator[Plan]:
+        searched = super()._looks()
+        while not (exact := self._try_induction()):
+            yield (answer := next(searched))
+            if answer.stopped_by != "running":
+                return
+        yield replace(exact, stopped_by=self._good_enough(exact, is_solved=True) or "solved")
+
+    def _try_induction(self) -> Plan | None:
+        options, schedule, offered = self.options, self.schedule, self.root.offered
+        size, each = (int(offered.sum()), self.root.steps), bandit_cost(self.tables)
+        rows = induction.induction_work(*size) / each
+        fits = induction.induction_bytes(*size) <= options.memory_limit
+        share = _PLANNED if options.seconds else 1
+        if self._has_tried_induction or not fits or rows > share * schedule.exact_rows(each):
+            return None
+        self._has_tried_induction, values = True, np.zeros(self.tables.actions)
+        stop = schedule.started + _GIVEN_UP * (schedule.deadline - schedule.started)
+        arms = self.root.node.belief.reshape(-1, 2)[offered]
+        try:
+            values[offered] = induction.action_values(arms, self._timing, stop)
+        except OutOfTime:
+            return None
+        rows = max(int(rows), self.history[-1].expansions, 1)
+        evidence, error = Evidence(values, values, values), induction.induction_error(self._timing)
+        return self._answer(evidence, self._distinct.twin, error, rows, nodes=1)
+
+    def _evidence(self, backup: Backup, stretch: Stretch) -> tuple[Evidence, bool]:
+        searched, is_proved = super()._evidence(backup, stretch)
+        if self.crossed or self._solved():
+            return searched, is_proved
+        with suppress(OutOfTime):
+            self._spend(self.schedule.look_work(stretch), stretch.look_until)
+        distinct, best_rate = self._distinct, self._best_rate
+        # Any arm can be pulled first and its outcome ignored. That puts off one best pull at most.
+        loss = (best_rate.upper - betas.mean_of(distinct.arms))[distinct.kind]
+        upper = np.minimum(searched.upper, self._charges.upper)
+        sure = Evidence(searched.lower, upper, searched.estimate, loss=loss)
+        if not (runs := self._runs) or runs.slack == np.inf:
+            return sure, True
+        first = np.flatnonzero(self.root.offered)[runs.policy.first]
+        value = self._timing.ceiling * best_rate.lower - runs.regret
+        estimate = value - loss * (distinct.twin != distinct.twin[first])
+        if (estimate - runs.slack)[backup.actions].max() <= sure.lower[backup.actions].max():
+            return sure, True
+        lower = np.maximum(sure.lower, estimate - runs.slack)
+        evidence = Evidence(lower, upper, estimate, runs.slack, loss=loss, is_sure=False)
+        return evidence, self.options.confidence is not None
+
+    def _spend(self, work: float, until: float) -> None:
+        """The charges get as many rounds as fit in their share."""
+        deadline, charges = self.schedule.deadline, self._charges
+        share = _CHARGES_SHARE * min(work, (until - time.perf_counter()) / SECONDS_A_UNIT)
+        while 0 < (needed := charges.next_work) <= share:
+            charges.narrow(until)
+            share, work = share - needed, work - needed
+        if self._runs is None:
+            arms = self.root.node.belief.reshape(-1, 2)[self.root.offered]
+            key = streams.named(self.root.node.key, streams.Stream.INDEX_POLICY)
+            risk = 1 - (self.options.confidence or USUAL_CONFIDENCE)
+            planned = (1 - _CHARGES_SHARE) * self.schedule.work
+            self._runs = IndexRuns(IndexPolicy(arms, self._timing, deadline), key, planned, risk)
+        self._runs.draw(work, until, deadline)
