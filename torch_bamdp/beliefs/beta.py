@@ -18,6 +18,7 @@ class Beta(DirichletUrns, RewardBelief):
     """Unknown Bernoulli rewards: `alpha[s, a]` counts rewards of 1, `beta[s, a]` those of 0."""
 
     family = "beta"
+    counted_from = None  # the prior that a table's counts were added to; no part of equality
 
     alpha: torch.Tensor  # [S, A]
     beta: torch.Tensor  # [S, A]
@@ -36,7 +37,7 @@ class Beta(DirichletUrns, RewardBelief):
         return np.stack([self.alpha.numpy().ravel(), self.beta.numpy().ravel()], 1)
 
     def with_parameters(self, parameters: Array) -> Self:
-        return type(self)(*parameters.T.reshape(2, *self.alpha.shape))
+        return self._like(*parameters.T.reshape(2, *self.alpha.shape))
 
     def checked(self, used: Array) -> Self:
         if self.alpha.shape != used.shape:
@@ -47,7 +48,12 @@ class Beta(DirichletUrns, RewardBelief):
         parts = {name: finite_where(name, x.numpy(), used) for name, x in self.parts().items()}
         for name, counts in parts.items():
             refuse(name, counts, used & (counts == 0), "A Beta needs positive parameters.")
-        return type(self)(**parts)
+        return self._like(**parts)
+
+    def _like(self, alpha: Array, beta: Array) -> Self:
+        other = type(self)(alpha, beta)
+        vars(other)["counted_from"] = self.counted_from
+        return other
 
     def __repr__(self) -> str:
         return f"Beta({list(self.alpha.shape)})"

@@ -6,10 +6,12 @@ from typing import Any
 
 from ..errors import exactly
 from ..model.problem import Problem
+from ..planning.options import USUAL_CONFIDENCE
 from ..planning.result import Plan
 from ..simulation.result import MEASURES, Simulation
 
 _MOST_ACTIONS = 12
+_LEAST_WIDTH = 1e-8  # of a credible interval, for the digits of a rate
 _WIDE_LOSS = 0.1  # of the value
 _STILL_CLOSING = 0.8  # the last look left at most this much of the width before it
 _ENDINGS = {
@@ -88,18 +90,56 @@ def plan_report(plan: Plan, states: int) -> str:
     state = printable(plan.state_names[plan.state] if plan.state_names else plan.state)
     where = f"In state {state}, take" if states > 1 else "Take"
     trust = "by estimates that carry no guarantee"
-    if plan.confidence is not None:
-        trust = f"with {Decimal(repr(plan.confidence)).scaleb(2):f}% confidence"
+    if plan.certain:
+        trust = "for certain"
+    elif plan.confidence is not None:
+        trust = f"with {_percent(plan.confidence)} confidence"
     loss = f"it loses at most {outward(plan.loss_bound, ROUND_CEILING)} against the best action"
     least, most = outward(plan.lower, ROUND_FLOOR), outward(plan.upper, ROUND_CEILING)
+    arms = learning = ""
+    if plan.learning_value:
+        arms, (low, high) = f"{_arms_table(plan)}\n\n", plan.learning_value
+        leader = printable(max(plan.arms, key=lambda arm: arm.rate).name)
+        learning = (
+            f"Learning on is worth between {outward(low, ROUND_FLOOR)} and "
+            f"{outward(high, ROUND_CEILING)} more successes than taking today's leader, {leader}, "
+            "for good.\n"
+        )
     return (
-        f"{table(rows)}{more}\n\n"
+        f"{arms}{table(rows)}{more}\n\n"
         f"{where} action {printable(plan.action_name)}: {trust}, "
         f"the Bayes-optimal value lies between {least} and {most}, "
         f"and {'no action is better' if plan.certified else loss}.{_advice(plan)}\n"
-        f"The search made {counted(plan.expansions, 'expansion')} in {plan.seconds:.1f} s and "
+        f"{learning}{_effort(plan)} in {plan.seconds:.1f} s and "
         f"stopped because {_ENDINGS[plan.stopped_by]}."
     )
+
+
+def _effort(plan: Plan) -> str:
+    if plan.nodes == 1 and plan.expansions > 1:  # a bandit's bounds need no search
+        return f"The planner did the work of {counted(plan.expansions, 'expansion')}"
+    return f"The search made {counted(plan.expansions, 'expansion')}"
+
+
+def _percent(share: float) -> str:
+    return f"{Decimal(repr(share)).scaleb(2):f}%"
+
+
+def _arms_table(plan: Plan) -> str:
+    shown = plan.arms[:_MOST_ACTIONS]
+    narrowest = max(min(arm.rate_upper - arm.rate_lower for arm in shown), _LEAST_WIDTH)
+    digits = max(-math.floor(math.log10(100 * narrowest)) + 2, 1)
+    is_counted = shown[0].trials is not None
+    counts = ["successes", "trials"] if is_counted else ["alpha", "beta"]
+    interval = f"{_percent(plan.confidence or USUAL_CONFIDENCE)} credible interval"
+    rows = [["arm", *counts, "rate", interval, "chance best", "index"]]
+    for arm in shown:
+        rate, low, high, index = (
+            f"{x:.{digits}%}" for x in (arm.rate, arm.rate_lower, arm.rate_upper, arm.index)
+        )
+        numbers = [f"{getattr(arm, name):,.12g}" for name in counts]
+        rows.append([arm.name, *numbers, rate, f"{low} to {high}", f"{arm.chance_best:.1%}", index])
+    return table(rows)
 
 
 def _advice(plan: Plan) -> str:

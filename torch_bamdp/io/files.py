@@ -14,11 +14,11 @@ from ..model.problem import Problem, check_problem, with_notes
 from . import bbrl, problem_file
 from .arms import read_arms
 from .documents import Document
-from .header import as_columns
 from .known_table import read_known
 from .leftovers import check_leftovers
 from .logs import read_log
 from .reading import REWARD_MODELS, Reading
+from .roles import as_columns
 from .table import read_table
 from .text import decode
 

@@ -24,7 +24,7 @@ def read_labels(columns: list[Column], separator: str) -> tuple[list[str], list[
     places = [
         np.array([index[plain[x]] for x in column.values])[column.codes] for column in columns
     ]
-    return names, places, _merged(plain) + _lookalikes(names)
+    return names, places, notes_on(plain)
 
 
 def plain_names(columns: list[list[str]], separator: str) -> dict[str, str]:
@@ -64,6 +64,11 @@ def _fractions(columns: list[list[str]]) -> dict[str, str]:
         for value, number in numbers.items():
             spellings[number].add(value)
     return {x: min(sorted(same), key=len) for same in spellings.values() for x in same}
+
+
+def notes_on(plain: dict[str, str]) -> list[str]:
+    """On spellings that became one name, and on names that look alike."""
+    return _merged(plain) + _lookalikes(sorted(set(plain.values()) - {""}, key=name_order))
 
 
 def _merged(plain: dict[str, str]) -> list[str]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.checks import ROW_ROUNDING, Array
-from .moves import flag_in
+from .flags import flag_in
 from .table import DOUBTFUL_ROWS, Table
 
 _NEARLY_ALL = 0.9  # of the states and actions; the rows that were looked at may end inside one

@@ -1,19 +1,15 @@
 """The rows of a log or of a table of moves: where each starts and leads, and where episodes end."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..model.checks import Array, check_size
-from ..model.names import whole_in
 from ..model.sparse_array import SparseArray
+from .flags import flag_in
 from .labels import read_labels
 from .numbers import read_numbers
 from .table import Column, Table
-
-_FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"), True)
-_FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux", "falso", ""), False)
 
 
 @dataclass(frozen=True)
@@ -157,12 +153,6 @@ def _notes_on_end(table: Table, astray: Array, blank: Array, end: str) -> list[s
 def _some_rows(table: Table, marked: Array) -> str:
     line, count = table.lines[marked.argmax()], int(marked.sum())
     return f"The row on line {line} is" if count == 1 else f"{count:,} rows, from line {line}, are"
-
-
-def flag_in(cell: str) -> bool | None:
-    """True or false, if a cell spells one of them."""
-    whole = whole_in(cell)
-    return _FLAGS.get(re.sub(r",0+$", "", cell.lower()) if whole is None else str(whole))
 
 
 def _flags(column: Column) -> Array:

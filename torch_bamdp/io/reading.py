@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .header import Columns
+from .roles import Columns
 
 REWARD_MODELS = ("auto", "known", "learned")
 

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import torch
 
 from ..model.archive import atomically
+from ..planning.result import Plan
 from ..simulation.result import MEASURES, margin
 from ..simulation.sweep import Record
 
@@ -19,12 +20,14 @@ JSON_VERSION = TABLE_VERSION = 1
 
 def as_json(result: Any) -> dict[str, Any]:
     """A `Plan` or `Simulation` as plain values, by attribute; −inf and NaN are null."""
-    return {"version": JSON_VERSION} | {
-        x.name: _plain(getattr(result, x.name)) for x in fields(result)
-    }
+    names = [x.name for x in fields(result) if not x.name.startswith("_")]
+    names += ["arms", "learning_value"] * isinstance(result, Plan)
+    return {"version": JSON_VERSION} | {name: _plain(getattr(result, name)) for name in names}
 
 
 def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {name: _plain(part) for name, part in vars(value).items()}
     if hasattr(value, "_asdict"):
         return {name: _plain(part) for name, part in value._asdict().items()}
     if isinstance(value, torch.Tensor | tuple):

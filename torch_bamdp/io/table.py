@@ -13,7 +13,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.checks import Array
-from .header import SEPARATORS, Columns, Header, find_header, key, reader, strip
+from .header import SEPARATORS, Header, find_header, reader
+from .roles import ROLES, Columns, key, strip
 
 _HEADER_WITHIN = 100  # lines
 DOUBTFUL_ROWS = 20_000  # of a column that is left over: enough to show what it is
@@ -53,6 +54,7 @@ class Table:
     lines: Array
     notes: list[str] = field(default_factory=list)
     doubtful: dict[str, list[str]] = field(default_factory=dict)  # the first cells, by column
+    has_unused: bool = False  # columns
 
     def keeping(self, rows: Array) -> "Table":
         """The table of only these rows."""
@@ -72,7 +74,8 @@ def read_table(text: str, named: Columns) -> Table:
     cells, places, notes = header.cells, header.places, []
     if any(line.strip(SEPARATORS + '\n"') for line in top[: header.line - 1]):
         notes.append(f"The header is on line {header.line}; the text above it was skipped.")
-    if others := [f"{strip(cells[k])} as {x}" for x, k in places.items() if key(cells[k]) != x]:
+    renamed = (x for x, k in places.items() if x in ROLES and key(cells[k]) != x)
+    if others := [f"{strip(cells[places[x]])} as {x}" for x in renamed]:
         notes.append(f"Columns were read so: {', '.join(others)}.")
     if extra := [x.strip() for k, x in enumerate(cells) if x.strip() and k not in places.values()]:
         notes.append(f"These columns were not used: {', '.join(extra)}.")
@@ -100,7 +103,7 @@ def read_table(text: str, named: Columns) -> Table:
         for role, (place, seen, codes) in zip(places, readers, strict=True)
     }
     doubtful = {strip(cells[k]): [strip(row[k]) for row in first_rows] for k in header.doubtful}
-    return Table(header.kind, separator, columns, numbers, notes, doubtful)
+    return Table(header.kind, separator, columns, numbers, notes, doubtful, bool(extra))
 
 
 def _separator_of(rows: list[str], header: Header) -> str:

@@ -30,7 +30,7 @@ SMALLEST, LARGEST = 1e-30, 1e30
 
 SMALL_SHAPE = 0.125  # below this, nine in ten proposals of the simpler method are accepted
 # That method draws from 2²³ lots, so it can miss a mean by this much, however small the mean is.
-SMALL_SHAPE_ERROR = 2.0**-23
+SMALL_SHAPE_ERROR = 2.0**-22
 NO_COST = -60.0  # the logarithm of a proposal of that method that is too small to be rejected
 
 # Each row's largest term has a boost of 0. Smaller ones are held at exp(floor), far below the
@@ -49,7 +49,8 @@ def small_share(count: Array, total: Array) -> float:
     """Times SMALL_SHAPE_ERROR, the most chance that one of some Dirichlets misplaces on average.
 
     Each has `count` small shapes, and the concentration `total`. A chance is a gamma draw over the
-    sum of all, and the mean of that sum's reciprocal is 1/(total − 1).
+    sum of all, and the mean of that sum's reciprocal is 1/(total − 1). However small the total, a
+    chance only rises with the lot, and by at most 1, so it errs by no more than the lot does.
     """
     return float((count / np.maximum(total - 1, 1)).max(initial=0))
 

@@ -18,6 +18,7 @@ from .urns import Urns
 
 REMAINDER = 1e-6  # of a drawn row: a flat part is broken into pieces until less than this is left
 _MOST_PIECES = 256  # a larger remainder is counted as an error
+_TOO_FEW_PIECES = 0.01  # the chance that any row of a drawn MDP would need more than it may have
 _SLOTS_A_LISTED_MOVE = 3  # that the fused kernels work through in the same time
 _LONGEST_SWEPT = 100  # effective horizon; beyond it, a drawn MDP is better solved by elimination
 _MOST_ELIMINATED = 300  # states
@@ -74,9 +75,15 @@ def _tables(problem: Problem) -> Tables:
         slots=states,
         moves=moves,
         draws=moves,
-        pieces=int(min(2 * pieces.max(), _MOST_PIECES)),
+        pieces=_enough_pieces(float(pieces.max()), pairs),
         build_slots=partial(_slot_tables, problem, (least, most - least)),
     )
+
+
+def _enough_pieces(mean: float, rows: int) -> int:
+    """A row needs one piece and a Poisson number more. The margin is Bernstein's."""
+    log = math.log(rows / _TOO_FEW_PIECES)
+    return min(math.ceil(mean + math.sqrt(2 * mean * log) + log / 3), _MOST_PIECES)
 
 
 def _shared_fields(problem: Problem) -> dict[str, Any]:

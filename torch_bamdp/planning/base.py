@@ -13,6 +13,7 @@ from ..model.checks import Array
 from ..model.problem import Problem
 from ..model.tabulate import tables_of
 from ..model.urns import Hyperstates
+from .arms import Bandit
 from .decision import Evidence, decide, estimate_from
 from .options import Options
 from .result import Look, Plan, plan_of
@@ -34,6 +35,7 @@ class Planner(ABC):
         self.problem, self.options, self.tables = problem, options, tables_of(problem)
         self.root, self.schedule = Root(self.tables, root), Schedule(self.tables, options, started)
         self._backend, self.history = backend, list[Look]()
+        self._bandit = Bandit.of(problem, root) if self.tables.is_bandit else None
 
     def run(self, progress: Callable[[Plan], None] | None = None) -> Plan:
         report = progress or (lambda answer: None)
@@ -76,4 +78,4 @@ class Planner(ABC):
         answer = plan_of(
             self.problem, self.root.state, self.options, decision, tuple(self.history), nodes
         )
-        return replace(answer, certain=evidence.is_sure)
+        return replace(answer, certain=evidence.is_sure, _bandit=self._bandit)

@@ -1,6 +1,7 @@
 """What `plan` returns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..model.problem import Problem
 from ..model.slot_tables import SlotTables
 from ..model.tables import Tables
 from ..search.backup import Backup
-from .options import Options
+from .arms import Arm, Bandit
+from .options import USUAL_CONFIDENCE, Options
 
 _TOP_DEPTH, _TOP_WIDTH = 3, 8  # as much of the graph as a picture can show
 _UNFAVOURED = 0.1  # the weight there of an action that is not the best of its node
@@ -63,10 +65,27 @@ class Plan:
     # [A] the best guess at each action's value, within its bounds; −inf for a forbidden action
     action_estimate: torch.Tensor = field(repr=False, default_factory=lambda: torch.empty(0))
     certain: bool = field(repr=False, default=False)  # no bound rests on a sample
+    _bandit: Bandit | None = field(repr=False, default=None)
 
     @property
     def action_name(self) -> str:
         return self.action_names[self.action] if self.action_names else str(self.action)
+
+    @cached_property
+    def arms(self) -> tuple[Arm, ...]:
+        """A bandit's allowed arms: the chosen one, and then the rest by their indices."""
+        if not self._bandit:
+            return ()
+        arms = self._bandit.describe(self.action_names, self.confidence or USUAL_CONFIDENCE)
+        return tuple(sorted(arms, key=lambda arm: (arm.action != self.action, -arm.index)))
+
+    @property
+    def learning_value(self) -> tuple[float, float] | None:
+        """Bounds on what a bandit's best play earns beyond keeping to today's highest mean."""
+        if not self._bandit:
+            return None
+        leader = self._bandit.leader_value
+        return max(self.lower - leader, 0.0), max(self.upper - leader, 0.0)
 
 
 def plan_of(

@@ -17,7 +17,8 @@ FORMATS = (".png", ".svg", ".pdf")
 def plot(result: Any, path: Any = None) -> "Figure":
     """The figure of a result, also written to `path` (.png, .svg or .pdf) if one is given.
 
-    A `Plan` shows the interval closing, each action's bounds, and the top of the belief graph.
+    A `Plan` shows the interval closing, each action's bounds, and the top of the belief graph or
+    a bandit's posteriors.
     A `Simulation`, a list of them, or a dict from labels to them, shows regret and reward curves.
     """
     from .curves import curves_figure

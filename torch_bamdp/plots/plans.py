@@ -1,22 +1,31 @@
-"""The three pictures of a plan."""
+"""The pictures of a plan."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
+from ..bounds.bandits import betas
 from ..planning.result import Plan
-from .style import ACCENT, LITERAL, MAIN, QUIET, dress, label, new_figure
+from .style import ACCENT, LITERAL, MAIN, QUIET, dress, label, legend, new_figure
 
 _MOST_ACTIONS = 20
+_FURTHER_COLOURS = "#2a9d5c", "#8856a7", "#b8a000", QUIET
+_MOST_POSTERIORS = 2 + len(_FURTHER_COLOURS)
+_MOST_TICKS = 4  # on half of the figure's width, where labels may have eight digits
+_UNSEEN, _POINTS = 5e-4, 200  # the chance beyond each end of a drawn posterior, and its points
+_MARGIN = 0.1  # of an interval, on each side
 _LEAST_SPAN = 1e-3  # of a value: an axis that showed less would show only rounding
 
 
 def plan_figure(plan: Plan) -> Figure:
-    figure = new_figure(11, 8)
-    axes = figure.subplot_mosaic([["time", "actions"], ["graph", "graph"]], height_ratios=[2, 3])
-    _closing(axes["time"], plan)
-    _actions(axes["actions"], plan)
-    _graph(axes["graph"], plan)
+    wide = [_posteriors] * bool(plan.arms) + [_graph] * bool(plan.top or not plan.arms)
+    figure = new_figure(11, 3.2 + 4.8 * len(wide))
+    grid = figure.add_gridspec(1 + len(wide), 2, height_ratios=[2] + [3] * len(wide))
+    _closing(figure.add_subplot(grid[0, 0]), plan)
+    _actions(figure.add_subplot(grid[0, 1]), plan)
+    for row, draw in enumerate(wide, 1):
+        draw(figure.add_subplot(grid[row, :]), plan)
     return figure
 
 
@@ -31,8 +40,10 @@ def _closing(axes: Axes, plan: Plan) -> None:
         axes.step(seconds, bound, "o-", where="post", color=MAIN, markersize=4)
     if seconds[-1] > 20 * seconds[0]:
         axes.set_xscale("log")
-    if upper[0] - lower[0] < (span := _LEAST_SPAN * abs(upper[0])):
-        axes.set_ylim(lower[0] - span, upper[0] + span)
+    first = int(len(seconds) > 2)  # the very first look is too wide to show the others beside it
+    margin = max(_LEAST_SPAN * abs(upper[first]), _MARGIN * (upper[first] - lower[first]))
+    if margin:
+        axes.set_ylim(lower[first] - margin, upper[first] + margin)
     axes.ticklabel_format(axis="y", useOffset=False)
     dress(axes, "The interval closing", "seconds", "Bayes-optimal value")
 
@@ -48,10 +59,33 @@ def _actions(axes: Axes, plan: Plan) -> None:
         axes.plot(float(plan.action_estimate[action]), place, "o", color=colour)
     axes.set_yticks(range(len(shown)), [_name(plan.action_names, x) for x in shown], **LITERAL)
     axes.set_ylim(len(shown) - 0.5, -0.5)
+    axes.locator_params(axis="x", nbins=_MOST_TICKS)
+    axes.ticklabel_format(axis="x", useOffset=False)
     some = f", best {len(shown)} of {len(offered)}" if len(shown) < len(offered) else ""
     dress(
         axes, f"Each action's bounds and estimate{some}", "value; the chosen action is on top", ""
     )
+
+
+def _posteriors(axes: Axes, plan: Plan) -> None:
+    """Each density is scaled to its own peak, so that a narrow one does not flatten the rest."""
+    shown, entries = plan.arms[:_MOST_POSTERIORS], []
+    colours = [ACCENT, MAIN, *_FURTHER_COLOURS]
+    for arm, colour in zip(shown, colours, strict=False):
+        a, b = pair = betas.limited(np.array([arm.alpha, arm.beta]))
+        low, high = betas.quantile(pair, np.array([_UNSEEN, 1 - _UNSEEN]))
+        rate = np.linspace(low, high, _POINTS).clip(betas.LEAST_LEVEL, 1 - betas.LEAST_LEVEL)
+        log = (a - 1) * np.log(rate) + (b - 1) * np.log1p(-rate)
+        density = np.exp(log - log.max())
+        axes.fill_between(rate, density, color=colour, alpha=0.15, linewidth=0)
+        line = axes.plot(rate, density, color=colour)[0]
+        entries.append((f"{label(arm.name)}: best with a chance of {arm.chance_best:.1%}", line))
+    legend(axes, entries, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.locator_params(axis="x", nbins=2 * _MOST_TICKS)
+    axes.set(yticks=[], ylim=(0, None))
+    some = f", top {len(shown)} of {len(plan.arms):,}" if len(shown) < len(plan.arms) else ""
+    dress(axes, f"Each arm's posterior{some}", "rate", "density, scaled to its peak")
 
 
 def _graph(axes: Axes, plan: Plan) -> None:
@@ -78,7 +112,7 @@ def _graph(axes: Axes, plan: Plan) -> None:
             seen = [] if one_state else [_name(plan.state_names, branch.state, 14)]
             seen += [] if branch.reward is None else [f"reward {branch.reward:g}"]
             action = _name(plan.action_names, branch.action, 16)
-            text = f"{action} → {', '.join(seen) or 'on'} ({branch.probability:.0%})"
+            text = f"{action} → {', '.join(seen) or 'on'} (chance {branch.probability:.0%})"
         box = {"boxstyle": "round", "facecolor": "white", "edgecolor": MAIN}
         axes.text(x, y, text, ha="center", va="center", fontsize=8, bbox=box, **LITERAL)
     axes.set(xlim=(-0.3, max(len(columns), 2) - 0.5), ylim=(0, 1))

@@ -20,7 +20,8 @@ REALS = {torch.float32: wp.float32, torch.float64: wp.float64}
 # A block of this many threads may use every register that a thread can address.
 BLOCK_THREADS = 128
 _MOST_THREADS = 2**21  # of one launch: several waves on the largest card
-_FREE_SHARE, _CPU_BYTES = 0.5, 2**25  # for the scratch space of one launch
+# For the scratch space of one launch. That of the launch before is still held when it is taken.
+_FREE_SHARE, _CPU_BYTES = 0.25, 2**25
 
 
 def kernel(function: Callable[..., None]) -> Any:

@@ -24,6 +24,8 @@ from .ladder import Ladder
 
 _SMALLEST = 1e-250  # a state with a smaller height is missed, so that nothing underflows
 _LEAST_BLOCK, _MOST_BLOCK = 8, 32  # outputs of a convolution that one matrix product gives
+# Of one such product. BLAS shares a larger one among threads, which then wait long for a busy core.
+_MOST_TERMS, _LEAST_ROWS = 2**18, 2
 _ROUNDINGS_A_TAP, _FIXED_TAPS = 16, 64  # of one rung; the fixed ones stand for its other steps
 _STATES_AT_ONCE = 2**14  # on an average rung, so that its arrays stay in the cache
 _SAMPLED_RUNGS = 16
@@ -180,6 +182,10 @@ def _correlate(kernel: Array, offset: int, values: list[Array], factor: Array, s
     jobs, taps = kernel.shape
     block = min(max(taps, _LEAST_BLOCK), _MOST_BLOCK, size)
     blocks, span = -(-size // block), taps + block - 1
+    blocks = max(blocks, _LEAST_ROWS)
+    products = -(-blocks // max(_MOST_TERMS // (span * block), _LEAST_ROWS))
+    rows = -(-blocks // products)
+    blocks = rows * products
     padded = np.zeros((jobs, len(values), blocks * block + taps - 1))
     start, stop = max(offset, 0), min(factor.shape[1], padded.shape[2] + offset)
     for k, value in enumerate(values if start < stop else []):
@@ -188,7 +194,8 @@ def _correlate(kernel: Array, offset: int, values: list[Array], factor: Array, s
     wide = np.zeros((jobs, span + block - 1))
     wide[:, block - 1 : block - 1 + taps] = kernel
     toeplitz = _spans(wide, block, span, 1)[..., ::-1].copy()
-    sums = _spans(padded, span, blocks, block).copy().reshape(jobs, -1, span) @ toeplitz
+    spans = _spans(padded, span, blocks, block).copy().reshape(jobs, -1, rows, span)
+    sums = spans @ toeplitz[:, None]
     return sums.reshape(jobs, len(values), -1)[..., :size].swapaxes(0, 1)
 
 
