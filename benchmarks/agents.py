@@ -28,12 +28,13 @@ def main(argv=None):
     bandit, chain = tb.bandit([1, 1], [1, 1], 0.999), tb.domain("chain")
     details = {
         "peak_mib over one agent's 20,000 steps": lone_agent(
-            bandit, 20_000 // scale**2, device, expansions=2
+            bandit, 20_000 // scale**2, device, expansions=2, bounds="look-ahead"
         )
     }
     simulate = partial(tb.simulate, bandit, device=device)
     jobs = {
-        runs: partial(simulate, runs=runs, steps=50 // scale, expansions=8) for runs in (1, 1000)
+        runs: partial(simulate, runs=runs, steps=50 // scale, expansions=8, bounds="look-ahead")
+        for runs in (1, 1000)
     }
     jobs["chain"] = partial(lone_agent, chain, 100 // scale, device)
     times = side_by_side(jobs)[0]

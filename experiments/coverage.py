@@ -46,12 +46,19 @@ SETTINGS = [
     {"seconds": 0.03},
 ]
 
+# With these budgets a bandit is not solved by induction, so its index policy bounds it.
+BANDIT_SETTINGS = [{"expansions": 2}, {"expansions": 40}]
+
 
 def flat_problem():
     """So little flat concentration that even 12 states are drawn by breaking sticks."""
     rng = np.random.default_rng(0)
     counts = 0.01 + 3 * (rng.random((12, 2, 12)) < 0.05)
     return tb.Problem(tb.Dirichlet(counts), rng.random((12, 2)), discount=1, horizon=3)
+
+
+def bandit_case(*arguments):
+    return tb.bandit(*arguments), two_arm_values(*arguments)
 
 
 @cache
@@ -72,6 +79,8 @@ def cases():
         "shared unknowns": shared_case(3, horizon=8),
         "reward levels": levels_case(0, horizon=6),
         "sparse prior": sparse_case(0, horizon=5),
+        "uniform arms": bandit_case([1, 1], [1, 1], 1, 30),
+        "rare successes": bandit_case([3, 1], [40, 9], 0.98, 60),
     } | {name: (problem, enumerate_values(problem)) for name, problem in horizons.items()}
 
 
@@ -112,7 +121,7 @@ def main(argv=None):
     grid = [
         (name, options)
         for name, (problem, _) in cases().items()
-        for options in SETTINGS
+        for options in (BANDIT_SETTINGS if tables_of(problem).is_bandit else SETTINGS)
         if options.get("bounds") != "priced" or not Priced.need(tables_of(problem))
     ]
     work = [(name, options | place, seeds) for name, options in grid]

@@ -199,9 +199,9 @@ def shared_bandit(alpha, beta, discount):
     )
 
 
-def two_arm_values(alpha, beta, discount):
+def two_arm_values(alpha, beta, discount, horizon=None):
     """[2] action values of a two-armed bandit, by backward induction to an error below 1e-7."""
-    depth = int(np.log(1e-7 * (1 - discount)) / np.log(discount)) + 1
+    depth = horizon or int(np.log(1e-7 * (1 - discount)) / np.log(discount)) + 1
     values = np.zeros((depth + 1,) * 3)  # by pulls of arm 0, its successes, and arm 1's successes
     for pulls in reversed(range(depth)):
         n, s, t = np.ogrid[: pulls + 1, : pulls + 1, : pulls + 1]
@@ -214,6 +214,17 @@ def two_arm_values(alpha, beta, discount):
         )
         values = np.maximum(*q)
     return np.array([q[0].item(), q[1].item()])
+
+
+def one_arm_value(alpha, beta, level, discount, steps):
+    """Of pulling an arm once and then playing it against a sure `level`, one pull at a time."""
+    values, left = np.zeros(steps + 1), 0.0
+    for pulls in reversed(range(steps)):
+        mean = (alpha + np.arange(pulls + 1)) / (alpha + beta + pulls)
+        pulling = mean * (1 + discount * values[1:]) + (1 - mean) * discount * values[:-1]
+        left = 1 + discount * left
+        values = np.maximum(pulling, level * left)
+    return pulling[0]
 
 
 def known_values(transitions, rewards, discount):

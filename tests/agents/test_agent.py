@@ -33,7 +33,7 @@ def live(agent, steps, state=0, seed=0, states=2):
 @pytest.mark.parametrize("name", AGENTS)
 @pytest.mark.parametrize("states", [1, 2])
 def test_a_loaded_agent_goes_on_as_the_unbroken_one(tmp_path, name, states):
-    if name == "ucb1" and states > 1:
+    if name in ("ucb1", "gittins") and states > 1:
         with pytest.raises(tb.InputError, match="for bandits"):
             tb.Agent(random_problem(0), agent=name)
         return
@@ -81,7 +81,7 @@ def test_it_explores_where_greedy_would_not(engine):
 def test_a_settled_action_is_reused_only_after_the_foreseen_step(monkeypatch):
     searches, search = [], planning.Search
     monkeypatch.setattr(planning, "Search", lambda *x: searches.append(1) or search(*x))
-    agent = tb.Agent(tb.bandit([90, 10], [10, 90], 0.9))
+    agent = tb.Agent(tb.bandit([90, 10], [10, 90], 0.9), bounds="look-ahead")
     agent.observe(0, agent.act(0), 1, 0)
     assert (agent.act(0), len(searches)) == (0, 1)
     agent.observe(0, 0, 1, 0)

@@ -5,7 +5,8 @@ import sys
 SCRIPT = """
 import torch_bamdp as tb
 for _ in range(2):
-    print(tb.plan(tb.bandit([1, 11], [1, 9]), max_loss=0, backend="numba").action)
+    arms = tb.bandit([1, 11], [1, 9])
+    print(tb.plan(arms, max_loss=0, bounds="look-ahead", backend="numba").action)
 """
 
 

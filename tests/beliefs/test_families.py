@@ -65,7 +65,7 @@ def test_an_agent_learns_as_the_problem_does_and_resumes(problem, tmp_path):
     assert resumed.act(problem.start) == agent.act(problem.start)
 
 
-@pytest.mark.parametrize("agent", [name for name in AGENTS if name != "ucb1"])
+@pytest.mark.parametrize("agent", [name for name in AGENTS if name not in ("ucb1", "gittins")])
 def test_no_agent_earns_more_than_the_optimum_and_the_planner_comes_close(problem, agent):
     short = replace(problem, horizon=3)
     mean, margin = tb.simulate(short, agent, runs=500).interval("discounted_return")

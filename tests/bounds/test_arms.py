@@ -82,8 +82,10 @@ def test_the_quadrature_is_never_too_low_by_more_than_it_owns(evidence):
 def test_an_upper_bound_is_never_below_the_best_mean(evidence):
     for mean in np.random.default_rng(0).uniform(0.3, 0.9, 15):
         means = np.array([mean, mean - 0.002, mean - 0.2])
-        plan = tb.plan(tb.bandit(evidence * means, evidence * (1 - means), 0.5), expansions=1)
-        assert plan.lower <= 2 * mean <= plan.upper
+        problem = tb.bandit(evidence * means, evidence * (1 - means), 0.5)
+        for bounds in ("auto", "look-ahead"):
+            plan = tb.plan(problem, expansions=1, bounds=bounds)
+            assert plan.lower <= 2 * mean <= plan.upper
 
 
 @pytest.mark.parametrize("beta", [1e-3, 1, 7.3, 16, 1e3, 1e6])

@@ -25,7 +25,7 @@ def test_the_report_names_the_action_and_rounds_outward(write, capsys):
     path = write("name,successes,failures\nnew\x1b[2J,0,0\nold,10,8\n")
     assert main(["plan", str(path), "--max-loss", "0"]) == 0
     text, plan = capsys.readouterr().out, tb.plan(tb.load(path), max_loss=0)
-    assert "Take action new\\x1b[2J: with 95% confidence" in text and "no action is better" in text
+    assert "Take action new\\x1b[2J: for certain" in text and "no action is better" in text
     lower, upper = map(float, re.search(r"between (\S+) and (\S+),", text).groups())
     assert plan.lower - 0.01 < lower <= plan.lower and plan.upper <= upper < plan.upper + 0.01
 
@@ -51,7 +51,7 @@ def test_json_has_the_plans_attributes_and_null_for_a_forbidden_action(tmp_path,
     )
     printed = json.loads(capsys.readouterr().out)
     plan = tb.plan(problem, 1, 10, seed=4, merge=False, confidence=None)
-    assert printed.keys() >= {field.name for field in fields(plan)}
+    assert printed.keys() >= {field.name for field in fields(plan) if field.name[0] != "_"}
     assert printed["action_lower"] == [None, plan.lower] and picture.exists()
 
 
@@ -150,7 +150,7 @@ def test_a_horizon_that_the_discount_wastes_is_pointed_out(source, write, monkey
 
 def test_numbers_close_to_1_are_not_printed_as_1(capsys):
     options = ["--discount", "0.9999999", "--confidence", "0.9999999999999", "--expansions", "1"]
-    assert main(["plan", *BANDIT, *options]) == 0
+    assert main(["plan", *BANDIT, *options, "--samples", "16"]) == 0
     printed = capsys.readouterr().out
     assert "discount 0.9999999." in printed and "99.99999999999% confidence" in printed
 

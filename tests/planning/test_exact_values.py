@@ -22,19 +22,19 @@ SEEDS = st.integers(0, 10**6)
     ],
 )
 def test_whittles_values_lie_in_the_interval(alpha, beta, discount, value, width):
-    plan = tb.plan(tb.bandit(alpha, beta, discount), expansions=50_000, seed=0)
+    plan = tb.plan(tb.bandit(alpha, beta, discount), expansions=50_000, bounds="look-ahead")
     assert plan.lower - 1e-4 <= value <= plan.upper + 1e-4  # the values are good to 1e-4
     assert plan.upper - plan.lower <= width
 
 
 def test_the_arm_with_the_lower_mean_is_certified_for_what_it_teaches(engine):
-    plan = tb.plan(tb.bandit([1, 11], [1, 9], 0.9), max_loss=0, **engine)
+    plan = tb.plan(tb.bandit([1, 11], [1, 9], 0.9), max_loss=0, bounds="look-ahead", **engine)
     assert (plan.action, plan.certified, plan.stopped_by) == (0, True, "max_loss")
     assert holds(plan, np.array([6.1182, 6.0578]), 1e-4)
 
 
 def test_the_published_horizon_60_value_is_met():
-    plan = tb.plan(tb.bandit([1, 1], [1, 1], 1, 60), tolerance=1e-7)
+    plan = tb.plan(tb.bandit([1, 1], [1, 1], 1, 60), tolerance=1e-7, bounds="look-ahead")
     assert plan.stopped_by == "tolerance"
     assert plan.lower <= 38.562343246635564 <= plan.upper <= plan.lower + 1e-7
 

@@ -64,7 +64,9 @@ def test_nor_do_the_closed_forms_of_a_bandit(engine, seed, discount, horizon, ex
     rng = np.random.default_rng(seed)
     evidence, mean = 10.0 ** rng.uniform(-28, 30, 2), rng.uniform(0.02, 0.98, 2)
     problem = tb.bandit(evidence * mean, evidence * (1 - mean), discount, horizon)
-    assert not faults(tb.plan(problem, expansions=expansions, **engine), exact_values(problem))
+    for bounds in ("auto", "look-ahead"):
+        plan = tb.plan(problem, expansions=expansions, bounds=bounds, **engine)
+        assert not faults(plan, exact_values(problem))
 
 
 @settings(max_examples=150)

@@ -39,7 +39,7 @@ def test_a_goal_that_cannot_be_met_ends_at_the_limit(monkeypatch):
 
 
 def test_the_memory_limit_ends_a_search_or_refuses_to_start_it():
-    plan = tb.plan(TWINS, expansions=10**7, memory="1MB")
+    plan = tb.plan(TWINS, expansions=10**7, memory="1MB", bounds="look-ahead")
     assert plan.stopped_by == "memory" and plan.lower <= 6.0964 <= plan.upper
     with pytest.raises(tb.InputError, match=r"needs about \d+.* MiB"):
         tb.plan(tb.domain("maze"), memory="100kB")
@@ -105,7 +105,7 @@ def test_every_entry_point_runs_with_meta_as_the_default_device(engine):
             tb.solve(known.transitions, known.rewards, 0.9).values.tolist(),
             tb.plan(known, **engine).lower,
             tb.plan(TWINS, expansions=9, strategy="thompson", seed=0, **engine).upper,
-            tb.plan(TWINS, expansions=9, **engine).lower,
+            tb.plan(TWINS, expansions=9, bounds="look-ahead", **engine).lower,
             tb.leaf_bounds(finite, 8, **engine),
             [
                 tb.simulate(finite, x, 3, **engine).regret.tolist()

@@ -23,7 +23,7 @@ from .torch.backend import SLOWNESS, TensorBackend
 BACKENDS = "torch", "numba", "warp"
 # As in `costs`. A GPU takes about a second to start, so a smaller job is done sooner without it.
 WORTH_A_DEVICE = 1e9
-_OLD_NAME = "triton"  # now stands for "auto"
+OLD_NAME = "triton"  # now stands for "auto"
 
 
 def _can_fuse(tables: Tables) -> bool:
@@ -52,7 +52,7 @@ def _build(name: str, tables: Tables, device: Device) -> Backend:
 
 
 def check_backend(name: Any) -> None:
-    if not isinstance(name, str) or name not in ("auto", _OLD_NAME, *BACKENDS):
+    if not isinstance(name, str) or name not in ("auto", OLD_NAME, *BACKENDS):
         raise unknown("backend", name, ("auto", *BACKENDS))
 
 
@@ -81,7 +81,7 @@ def choose_backend(tables: Tables, name: str, device: Any, work: float = math.in
 
     `work`, as in `costs`, is the size of the job. The device "auto" keeps a small one on the CPU.
     """
-    if name == _OLD_NAME:
+    if name == OLD_NAME:
         warn("backend='triton' is deprecated, and now means 'auto'. Use that.", FutureWarning)
         name = "auto"
     if device == "auto" and name in ("auto", "torch"):

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 
 from .. import __version__
-from ..backends import BACKENDS, backend_class, check_place, fused_for
+from ..backends import BACKENDS, OLD_NAME, backend_class, check_place, fused_for
 from ..backends.agreement import CHECKS, describe, fault_of
 from ..beliefs.beta import bandit
 from ..beliefs.dirichlet import Dirichlet
@@ -47,6 +47,7 @@ class Exact(NamedTuple):
     digits: float  # how well that value is known
     expansions: int
     widest: float  # a sound interval is narrower than this, on any backend
+    bounds: str = "auto"
 
 
 def _bandit_in_disguise() -> Problem:
@@ -56,10 +57,11 @@ def _bandit_in_disguise() -> Problem:
     return Problem(Dirichlet(moves), rewards, math.sqrt(0.9))
 
 
+_UNIFORM_ARMS = partial(bandit, [1, 1], [1, 1], 0.9)
 # By Whittle's retirement formula, and by backward induction over the counts. The first budget is
-# large enough for the search to move to a GPU.
+# large enough for the search to move to a GPU, and its bounds keep the bandit in that search.
 EXACT = [
-    Exact("two uniform arms", partial(bandit, [1, 1], [1, 1], 0.9), 6.0964, 1e-4, 30_000, 0.01),
+    Exact("two uniform arms", _UNIFORM_ARMS, 6.0964, 1e-4, 30_000, 0.01, "look-ahead"),
     Exact("the same as an MDP", _bandit_in_disguise, 6.0964, 1e-4, 3000, 1),
     Exact("the tied chain", partial(domain, "chain-tied"), 61.9509, 1e-4, 1000, 15),
 ]
@@ -88,7 +90,7 @@ def check_command(given: dict[str, Any]) -> bool:
 
 def _places(name: str | None, device: str) -> list[tuple[str, torch.device]]:
     """The backends to check. Numba is among them even for a GPU, as the speed to beat."""
-    if name:
+    if name and name not in ("auto", OLD_NAME):
         if name not in BACKENDS:
             raise unknown("backend", name, BACKENDS)
         place = check_place(name, device)
@@ -139,9 +141,8 @@ def _findings(backend: str, device: torch.device) -> Iterator[Finding]:
 
 
 def _holds(exact: Exact, where: dict[str, Any]) -> tuple[bool, str]:
-    answer = plan(
-        exact.problem(), expansions=exact.expansions, confidence=_CONFIDENCE, seed=0, **where
-    )
+    options: dict[str, Any] = {"expansions": exact.expansions, "bounds": exact.bounds} | where
+    answer = plan(exact.problem(), confidence=_CONFIDENCE, seed=0, **options)
     holds = answer.lower - exact.digits <= exact.value <= answer.upper + exact.digits
     detail = f"{exact.value} against [{answer.lower:.4f}, {answer.upper:.4f}]"
     return holds and answer.upper - answer.lower < exact.widest, detail

@@ -18,7 +18,7 @@ PERIOD = "period"  # the role of a column of days
 OF_ARM = " of "  # joins a role to an arm's name, where each arm has columns of its own
 
 _OUTCOME = re.compile(
-    r"conver(sions?|ted|ts?)|click(s|ed)?|success(es)?|purchase[sd]?|orders?|sign_?ups?|signed_up"
+    r"conver(sions?|ted|ts?)|click(s|ed)?|success(es)?|purchase[sd]?|orders|sign_?ups?|signed_up"
     r"|outcome|reward|responded|responses?|retained|subscribed|bought"
 )
 _TRIALS = re.compile(
@@ -37,7 +37,7 @@ _ARM_NAMES = (
     *("creative", "headline", "ad", "ad_id", "item_id", "campaign", "campaign_name", "experiment"),
 )
 _CONTROLS = {"control", "baseline", "original"}  # beside one of these, `treatment` is an arm itself
-_MOVES = {"state", "next_state"}
+_MOVES, _LOG_COLUMNS = {"state", "next_state"}, 4
 _TELLING_ROWS = 20  # so many counts of only 0 and 1 may be visitors
 
 
@@ -58,13 +58,23 @@ class ArmColumns:
     def is_likely(self) -> bool:
         """Whether the cells are the header of an A/B test, though none is called `successes`."""
         filled = [k for k, name in enumerate(self.keys) if name]
-        if len(filled) < 2 or not self.rows or _MOVES & self.found.keys():
+        if len(filled) < 2 or not self.rows or self._is_log:
             return False
         is_header = len(self.rows[0]) > filled[-1] and not any(
             number_in(strip(self.cells[k])) is not None for k in filled
         )
-        is_data = all(strip(self.cells[k]) in self._values(k) for k in filled[:1])
-        return is_header and not is_data and bool(self._outcomes or self._flags)
+        is_data = any(strip(self.cells[k]) in self._values(k) for k in self._flags)
+        return is_header and not is_data and bool(self._outcomes or self._repeated_flags)
+
+    @property
+    def _is_log(self) -> bool:
+        others = [k for k in self.free if not self._is_label(k)]
+        has_room = {"action", "reward"} <= self.found.keys() and len(others) >= _LOG_COLUMNS
+        return bool(_MOVES & self.found.keys()) or has_room
+
+    @property
+    def _repeated_flags(self) -> list[int]:
+        return self._flags if len(self.rows) > 1 else []
 
     def places(self) -> dict[str, int]:
         """The position of each role's column."""
@@ -141,8 +151,9 @@ class ArmColumns:
 
     def _outcome(self) -> int:
         flags = [k for k in self._flags if k not in self._called_names[:1]]
-        has_trials = self._counts(_TRIALS) or {"trials", "failures"} & self.found.keys()
-        worded = [k for k in self._outcomes if has_trials or k in flags]
+        if is_counted := bool({"trials", "failures"} & self.found.keys()):
+            flags = []
+        worded = [k for k in self._outcomes if is_counted or self._counts(_TRIALS) or k in flags]
         if not (candidates := worded or flags or self._outcomes):
             raise self._lacking("successes", "the outcomes")
         return self._only(candidates, "successes", "the outcome")
@@ -156,8 +167,10 @@ class ArmColumns:
             return self._only(candidates, "trials", "the trials")
         has_words = any(value.isalpha() for value in self._values(outcome))
         has_visitors = any(name and _ID.fullmatch(name) for name in self.keys)
-        if has_words or has_visitors or not candidates:
+        if has_words or has_visitors or (not candidates and len(self.rows) > 1):
             return None
+        if not candidates:
+            raise self._lacking("trials", "the trials, or add a column of failures")
         trials = self._only(candidates, "trials", "the trials")
         if len(self.rows) >= _TELLING_ROWS and not any(map(_PERIOD.fullmatch, self.keys)):
             name = strip(self.cells[trials])

@@ -30,7 +30,7 @@ from .result import Plan
 from .schedule import Stretch
 
 _PLANNED, _GIVEN_UP = 2 / 3, 0.8  # of the time: what an induction may be expected to take, and take
-_CHARGES_SHARE = 2 / 3  # of a look, at most; the runs get the rest
+_CHARGES_SHARE = 1 / 2  # of a look, at most; the runs get the rest
 
 
 class HorizonPlanner(SearchPlanner):

@@ -12,7 +12,8 @@ import numpy as np
 from ...model.checks import Array
 from . import betas
 from .curves import Curves
-from .ladder import Timing
+from .ladder import Ladder, Timing
+from .lattice import work_of
 
 _LEAST_POWER, _MOST_POWER = -32, 32  # an arm beyond these takes the bonus of the nearest
 _SIZE = _MOST_POWER - _LEAST_POWER + 1
@@ -20,6 +21,8 @@ _SIZE = _MOST_POWER - _LEAST_POWER + 1
 # makes one step of Newton's method.
 _COARSE_GRAIN, _STILL_RISING, _FINER_GRAINS = 1 / 4, 1.2, (1 / 8, 1 / 16)
 _LEAST_BONUS = 1e-12  # stands for one that is lost in rounding
+_AHEAD_WORK = 2  # times what is needed now; most of that is fixed, whatever the number of entries
+_LEVELS = betas.LEAST_LEVEL, 1 - betas.LEAST_LEVEL
 _TABLES_KEPT = 256  # of 17 KiB each
 
 
@@ -55,12 +58,34 @@ def _log_bonus(place: Array, timing: Timing, deadline: float) -> Array:
     )
     entries = np.add.outer([0, 1, _SIZE, _SIZE + 1], first)
     if (is_new := np.isnan(table[entries])).any():
-        new = np.unique(entries[is_new])
-        arms = 2.0 ** (np.stack(np.divmod(new, _SIZE), 1) + _LEAST_POWER)
-        table[new] = _work_out(arms, timing, deadline)
+        new = _with_later(np.unique(entries[is_new]), table, timing)
+        table[new] = _work_out(_arms_at(new), timing, deadline)
     corners = table[entries]
     near, far = corners[::2] + (corners[1::2] - corners[::2]) * across
     return near + (far - near) * down
+
+
+def _arms_at(entries: Array) -> Array:
+    return 2.0 ** (np.stack(np.divmod(entries, _SIZE), 1) + _LEAST_POWER)
+
+
+def _with_later(entries: Array, table: Array, timing: Timing) -> Array:
+    """Also the missing entries that more pulls lead to, as far as they add little to the work."""
+
+    def work(entries: Array) -> float:
+        arms = _arms_at(entries)
+        return work_of(Ladder(timing, _FINER_GRAINS[-1]), arms, betas.mean_of(arms).clip(*_LEVELS))
+
+    most = _AHEAD_WORK * work(entries)
+    while True:
+        marked = np.zeros((_SIZE, _SIZE), bool)
+        marked.flat[entries] = True
+        marked[1:] |= marked[:-1]
+        marked[:, 1:] |= marked[:, :-1]
+        wider = np.flatnonzero(marked.ravel() & np.isnan(table))
+        if len(wider) == len(entries) or work(wider) > most:
+            return entries
+        entries = wider
 
 
 def _work_out(arms: Array, timing: Timing, deadline: float) -> Array:
