@@ -103,7 +103,7 @@ def test_each_experiment_runs_and_prints_its_table(name, tmp_path, monkeypatch, 
     assert capsys.readouterr().out.count("\n|") >= 3
 
 
-@pytest.mark.parametrize("name", ["throughput", "search", "agents", "large", "device"])
+@pytest.mark.parametrize("name", ["throughput", "search", "agents", "large", "device", "bandits"])
 def test_each_benchmark_runs_and_writes_its_figures(name, tmp_path, monkeypatch):
     run_script(ROOT / "benchmarks" / f"{name}.py", monkeypatch, "--output", tmp_path / "out.json")
     assert all(
