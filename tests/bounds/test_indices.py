@@ -114,7 +114,9 @@ def test_the_chances_of_being_best_add_up_at_any_counts(seed, count):
     assert means.max() <= found.upper and found.lower <= min(means.sum(), 1)
 
 
-def test_the_index_policys_regret_is_just_above_the_least_there_can_be():
+@pytest.mark.parametrize("tabled", [True, False])
+def test_the_index_policys_regret_is_just_above_the_least_there_can_be(tabled, monkeypatch):
+    monkeypatch.setattr("torch_bamdp.bounds.bandits.index_policy._LONGEST_TABLED", 60 * tabled)
     policy = IndexPolicy(np.ones((2, 2)), Timing(1, 60), math.inf)
     regrets = policy.regrets(np.random.default_rng(0), 40_000, math.inf)
     least, noise = 60 * 2 / 3 - 38.562343246635564, 3 * stats.sem(regrets)

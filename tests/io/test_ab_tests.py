@@ -24,6 +24,7 @@ TABLES = {
     "days with totals": "day,arm,trials,successes\n1,old,1,0\n1,Café €,4,3\n1,Total,5,3\n"
     "2,old,3,2\n2,Total,3,2\nTotal,old,4,2\nTotal,Café €,4,3\n",
     "visitors": by_visitor("user_id,group,converted", "01"),
+    "visitors with a total": by_visitor("user_id,group,converted", "01") + "Total,,5\n",
     "true or false": by_visitor("userid,version,retention_7,rounds", ("False", "True"), ",3"),
     "yes or no": by_visitor("id,test group,clicked,sessions,mobile", ("no", "Yes"), ",2,1"),
     "visitors with names": by_visitor("name,group,converted", "01"),
@@ -107,6 +108,9 @@ def test_running_totals_are_not_added_up_unless_the_user_vouches_for_them(write)
     ("text", "message"),
     [
         (TABLES["visitors"] + "1,old,1\n" * 100 + "2,old,2\n", "Line 110: converted is '2'"),
+        (TABLES["visitors"] + "2,old,#DIV/0!\n", "Line 10: converted is '#DIV/0!'"),
+        ("visitors,conversions,rate\n400,31,7.75\n380,40,10.5\n", "--column name=NAME"),
+        ("variant,visitors,conversions\n", "no rows"),
         ("group,conversions\nold,31\nnew,40\n", "--column trials=NAME"),
         ("day,arm,trials,successes\n1,a,4,2\n1,b,,\n2,a,4,1\n", "Line 3: no row of this arm"),
         ("day,arm,visitors,clicks\n1,a,4,2\n2,a,4,5\n", "Line 3: there are more successes"),

@@ -9,9 +9,10 @@ import re
 from functools import cached_property
 
 from ..errors import InputError
-from ..model.names import number_in
+from ..model.names import number_in, whole_in
 from .flags import flag_in, is_blank
 from .roles import KNOWN, Columns, ignored_in, key, listed, misspelt, roles_in, strip
+from .totals import is_called_total
 
 COUNTS = ("successes", "failures", "trials")
 PERIOD = "period"  # the role of a column of days
@@ -47,7 +48,8 @@ class ArmColumns:
     def __init__(
         self, cells: list[str], rows: list[list[str]], columns: Columns, line: int
     ) -> None:
-        self.cells, self.rows, self.line, self.named = cells, rows, line, columns
+        self.cells, self.line, self.named = cells, line, columns
+        self.rows = [row for row in rows if not any(map(is_called_total, row))]
         self.keys, ignored = [key(cell) for cell in cells], ignored_in(columns)
         self.found = {role: places[0] for role, places in roles_in(cells, columns).items()}
         taken = {self.found.get(role) for role in ("name", *COUNTS)}
@@ -58,9 +60,9 @@ class ArmColumns:
     def is_likely(self) -> bool:
         """Whether the cells are the header of an A/B test, though none is called `successes`."""
         filled = [k for k, name in enumerate(self.keys) if name]
-        if len(filled) < 2 or not self.rows or self._is_log:
+        if len(filled) < 2 or self._is_log:
             return False
-        is_header = len(self.rows[0]) > filled[-1] and not any(
+        is_header = all(len(row) > filled[-1] for row in self.rows[:1]) and not any(
             number_in(strip(self.cells[k])) is not None for k in filled
         )
         is_data = any(strip(self.cells[k]) in self._values(k) for k in self._flags)
@@ -93,8 +95,11 @@ class ArmColumns:
         return [cell for cell in cells if not is_blank(cell)]
 
     def _is_flag(self, place: int) -> bool:
+        """A few cells that are no counts either do not matter; their own lines are refused."""
         values = self._values(place)
-        return bool(values) and all(flag_in(value) is not None for value in values)
+        others = [value for value in values if flag_in(value) is None]
+        is_mostly = len(values) > 2 * len(others) and values[0] not in others
+        return is_mostly and all(whole_in(value) is None for value in others)
 
     def _says(self, place: int, words: re.Pattern[str]) -> re.Match[str] | None:
         return re.search(rf"(?<![a-z])({words.pattern})(?![a-z])", self.keys[place])
@@ -156,18 +161,20 @@ class ArmColumns:
         worded = [k for k in self._outcomes if is_counted or self._counts(_TRIALS) or k in flags]
         if not (candidates := worded or flags or self._outcomes):
             raise self._lacking("successes", "the outcomes")
-        return self._only(candidates, "successes", "the outcome")
+        may_be_arms = candidates is flags and not self._called_names
+        hint = " If each is an arm, leave out the rest with --column ignore=NAME." * may_be_arms
+        return self._only(candidates, "successes", "the outcome", hint)
 
     def _trials(self, outcome: int) -> int | None:
         """None if each row is one visitor."""
         candidates = [k for k in self._counts(_TRIALS) if k != outcome and k not in self._outcomes]
-        if not self._is_flag(outcome):
+        if self.rows and not self._is_flag(outcome):
             if not candidates:
                 raise self._lacking("trials", "the trials, or add a column of failures")
             return self._only(candidates, "trials", "the trials")
         has_words = any(value.isalpha() for value in self._values(outcome))
         has_visitors = any(name and _ID.fullmatch(name) for name in self.keys)
-        if has_words or has_visitors or (not candidates and len(self.rows) > 1):
+        if has_words or has_visitors or (not candidates and len(self.rows) != 1):
             return None
         if not candidates:
             raise self._lacking("trials", "the trials, or add a column of failures")
@@ -185,6 +192,8 @@ class ArmColumns:
         if len(places) == 1 and "name" not in self.named:  # there, `name` may be the visitor's
             called.sort(key=lambda k: self.keys[k] == "name")
         spare = [k for k in self.free if k not in places.values()]
+        if "successes" not in self.found:
+            spare = [k for k in spare if not self._says(k, _NO_COUNT)]
         spare = [k for k in spare if self.keys[k]] or spare[:1]
         unlabelled = [k for k in spare if not self._is_label(k)]
         texts = [k for k in unlabelled if any(map(str.isalpha, "".join(self._values(k))))]
@@ -200,13 +209,14 @@ class ArmColumns:
         has_counts = any(role.startswith(("trials", "failures")) for role in places)
         return {PERIOD: days[0]} if days and has_counts else {}
 
-    def _only(self, candidates: list[int], role: str, what: str) -> int:
+    def _only(self, candidates: list[int], role: str, what: str, hint: str = "") -> int:
         if len(candidates) > 1:
             names = [self.cells[k] for k in candidates]
             first = strip(names[0])
             raise InputError(
                 f"Line {self.line}: several columns could be {what}: {listed(names)}. Choose one, "
                 f'as with --column "{role}={first}" (in Python, columns={{{role!r}: {first!r}}}).'
+                + hint
             )
         return candidates[0]
 

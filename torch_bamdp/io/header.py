@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -128,8 +129,10 @@ def _header(
 def _arm_columns(
     lines: list[str], line: int, separator: str, cells: list[str], columns: Columns
 ) -> ArmColumns:
-    below = (_cells(text, separator) for text in lines[line:])
-    rows = [row for row in below if "".join(row).strip() and row != cells]
+    rows = []
+    with suppress(csv.Error):  # the table's own reader will say what is wrong
+        for row in reader((text[:_LONGEST_HEADER] for text in lines[line:]), separator):
+            rows += [row] if "".join(row).strip() and row != cells else []
     return ArmColumns(cells, rows, columns, line)
 
 

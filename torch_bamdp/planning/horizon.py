@@ -27,7 +27,7 @@ from .decision import Evidence
 from .options import USUAL_CONFIDENCE
 from .planner import SearchPlanner
 from .result import Plan
-from .schedule import Stretch
+from .schedule import DEFAULT_WORK, EXACT_WORK, Stretch
 
 _PLANNED, _GIVEN_UP = 2 / 3, 0.8  # of the time: what an induction may be expected to take, and take
 _CHARGES_SHARE = 1 / 2  # of a look, at most; the runs get the rest
@@ -56,6 +56,12 @@ class HorizonPlanner(SearchPlanner):
     @property
     def _draws_at_looks(self) -> bool:
         return True
+
+    @property
+    def _boost(self) -> float:
+        """With no budget, these bounds are worth the few seconds that an exact answer is."""
+        options = self.options
+        return 1 if options.has_budget or options.has_goal else EXACT_WORK / DEFAULT_WORK
 
     def _looks(self) -> Iterator[Plan]:
         searched = super()._looks()
@@ -89,7 +95,7 @@ class HorizonPlanner(SearchPlanner):
         if self.crossed or self._solved():
             return searched, is_proved
         with suppress(OutOfTime):
-            self._spend(self.schedule.look_work(stretch), stretch.look_until)
+            self._spend(self._boost * self.schedule.look_work(stretch), stretch.look_until)
         distinct, best_rate = self._distinct, self._best_rate
         # Any arm can be pulled first and its outcome ignored. That puts off one best pull at most.
         loss = (best_rate.upper - betas.mean_of(distinct.arms))[distinct.kind]
@@ -117,6 +123,6 @@ class HorizonPlanner(SearchPlanner):
             arms = self.root.node.belief.reshape(-1, 2)[self.root.offered]
             key = streams.named(self.root.node.key, streams.Stream.INDEX_POLICY)
             risk = 1 - (self.options.confidence or USUAL_CONFIDENCE)
-            planned = (1 - _CHARGES_SHARE) * self.schedule.work
+            planned = (1 - _CHARGES_SHARE) * self._boost * self.schedule.work
             self._runs = IndexRuns(IndexPolicy(arms, self._timing, deadline), key, planned, risk)
         self._runs.draw(work, until, deadline)

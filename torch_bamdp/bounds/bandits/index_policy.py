@@ -9,11 +9,12 @@ import numpy as np
 from ...errors import OutOfTime
 from ...model.checks import Array
 from . import betas
-from .indices import indices
+from .indices import indices, rough_indices
 from .ladder import Ladder, Timing
 
 _GRAIN = 0.01  # batches this small cost the policy next to nothing
 _STALE = 0.8  # all indices are found again when the steps left have fallen to this share
+_LONGEST_TABLED = 1025  # steps; the tables for more would take seconds, so a closed form serves
 _UNLIKELY = 1e-9  # the chance of a rate beyond an arm's first or last quantile
 # As in `backends.costs`: of one run's batch, of looking at one arm there, and of one index.
 _BATCH_WORK, _ARM_WORK, _INDEX_WORK = 40, 0.5, 60
@@ -26,7 +27,7 @@ class IndexPolicy:
     def __init__(self, arms: Array, timing: Timing, deadline: float) -> None:
         self.arms, self.timing = arms, timing
         self._ladder = Ladder(timing, _GRAIN, min(arms.sum(1).min(), timing.ceiling))
-        self.first = int(indices(arms, timing, deadline).argmax())
+        self.first = int(self._indices(arms, timing, deadline).argmax())
         low = max(float(betas.quantile(arms, _UNLIKELY).min()), 0)
         high = min(float(betas.quantile(arms, 1 - _UNLIKELY).max()), 1)
         self.most = timing.ceiling * max(high - low, _UNLIKELY)
@@ -47,16 +48,21 @@ class IndexPolicy:
         timing, times, every = self.timing, self._ladder.times, np.arange(runs)
         rates = random.beta(self.arms[:, 0], self.arms[:, 1], (runs, len(self.arms)))
         arms, best, regret = np.tile(self.arms, (runs, 1, 1)), rates.max(1), np.zeros(runs)
-        index, refreshed = np.tile(indices(self.arms, timing), (runs, 1)), timing
+        index, refreshed = np.tile(self._indices(self.arms, timing, deadline), (runs, 1)), timing
         for time, end in zip(times[:-1], [*times[1:-1], timing.steps], strict=True):
             OutOfTime.check(deadline)
             if timing.steps - time <= _STALE * refreshed.steps:
                 refreshed = Timing(timing.discount, timing.steps - time)
-                index = indices(arms, refreshed, deadline)
+                index = self._indices(arms, refreshed, deadline)
             arm, batch = index.argmax(1), int(end - time)
             rate = rates[every, arm]
             regret += (best - rate) * (timing.discount**time * timing.annuity(batch))
             successes = random.binomial(batch, rate) if batch > 1 else random.random(runs) < rate
             pulled = arms[every, arm] + np.stack([successes, batch - successes], 1)
-            arms[every, arm], index[every, arm] = pulled, indices(pulled, refreshed, deadline)
+            arms[every, arm], index[every, arm] = pulled, self._indices(pulled, refreshed, deadline)
         return np.minimum(regret, self.most)
+
+    def _indices(self, arms: Array, timing: Timing, deadline: float) -> Array:
+        if self.timing.steps > _LONGEST_TABLED:
+            return rough_indices(arms, timing)
+        return indices(arms, timing, deadline)

@@ -1,7 +1,7 @@
 """Indices for acting on: close to the true ones, but no bounds, and quick once they have been met.
 
-An index's *bonus* is its log-odds less those of the mean. That is worked out where alpha, beta and
-the steps after the first are powers of two, and its logarithm is interpolated in theirs.
+An index's *bonus* is its log-odds less those of the mean. That is worked out where alpha and beta
+are powers of two and the steps after the first a power of four. Its logarithm is interpolated.
 """
 
 import math
@@ -16,6 +16,7 @@ from .ladder import Ladder, Timing
 from .lattice import work_of
 
 _LEAST_POWER, _MOST_POWER = -32, 32  # an arm beyond these takes the bonus of the nearest
+_STEPS_RATIO = 4  # of two tables in a row; a bonus changes slowly with the steps left
 _SIZE = _MOST_POWER - _LEAST_POWER + 1
 # Rounds on the coarse ladder go on while they raise the bonus by a fifth. Each finer ladder then
 # makes one step of Newton's method.
@@ -23,6 +24,7 @@ _COARSE_GRAIN, _STILL_RISING, _FINER_GRAINS = 1 / 4, 1.2, (1 / 8, 1 / 16)
 _LEAST_BONUS = 1e-12  # stands for one that is lost in rounding
 _AHEAD_WORK = 2  # times what is needed now; most of that is fixed, whatever the number of entries
 _LEVELS = betas.LEAST_LEVEL, 1 - betas.LEAST_LEVEL
+_FIRST_SLOPE = 0.4  # of z² in the closed form, as in the tables where little is left to learn
 _TABLES_KEPT = 256  # of 17 KiB each
 
 
@@ -35,13 +37,25 @@ def indices(arms: Array, timing: Timing, deadline: float = math.inf) -> Array:
     place = (logs - _LEAST_POWER).clip(0, _SIZE - 1)
     if timing.steps == math.inf:
         return odds + np.exp(_log_bonus(place, timing, deadline))
-    share, power = math.modf(math.log2(timing.steps - 1))
+    share, power = math.modf(math.log2(timing.steps - 1) / math.log2(_STEPS_RATIO))
     log_bonus = sum(
-        weight * _log_bonus(place, Timing(timing.discount, 1 + 2 ** (power + above)), deadline)
+        weight
+        * _log_bonus(place, Timing(timing.discount, 1 + _STEPS_RATIO ** (power + above)), deadline)
         for above, weight in enumerate((1 - share, share))
         if weight
     )
     return odds + np.exp(log_bonus)
+
+
+def rough_indices(arms: Array, timing: Timing) -> Array:
+    """[...] a closed form for the arcsine of each index's root, which needs no table.
+
+    On that scale a Beta is nearly normal, and its spread depends on its evidence alone. The bonus
+    is z spreads. z² grows as the steps left for each pull so far, and later as their logarithm.
+    """
+    evidence = arms.sum(-1) + 1
+    squared = np.log1p(_FIRST_SLOPE * (timing.ceiling - 1) / evidence)
+    return np.arcsin(np.sqrt(betas.mean_of(arms))) + np.sqrt(squared / evidence) / 2
 
 
 @lru_cache(_TABLES_KEPT)
