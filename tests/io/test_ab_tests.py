@@ -28,6 +28,17 @@ TABLES = {
     "true or false": by_visitor("userid,version,retention_7,rounds", ("False", "True"), ",3"),
     "yes or no": by_visitor("id,test group,clicked,sessions,mobile", ("no", "Yes"), ",2,1"),
     "visitors with names": by_visitor("name,group,converted", "01"),
+    "blank for no": by_visitor("user_id,group,converted", ("", "1")),
+    "failures marked": by_visitor("user_id,group,not_converted", "10"),
+    "bounces": "page,sessions,bounces\nold,4,2\nCafé €,4,1\n",
+    "both outcomes": "group,converted,not_converted\nold,2,2\nCafé €,3,1\n",
+    "visitors in a state": by_visitor("user_id,group,converted,state", "01", ",CA"),
+    "frequencies": "group,converted,users\nold,0,2\nold,1,2\nCafé €,0,1\nCafé €,1,3\n",
+    "devices with totals": "variant,device,visitors,conversions\nold,phone,1,0\nold,desk,3,2\n"
+    "old,Total,4,2\nCafé €,phone,2,2\nCafé €,desk,2,1\nCafé €,(all),4,3\n",
+    "columns with a sum": "date,Visitors old,Clicks old,Visitors Café €,Clicks Café €\n"
+    "Mon,1,0,3,3\nTue,3,2,1,0\n,4,2,4,3\n",
+    "columns with a day": "day,old,Café €\n1,1,1\n1,0,0\n1,0,1\n1,1,1\n",
     "a column an arm": "old,Café €\n1,1\n0,0\n0,\n1,1\n,1\n",
     "columns by day": "date,Visitors old,Conversions old,Visitors Café €,Conversions Café €\n"
     "Mon,1,0,3,3\nTue,3,2,1,0\nWed,,,,\n",
@@ -96,6 +107,38 @@ def test_rival_columns_are_listed_and_can_be_chosen(write, text, listed, columns
     assert tb.load(write(text), columns=columns) == CLEAN
 
 
+@pytest.mark.parametrize(
+    "header", ["user_id,test,made_purchase", "user_id,is_treatment,is_converted", "id,exposed,kept"]
+)
+def test_a_flag_for_the_group_is_no_column_of_outcomes(write, header):
+    problem = tb.load(write(f"{header}\n1,0,0\n2,1,1\n3,0,1\n4,1,1\n"))
+    assert problem == tb.bandit([2, 3], [2, 1], 0.95, names=["0", "1"])
+
+
+@pytest.mark.parametrize("column", ["experiment", "metric", "test_id"])
+def test_separate_tests_are_added_up_only_on_request(write, column):
+    rows = "x,old,1,0\nx,Café €,3,3\ny,old,3,2\ny,Café €,1,0\n"
+    path = write(f"{column},variant,visitors,conversions\n{rows}")
+    with pytest.raises(tb.InputError, match="Line 4: one arm has both 'x' and 'y'"):
+        tb.load(path)
+    assert tb.load(path, columns={"ignore": column}) == CLEAN
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "day,arm,cumulative_users,cumulative_clicks\n1,a,4,1\n2,a,9,3\n1,b,4,2\n",
+        "date,arm,users,clicks\n"
+        + "".join(sorted(f"1/{day}/26,a,{9 * day},{day}\n" for day in range(1, 13))),
+        "day,arm,device,users,clicks\n"
+        + "".join(f"{k},a,phone,{9 * k},{k}\n{k},a,desk,{4 * k},{k}\n" for k in range(1, 6)),
+    ],
+)
+def test_running_totals_are_known_by_name_in_any_order_and_by_parts(write, text):
+    with pytest.raises(tb.InputError, match="running totals"):
+        tb.load(write(text))
+
+
 def test_running_totals_are_not_added_up_unless_the_user_vouches_for_them(write):
     rows = "".join(f"{day},{arm},{100 * day},{7 * day}\n" for day in range(1, 6) for arm in "AB")
     path = write(f"day,variant,visitors,conversions\n{rows}")
@@ -116,6 +159,13 @@ def test_running_totals_are_not_added_up_unless_the_user_vouches_for_them(write)
         ("day,arm,visitors,clicks\n1,a,4,2\n2,a,4,5\n", "Line 3: there are more successes"),
         ("city,device,converted\nOslo,phone,1\nRome,desk,0\n", "--column name=NAME"),
         ("group,sessions,converted\n" + "a,3,1\nb,2,0\n" * 10, "may be one visitor"),
+        ("id,variant,impressions,clicks\n1,a,900,1\n2,a,800,0\n", "may be one visitor"),
+        (by_visitor("user_id,group,is_mobile,revenue", "01", ",9.5"), "'is_mobile', 'revenue'"),
+        (by_visitor("user_id,country,converted,page_id", "01", ",2"), "--column name=NAME"),
+        ("user_id,group,treatment,converted\n1,old,a,1\n2,old,b,0\n", "name=treatment"),
+        ("day,arm,users,clicks\n1,a,4,2\n2,a,4,1\nall,a,9,3\n", "Line 4: its day reads like"),
+        ("name,successes,trials,comment\na,3,40,\nb,5,60,\na,3,40,again\n", "also on line 2"),
+        ("Ad 1,Ad 2\n1,\n,\n,1\n", "Write 0 for no"),
         ("room,action,reward,room after\n0,1,1,0\n1,0,0,1\n", "lacks next_state and state"),
     ],
 )

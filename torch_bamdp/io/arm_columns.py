@@ -6,40 +6,33 @@ nothing is guessed.
 """
 
 import re
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..errors import InputError
 from ..model.names import number_in, whole_in
+from . import arm_words as words
+from .arm_words import is_label, is_plain_label, says
 from .flags import flag_in, is_blank
 from .roles import KNOWN, Columns, ignored_in, key, listed, misspelt, roles_in, strip
-from .totals import is_called_total
+from .totals import is_called_total, sounds_like_an_arm
 
 COUNTS = ("successes", "failures", "trials")
 PERIOD = "period"  # the role of a column of days
+ALIKE = "count"  # that of a column that says how many visitors a row stands for
 OF_ARM = " of "  # joins a role to an arm's name, where each arm has columns of its own
 
-_OUTCOME = re.compile(
-    r"conver(sions?|ted|ts?)|click(s|ed)?|success(es)?|purchase[sd]?|orders|sign_?ups?|signed_up"
-    r"|outcome|reward|responded|responses?|retained|subscribed|bought"
-)
-_TRIALS = re.compile(
-    r"visitors|users|impressions|trials|sessions|(page_?)?views|visits|recipients|participants"
-    r"|exposures|pulls|sent|sample_size|^n$|^total$"
-)
-_NO_COUNT = re.compile(
-    r"rate|ratio|pct|percent(age)?|%|ctr|cost|per|value|revenue|avg|mean|time|at"
-)
-_PERIOD = re.compile(r"date|day|week|month|hour|time|timestamp|datetime|period|ds|dt")
-_ID = re.compile(r"(user|visitor|customer|session)_?(id)?|id|uid|uuid|index|row|round|unnamed:|^$")
-# Where several are present, the first wins.
-_ARM_NAMES = (
-    *("variant_name", "variant_id", "variation", "variation_name", "arm_id", "group", "test_group"),
-    *("ab_group", "experiment_group", "group_name", "version", "treatment", "bucket", "condition"),
-    *("creative", "headline", "ad", "ad_id", "item_id", "campaign", "campaign_name", "experiment"),
-)
-_CONTROLS = {"control", "baseline", "original"}  # beside one of these, `treatment` is an arm itself
-_MOVES, _LOG_COLUMNS = {"state", "next_state"}, 4
+_LOG_COLUMNS = 4
 _TELLING_ROWS = 20  # so many counts of only 0 and 1 may be visitors
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The positions of a table's columns."""
+
+    places: dict[str, int]  # by role
+    labels: list[int] = field(default_factory=list)  # others that may tell an arm's rows apart
+    groups: list[int] = field(default_factory=list)  # others in which an arm's rows must agree
 
 
 class ArmColumns:
@@ -66,27 +59,41 @@ class ArmColumns:
             number_in(strip(self.cells[k])) is not None for k in filled
         )
         is_data = any(strip(self.cells[k]) in self._values(k) for k in self._flags)
-        return is_header and not is_data and bool(self._outcomes or self._repeated_flags)
+        has_outcome = bool(self._outcomes or self._repeated_flags) or "failures" in self.named
+        return is_header and not is_data and has_outcome
 
     @property
     def _is_log(self) -> bool:
-        others = [k for k in self.free if not self._is_label(k)]
+        others = [k for k in self.free if not is_label(self.keys[k])]
         has_room = {"action", "reward"} <= self.found.keys() and len(others) >= _LOG_COLUMNS
-        return bool(_MOVES & self.found.keys()) or has_room
+        has_arms = bool(self._called_names and self._outcomes) and "action" not in self.found
+        return "next_state" in self.found or has_room or ("state" in self.found and not has_arms)
 
     @property
     def _repeated_flags(self) -> list[int]:
         return self._flags if len(self.rows) > 1 else []
 
-    def places(self) -> dict[str, int]:
-        """The position of each role's column."""
+    def layout(self) -> Layout:
+        places = self._places()
+        if ALIKE in self.named and ALIKE not in places:
+            raise InputError(f"Only rows of 0 or 1 have a `{ALIKE}`. Name it as `trials` instead.")
+        spare = [k for k, name in enumerate(self.keys) if name and k not in places.values()]
+        labels = [k for k in spare if not words.REMARK.fullmatch(self.keys[k])]
+        groups = [k for k in spare if k in self.usable and words.TEST.fullmatch(self.keys[k])]
+        if "name" in places and "name" not in self.named:
+            likely = [k for k in self._called_names if self.keys[k] in words.LIKELY_NAMES]
+            groups += [k for k in likely if k in spare and places["name"] in likely]
+        return Layout(places, labels if _has_trials(places) else [], groups)
+
+    def _places(self) -> dict[str, int]:
         places = {role: k for role, k in self.found.items() if role in COUNTS}
         if not places and (by_arm := self._pairs() or self._one_an_arm()):
             return by_arm | self._period(by_arm)
-        if "successes" not in places:
-            places["successes"] = self._outcome()
-        if len(places) == 1 and (trials := self._trials(places["successes"])) is not None:
-            places["trials"] = trials
+        if "successes" not in places and not ("failures" in self.named and not self._outcomes):
+            outcome = self._outcome()
+            places["failures" if outcome in self._failures else "successes"] = outcome
+        if len(places) == 1:
+            places |= self._beside(*places.values())
         places["name"] = self._name(places)
         return places | self._period(places)
 
@@ -101,36 +108,39 @@ class ArmColumns:
         is_mostly = len(values) > 2 * len(others) and values[0] not in others
         return is_mostly and all(whole_in(value) is None for value in others)
 
-    def _says(self, place: int, words: re.Pattern[str]) -> re.Match[str] | None:
-        return re.search(rf"(?<![a-z])({words.pattern})(?![a-z])", self.keys[place])
+    def _counts(self, pattern: re.Pattern[str]) -> list[int]:
+        said = [k for k in self.free if says(self.keys[k], pattern)]
+        return [k for k in said if not says(self.keys[k], words.NO_COUNT)]
 
-    def _counts(self, words: re.Pattern[str]) -> list[int]:
-        return [k for k in self.free if self._says(k, words) and not self._says(k, _NO_COUNT)]
-
-    def _is_label(self, place: int) -> bool:
-        """Whether it only says which visitor or which day a row is."""
-        return bool(_ID.fullmatch(self.keys[place]) or self._says(place, _PERIOD)) or (
-            self.keys[place].endswith("_id") or self.keys[place].startswith("unnamed")
-        )
+    @cached_property
+    def _failures(self) -> list[int]:
+        return self._counts(words.FAILURE)
 
     @cached_property
     def _outcomes(self) -> list[int]:
-        return [k for k in self._counts(_OUTCOME) if not self.keys[k].endswith("_id")]
+        said = [k for k in self._counts(words.OUTCOME) if not self.keys[k].endswith("_id")]
+        return [k for k in said if k not in self._failures] or self._failures
 
     @cached_property
     def _flags(self) -> list[int]:
-        return [k for k in self.free if self._is_flag(k) and not _ID.fullmatch(self.keys[k])]
+        return [k for k in self.free if self._is_flag(k) and not is_plain_label(self.keys[k])]
 
     @cached_property
     def _called_names(self) -> list[int]:
-        places = [k for name in _ARM_NAMES for k in self.free if self.keys[k] == name]
+        places = [
+            k
+            for name in (*words.SURE_NAMES, *words.LIKELY_NAMES)
+            for k in self.free
+            if self.keys[k] == name
+        ]
         return places if "name" not in self.found else [self.found["name"], *places]
 
     def _pairs(self) -> dict[str, int]:
         """Columns such as visitors_A, conversions_A, visitors_B, conversions_B."""
         sides = []
-        for places, words in ((self._outcomes, _OUTCOME), (self._counts(_TRIALS), _TRIALS)):
-            text = re.compile(words.pattern, re.IGNORECASE)
+        trials = self._counts(words.TRIALS)
+        for places, pattern in ((self._outcomes, words.OUTCOME), (trials, words.TRIALS)):
+            text = re.compile(pattern.pattern, re.IGNORECASE)
             arms = {text.sub("", strip(self.cells[k]), 1).strip(" _-.:()"): k for k in places}
             sides.append(arms)
         if len(sides[0]) < 2 or sides[0].keys() != sides[1].keys() or self._called_names:
@@ -143,71 +153,110 @@ class ArmColumns:
 
     def _one_an_arm(self) -> dict[str, int]:
         """Every column is an arm's outcomes, but for those that label the row."""
-        arms = [k for k in self.usable if self._is_flag(k) and not _ID.fullmatch(self.keys[k])]
-        has_names = bool(self._called_names) and not _CONTROLS & set(self.keys)
-        has_others = any(k not in arms and not self._is_label(k) for k in self.usable)
-        has_outcome = any(_OUTCOME.fullmatch(self.keys[k]) for k in arms)
-        if len(arms) < 2 or has_names or has_others or has_outcome or "name" in self.named:
+        columns = [k for k in self.usable if not is_plain_label(self.keys[k])]
+        columns = [k for k in columns if self._is_flag(k) or not is_label(self.keys[k])]
+        keys = [self.keys[k] for k in columns]
+        is_usual = [sounds_like_an_arm(keys, k) or x == "test" for k, x in enumerate(keys)]
+        are_arms = [
+            self._is_flag(k) or (usual and not self._values(k))
+            for k, usual in zip(columns, is_usual, strict=True)
+        ]
+        has_names = bool(self._called_names) and not words.CONTROLS & set(keys)
+        has_outcome = len({says(x, words.OUTCOME) for x in keys}) > 1
+        has_outcome |= any(map(words.OUTCOME.fullmatch, keys))
+        # What is known of a visitor is seldom an outcome for every arm.
+        has_visitors = any(map(words.VISITOR.fullmatch, self.keys)) and not all(is_usual)
+        if len(columns) < 2 or not all(are_arms) or has_names or has_outcome or has_visitors:
             return {}
-        places = {"successes" + OF_ARM + strip(self.cells[k]): k for k in arms}
-        if len(places) < len(arms):
+        places = {"successes" + OF_ARM + strip(self.cells[k]): k for k in columns}
+        if len(places) < len(columns):
             raise InputError(f"Line {self.line}: two arms have the same name. Rename one.")
-        return places
+        return {} if "name" in self.named else places
 
     def _outcome(self) -> int:
         flags = [k for k in self._flags if k not in self._called_names[:1]]
         if is_counted := bool({"trials", "failures"} & self.found.keys()):
             flags = []
-        worded = [k for k in self._outcomes if is_counted or self._counts(_TRIALS) or k in flags]
-        if not (candidates := worded or flags or self._outcomes):
+        is_counted |= bool(self._counts(words.TRIALS) or self._failures)
+        if worded := [k for k in self._outcomes if is_counted or k in flags]:
+            return self._only(worded, "successes", "the outcome")
+        amounts = [k for k in self.free if flags and says(self.keys[k], words.AMOUNT)]
+        if not (candidates := sorted({*flags, *self._outcomes, *amounts})):
             raise self._lacking("successes", "the outcomes")
-        may_be_arms = candidates is flags and not self._called_names
+        may_be_arms = candidates == flags and not self._called_names
         hint = " If each is an arm, leave out the rest with --column ignore=NAME." * may_be_arms
         return self._only(candidates, "successes", "the outcome", hint)
 
-    def _trials(self, outcome: int) -> int | None:
-        """None if each row is one visitor."""
-        candidates = [k for k in self._counts(_TRIALS) if k != outcome and k not in self._outcomes]
-        if self.rows and not self._is_flag(outcome):
-            if not candidates:
-                raise self._lacking("trials", "the trials, or add a column of failures")
-            return self._only(candidates, "trials", "the trials")
-        has_words = any(value.isalpha() for value in self._values(outcome))
-        has_visitors = any(name and _ID.fullmatch(name) for name in self.keys)
-        if has_words or has_visitors or (not candidates and len(self.rows) != 1):
+    def _beside(self, outcome: int) -> dict[str, int]:
+        """The column that says how many visitors each row holds. With none, a row is one."""
+        trials = [k for k in self._counts(words.TRIALS) if k not in (outcome, *self._outcomes)]
+        is_flag = not self.rows or self._is_flag(outcome)
+        if is_flag and (alike := self._alike(outcome, trials)) is not None:
+            return {ALIKE: alike}
+        if is_flag and self._is_by_visitor(outcome, trials):
+            return {}
+        if trials:
+            return {"trials": self._only(trials, "trials", "the trials")}
+        if failures := [k for k in self._failures if k != outcome]:
+            return {"failures": self._only(failures, "failures", "the failures")}
+        raise self._lacking("trials", "the trials, or add a column of failures")
+
+    def _alike(self, outcome: int, trials: list[int]) -> int | None:
+        """A table of frequencies has one row for each arm and outcome, or each of their parts."""
+        if ALIKE in self.named:
+            return self.found[ALIKE]
+        counts = [k for k in self.free if words.FREQUENCY.fullmatch(self.keys[k])] or trials
+        if len(counts) != 1 or any(map(words.VISITOR.fullmatch, self.keys)):
             return None
-        if not candidates:
-            raise self._lacking("trials", "the trials, or add a column of failures")
-        trials = self._only(candidates, "trials", "the trials")
-        if len(self.rows) >= _TELLING_ROWS and not any(map(_PERIOD.fullmatch, self.keys)):
-            name = strip(self.cells[trials])
+        others = [k for k in self.usable if k not in (outcome, *counts)]
+        parts = [tuple(row[k] for k in others if k < len(row)) for row in self.rows]
+        outcomes = [tuple(row[outcome : outcome + 1]) for row in self.rows]
+        is_grouped = len(set(parts)) < len(set(zip(parts, outcomes, strict=True))) == len(parts)
+        return counts[0] if is_grouped else None
+
+    def _is_by_visitor(self, outcome: int, trials: list[int]) -> bool:
+        """For outcomes that are all 0 or 1 so far."""
+        has_ids = any(name and words.ROW.fullmatch(name) for name in self.keys)
+        is_plural = self.keys[outcome].endswith("s") and not self.keys[outcome].endswith("ss")
+        if any(map(str.isalpha, self._values(outcome))) or (has_ids and not (is_plural and trials)):
+            return True
+        if not trials:
+            return len(self.rows) != 1
+        has_days = any(map(words.PERIOD.fullmatch, self.keys))
+        if has_ids or (len(self.rows) >= _TELLING_ROWS and not has_days):
+            name = strip(self.cells[self._only(trials, "trials", "the trials")])
             raise InputError(
                 f"Line {self.line}: each row may be one visitor, or as many as {name!r} says. "
                 f"Use --column ignore={name} for the first, or --column trials={name}."
             )
-        return trials
+        return False
 
     def _name(self, places: dict[str, int]) -> int:
+        is_by_visitor = not _has_trials(places)
         called = [k for k in self._called_names if k not in places.values()]
-        if len(places) == 1 and "name" not in self.named:  # there, `name` may be the visitor's
+        if is_by_visitor and "name" not in self.named:  # there, `name` may be the visitor's
             called.sort(key=lambda k: self.keys[k] == "name")
         spare = [k for k in self.free if k not in places.values()]
         if "successes" not in self.found:
-            spare = [k for k in spare if not self._says(k, _NO_COUNT)]
+            spare = [k for k in spare if not says(self.keys[k], words.NO_COUNT)]
         spare = [k for k in spare if self.keys[k]] or spare[:1]
-        unlabelled = [k for k in spare if not self._is_label(k)]
+        spare = [k for k in spare if not words.REMARK.fullmatch(self.keys[k])] or spare
+        unlabelled = [k for k in spare if not is_label(self.keys[k])]
         texts = [k for k in unlabelled if any(map(str.isalpha, "".join(self._values(k))))]
-        for candidates in (called[:1], spare, unlabelled, texts):
+        tiers = [unlabelled, texts]
+        if is_by_visitor:  # there, any column with few values may be the arms
+            others = [k for k in spare if not is_plain_label(self.keys[k])]
+            few = [k for k in others if 2 * len(set(self._values(k))) <= len(self.rows)]
+            tiers = [sorted({*texts, *(k for k in few if not says(self.keys[k], words.PERIOD))})]
+        for candidates in (called[:1], spare, *tiers):
             if len(candidates) == 1:
                 return candidates[0]
         raise self._lacking("name", "the arms' names")
 
     def _period(self, places: dict[str, int]) -> dict[str, int]:
-        days = [
-            k for k in self.free if _PERIOD.fullmatch(self.keys[k]) and k not in places.values()
-        ]
-        has_counts = any(role.startswith(("trials", "failures")) for role in places)
-        return {PERIOD: days[0]} if days and has_counts else {}
+        spare = [k for k in self.free if k not in places.values()]
+        days = [k for k in spare if words.PERIOD.fullmatch(self.keys[k])]
+        return {PERIOD: days[0]} if days and _has_trials(places) else {}
 
     def _only(self, candidates: list[int], role: str, what: str, hint: str = "") -> int:
         if len(candidates) > 1:
@@ -228,3 +277,8 @@ class ArmColumns:
             f"Line {self.line}: use --column {role}=NAME to say which column holds {what}. The "
             f"columns are: {listed(self.cells)}.{misspelt(unknown, [role, 'failures'])}"
         )
+
+
+def _has_trials(places: dict[str, int]) -> bool:
+    """Whether rows hold counts, and not the outcomes of visitors."""
+    return len({role.split(OF_ARM)[0] for role in places} & set(COUNTS)) > 1

@@ -8,13 +8,14 @@ from ..beliefs.beta import bandit
 from ..errors import InputError, exactly
 from ..model.checks import Array
 from ..model.problem import DEFAULT_DISCOUNT, Problem
-from .arm_columns import COUNTS, OF_ARM, PERIOD
+from .arm_columns import ALIKE, COUNTS, OF_ARM, PERIOD
+from .arm_parts import labels_of, refuse_mixed_tests, refuse_running_totals, sums_of_parts
 from .flags import flag_in, is_blank
 from .labels import notes_on, plain_names
 from .numbers import read_numbers
 from .reading import Reading
 from .table import Column, Table
-from .totals import find_totals, is_called_total, refuse_running_totals
+from .totals import find_totals, is_called_total
 
 Arms = tuple[list[str], Array, list[str]]  # names, successes and failures [arms, 2], and notes
 
@@ -26,18 +27,42 @@ def read_arms(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
         raise InputError("The rewards of a table of arms are learned. Leave `rewards` out.")
     is_chosen = bool({"trials", "failures"} & reading.columns.keys())
     is_by_rows = "name" in table.columns
+    table, blanks = _with_blanks_as_no(table)
     names, counts, notes = _by_rows(table, is_chosen) if is_by_rows else _by_columns(table)
     alpha, beta = reading.beta
     note = f"Each arm's counts were added to a Beta({exactly(alpha)}, {exactly(beta)}) prior."
     problem = bandit(alpha + counts[:, 0], beta + counts[:, 1], DEFAULT_DISCOUNT, names=names)
     vars(problem.rewards)["counted_from"] = reading.beta
-    return problem, [note, *notes]
+    return problem, [note, *blanks, *notes]
+
+
+def _with_blanks_as_no(table: Table) -> tuple[Table, list[str]]:
+    """Where only the visitors who converted are marked, the others were not left out."""
+    outcomes = {role: x for role, x in table.columns.items() if role.startswith(COUNTS)}
+    values = {value for column in outcomes.values() for value in column.values}
+    filled = {flag_in(value) for value in values if not is_blank(value)}
+    has_counts = len({role.split(OF_ARM)[0] for role in outcomes}) > 1
+    if has_counts or filled != {True} or not any(map(is_blank, values)):
+        return table, []
+    if "name" not in table.columns:  # there, a row of nothing but no is blank, and has been skipped
+        raise InputError(
+            "No outcome says no. Write 0 for no, and leave empty only an arm not shown."
+        )
+    columns = {
+        role: replace(x, values=["0" if is_blank(value) else value for value in x.values])
+        for role, x in outcomes.items()
+    }
+    note = "No outcome says no, so the empty ones were read as no."
+    return replace(table, columns=table.columns | columns), [note]
+
+
+def _is_by_visitor(table: Table) -> bool:
+    return len(table.columns.keys() & set(COUNTS)) == 1
 
 
 def _by_rows(table: Table, is_chosen: bool) -> Arms:
     """`is_chosen` says that the user has named the trials, and so vouches for them."""
-    is_by_visitor = not {"failures", "trials"} & table.columns.keys()
-    column = table.columns["name"]
+    is_by_visitor, column = _is_by_visitor(table), table.columns["name"]
     is_arm = [bool(name) and not is_called_total(name) for name in column.values]
     repeats = np.bincount(column.codes)[is_arm].max(initial=0) > 1
     if is_by_visitor and not repeats:
@@ -45,75 +70,84 @@ def _by_rows(table: Table, is_chosen: bool) -> Arms:
             "No arm has more than one row, so a row is no visitor. Add a column of failures or of "
             "trials, or name one with --column trials=NAME."
         )
-    if not is_by_visitor and not (repeats and (table.has_unused or PERIOD in table.columns)):
+    if not is_by_visitor and not (repeats and labels_of(table)):
         return _without_totals(table, np.arange(len(table.lines)), _counts(table), [])
-    filled, notes = _filled_rows(table, is_by_visitor)
-    counts = _counts(filled)
-    arm, first = _arms_of(filled)
-    if not is_by_visitor and not is_chosen:
-        refuse_running_totals(arm, counts, f"use --column {_trials_option(table)}")
+    role = "trials" if "trials" in table.columns else "failures"
+    vouch = "" if is_by_visitor or is_chosen else f"use --column {role}={table.columns[role].name}"
+    parts, counts, notes = _parts(table, vouch)
+    arm, first = _arms_of(parts)
     each = "one visitor" if is_by_visitor else "a part of its arm's counts"
+    if ALIKE in table.columns:
+        each = f"the number of visitors in {table.columns[ALIKE].name!r}"
     notes = [f"Each of the {len(counts):,} rows was read as {each}.", *notes]
-    notes += notes_on(plain_names([filled.columns["name"].values], table.separator))
+    notes += notes_on(plain_names([parts.columns["name"].values], table.separator))
     totals = np.stack([np.bincount(arm, column) for column in counts.T], 1)
     if is_by_visitor:
-        return _names(filled.keeping(first)), totals, notes
-    return _without_totals(filled, first, totals, notes)
+        return _names(parts.keeping(first)), totals, notes
+    return _without_totals(parts, first, totals, notes)
 
 
 def _by_columns(table: Table) -> Arms:
-    parts: dict[str, dict[str, Column]] = {}
+    arms: dict[str, dict[str, Column]] = {}
     for role, column in table.columns.items():
         if role != PERIOD:
             role, arm = role.split(OF_ARM, 1)
-            parts.setdefault(arm, {})[role] = column
+            arms.setdefault(arm, {})[role] = column
     days = {PERIOD: table.columns[PERIOD]} if PERIOD in table.columns else {}
     totals, notes = {}, []
-    for arm, columns in parts.items():
+    for arm, columns in arms.items():
         if is_called_total(arm):
             notes.append(f"{arm!r} is a total, so it is no arm.")
             continue
-        filled, skipped = _filled_rows(replace(table, columns=columns | days), len(columns) == 1)
-        counts = _counts(filled)
-        if len(columns) > 1:
-            refuse_running_totals(np.zeros(len(counts), int), counts, "add the rows up")
+        vouch = "add the rows up" if len(columns) > 1 else ""
+        _, counts, skipped = _parts(replace(table, columns=columns | days), vouch)
         totals[arm] = counts.sum(0)
         notes += [f"{arm}: {note}" for note in skipped]
     note = f"Each of the {len(totals):,} arms was read from columns of its own."
     return list(totals), np.array(list(totals.values())), [note, *notes]
 
 
-def _trials_option(table: Table) -> str:
-    role = "trials" if "trials" in table.columns else "failures"
-    return f"{role}={table.columns[role].name}"
+def _parts(table: Table, vouch: str) -> tuple[Table, Array, list[str]]:
+    """The rows that are to be added up, their counts, and notes on the rest.
+
+    `vouch` is what the user can do if they look like running totals but are none. Without it they
+    are taken as they are.
+    """
+    table, notes = _filled_rows(table)
+    counts, (arm, first) = _counts(table), _arms_of(table)
+    refuse_mixed_tests(table, arm, first)
+    if not _is_by_visitor(table) and (sums := sums_of_parts(table, arm, counts)).any():
+        notes += _left_out(table, sums, "a total")
+        table, arm, counts = table.keeping(~sums), arm[~sums], counts[~sums]
+    if vouch and len(first) < len(arm):
+        refuse_running_totals(table, arm, counts, vouch)
+    return table, counts, notes
 
 
-def _marked(column: Column, marks: list[bool]) -> Array:
-    return np.array(marks)[column.codes]
+def _left_out(table: Table, rows: Array, reason: str) -> list[str]:
+    which, line = "row was" if rows.sum() == 1 else "rows were", table.lines[rows.argmax()]
+    return [f"{rows.sum():,} {which} left out for {reason}, from line {line}."] * bool(rows.any())
 
 
-def _filled_rows(table: Table, is_by_visitor: bool) -> tuple[Table, list[str]]:
-    """Without the rows that lack a count, and those that add up all days."""
-    empty, total, notes = np.zeros(len(table.lines), bool), np.zeros(len(table.lines), bool), []
+def _filled_rows(table: Table) -> tuple[Table, list[str]]:
+    """Without the rows that lack a count, and those that are called the total of an arm's."""
+    empty, total = np.zeros((2, len(table.lines)), bool)
     for role, column in table.columns.items():
-        if role in COUNTS:
-            empty |= _marked(column, list(map(is_blank, column.values)))
-        elif role == PERIOD:
-            total = _marked(column, list(map(is_called_total, column.values)))
-        elif is_by_visitor:
-            empty |= _marked(column, [not name for name in column.values])
-            total = _marked(column, list(map(is_called_total, column.values)))
-    for rows, reason in ((empty & ~total, "an empty cell"), (total, "a total")):
-        if rows.any():
-            which = "row was" if rows.sum() == 1 else "rows were"
-            line = table.lines[rows.argmax()]
-            notes.append(f"{rows.sum():,} {which} left out for {reason}, from line {line}.")
+        if role in (*COUNTS, ALIKE):
+            empty |= column.marked(is_blank)
+        elif role == "name" and _is_by_visitor(table):
+            empty |= ~column.marked(bool)
+            total |= column.marked(is_called_total)
+    for column in labels_of(table):
+        if not all(map(is_called_total, column.values)):
+            total |= column.marked(is_called_total)
+    notes = _left_out(table, empty & ~total, "an empty cell") + _left_out(table, total, "a total")
     kept = ~(empty | total)
     table.refuse(~kept & ~kept.any(), "every row lacks a count. Fill them in.")
     if "name" in table.columns:
         column = table.columns["name"]
         is_lost = np.bincount(column.codes, kept)[column.codes] == 0
-        is_lost &= ~total & _marked(column, list(map(bool, column.values)))
+        is_lost &= ~total & column.marked(bool)
         table.refuse(
             is_lost, "no row of this arm has all its counts. Fill one in, with 0 if need be."
         )
@@ -124,26 +158,39 @@ def _counts(table: Table) -> Array:
     """[rows, 2] successes and failures."""
     present: list[str] = [role for role in COUNTS if role in table.columns]
     if len(present) == 1:
-        column = table.columns["successes"]
-        flags = list(map(flag_in, column.values))
-        if None in flags:
-            advice = (
-                "A visitor's outcome is 1 or 0, true or false, or yes or no. If it is a count, "
-            )
-            raise column.fault(flags.index(None), advice + "name the trials: --column trials=NAME.")
-        return np.array([[flag, not flag] for flag in flags], float)[column.codes]
+        outcomes = _outcomes(table.columns[present[0]])
+        if ALIKE in table.columns:
+            outcomes *= read_numbers(table, [ALIKE], counts=True)[0][:, None]
+        return outcomes if present == ["successes"] else outcomes[:, ::-1]
     counts = dict(zip(present, read_numbers(table, present, counts=True), strict=True))
-    successes = counts["successes"]
-    failures = counts["failures"] if "failures" in counts else counts["trials"] - successes
-    table.refuse(failures < 0, "there are more successes than trials. Correct one of them.")
-    if len(counts) == len(COUNTS):
-        wrong = successes + failures != counts["trials"]
+    for given, other in (("successes", "failures"), ("failures", "successes")):
+        if other not in counts:
+            counts[other] = counts["trials"] - counts[given]
+            table.refuse(
+                counts[other] < 0, f"there are more {given} than trials. Correct one of them."
+            )
+    if len(present) == len(COUNTS):
+        wrong = counts["successes"] + counts["failures"] != counts["trials"]
         table.refuse(wrong, "successes and failures do not add up to trials. Correct one of them.")
-    return np.stack([successes, failures], 1)
+    return np.stack([counts["successes"], counts["failures"]], 1)
+
+
+def _outcomes(column: Column) -> Array:
+    """[rows, 2] 1 for yes, and 1 for no."""
+    flags = list(map(flag_in, column.values))
+    if None in flags:
+        raise column.fault(
+            flags.index(None),
+            "A visitor's outcome is 1 or 0, true or false, or yes or no. If it is a count, name "
+            "the trials: --column trials=NAME.",
+        )
+    return np.array([[flag, not flag] for flag in flags], float)[column.codes]
 
 
 def _arms_of(table: Table) -> tuple[Array, Array]:
     """Each row's arm and each arm's first row. Arms are numbered as they appear."""
+    if "name" not in table.columns:
+        return np.zeros(len(table.lines), int), np.zeros(1, int)
     column = table.columns["name"]
     plain, numbers = plain_names([column.values], table.separator), dict[str, int]()
     name = np.array([numbers.setdefault(plain[x], len(numbers)) for x in column.values])

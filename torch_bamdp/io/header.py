@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.names import number_in
-from .arm_columns import ArmColumns
+from .arm_columns import ALIKE, ArmColumns, Layout
 from .roles import IGNORE, KNOWN, ROLES, Columns, ignored_in, key, listed, misspelt, roles_in, strip
 
 SEPARATORS = ",;\t| "
@@ -58,7 +58,7 @@ class Header:
     separator: str
     cells: list[str]
     kind: str
-    places: dict[str, int]  # the position of each role's column
+    layout: Layout
     doubtful: list[int]  # columns that are left over, and that only their values can clear
 
 
@@ -110,20 +110,21 @@ def _header(
     kind, (found, ignored) = KINDS[name], (roles_in(cells, columns), ignored_in(columns))
     _check_named(cells, columns, line)
     wanted = (*kind.needed, *kind.optional)
-    for role in columns.keys() - {*wanted, IGNORE}:
+    for role in columns.keys() - {*wanted, ALIKE, IGNORE}:
         raise InputError(f"This table has no use for `{role}`. Its roles are: {', '.join(wanted)}.")
     found = {role: places for role, places in found.items() if role in wanted}
     _check_distinct(cells, found, line)
-    places = {role: candidates[0] for role, candidates in found.items()}
+    layout = Layout({role: candidates[0] for role, candidates in found.items()})
     if name == "arms":
-        places = _arm_columns(lines, line, separator, cells, columns).places()
+        layout = _arm_columns(lines, line, separator, cells, columns).layout()
+    places = layout.places
     spare = [k for k, x in enumerate(cells) if k not in places.values() and key(x) not in ignored]
     for place in spare:
         _check_harmless(cells[place], kind, [role for role in wanted if role not in places], line)
     doubtful = [
         k for k in spare if key(cells[k]) not in KNOWN and not _HARMLESS.fullmatch(key(cells[k]))
     ]
-    return Header(line, separator, cells, name, places, doubtful)
+    return Header(line, separator, cells, name, layout, doubtful)
 
 
 def _arm_columns(

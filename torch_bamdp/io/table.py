@@ -4,8 +4,8 @@ import csv
 import io
 import unicodedata
 from array import array
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -40,6 +40,10 @@ class Column:
             raise self.fault(self.values.index(""), "Fill it in, or remove the row.")
         return self.values
 
+    def marked(self, test: Callable[[str], Any]) -> Array:
+        """[rows] whose cell passes."""
+        return np.array([bool(test(value)) for value in self.values])[self.codes]
+
     def keeping(self, rows: Array) -> "Column":
         """The column of only these rows."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
@@ -54,12 +58,17 @@ class Table:
     lines: Array
     notes: list[str] = field(default_factory=list)
     doubtful: dict[str, list[str]] = field(default_factory=dict)  # the first cells, by column
-    has_unused: bool = False  # columns
+    labels: list[Column] = field(default_factory=list)  # these two are as in `Layout`
+    groups: list[Column] = field(default_factory=list)
 
     def keeping(self, rows: Array) -> "Table":
         """The table of only these rows."""
         columns = {role: column.keeping(rows) for role, column in self.columns.items()}
-        return Table(self.kind, self.separator, columns, self.lines[rows], self.notes)
+        labels, groups = ([x.keeping(rows) for x in each] for each in (self.labels, self.groups))
+        lines = self.lines[rows]
+        return replace(
+            self, columns=columns, lines=lines, doubtful={}, labels=labels, groups=groups
+        )
 
     def refuse(self, wrong: Array, reason: str) -> None:
         """Raise for the first row that `wrong` marks."""
@@ -71,7 +80,7 @@ def read_table(text: str, named: Columns) -> Table:
     stream = io.StringIO(text)
     top = list(islice(stream, _HEADER_WITHIN))
     header = find_header(top, named)
-    cells, places, notes = header.cells, header.places, []
+    cells, layout, places, notes = header.cells, header.layout, header.layout.places, []
     if any(line.strip(SEPARATORS + '\n"') for line in top[: header.line - 1]):
         notes.append(f"The header is on line {header.line}; the text above it was skipped.")
     renamed = (x for x, k in places.items() if x in ROLES and key(cells[k]) != x)
@@ -87,7 +96,8 @@ def read_table(text: str, named: Columns) -> Table:
         body = ("" if line.startswith("# ") else line for line in stream)
         separator = _separator_of(top[header.line :], header)
     lines = array("q")
-    readers: list[tuple[int, dict[str, int], Any]] = [(k, {}, array("i")) for k in places.values()]
+    wanted = {*places.values(), *layout.labels, *layout.groups}
+    readers: list[tuple[int, dict[str, int], Any]] = [(k, {}, array("i")) for k in wanted]
     first_rows = []
     for line, row in _rows(body, separator, header):
         lines.append(line)
@@ -98,12 +108,15 @@ def read_table(text: str, named: Columns) -> Table:
     if not lines:
         raise InputError(f"There are no rows below the header on line {header.line}. Add some.")
     numbers = np.asarray(lines)
-    columns = {
-        role: _column(strip(cells[place]) or role, list(seen), np.asarray(codes), numbers)
-        for role, (place, seen, codes) in zip(places, readers, strict=True)
+    names = {k: role for role, k in places.items()}
+    read = {
+        k: _column(strip(cells[k]) or names[k], list(seen), np.asarray(codes), numbers)
+        for k, seen, codes in readers
     }
+    columns = {role: read[k] for role, k in places.items()}
+    labels, groups = ([read[k] for k in each] for each in (layout.labels, layout.groups))
     doubtful = {strip(cells[k]): [strip(row[k]) for row in first_rows] for k in header.doubtful}
-    return Table(header.kind, separator, columns, numbers, notes, doubtful, bool(extra))
+    return Table(header.kind, separator, columns, numbers, notes, doubtful, labels, groups)
 
 
 def _separator_of(rows: list[str], header: Header) -> str:
@@ -127,7 +140,7 @@ def _rows(body: Iterable[str], separator: str, header: Header) -> Iterator[tuple
     # Between spaces an empty cell leaves no trace. Only a next state at the very end may be one.
     line, least = above + 1, 0
     if separator == " ":
-        least = width - (header.places.get("next_state") == width - 1)
+        least = width - (header.layout.places.get("next_state") == width - 1)
     # A header that is repeated is skipped, unless it is all numbers and so could be data.
     repeated = header.cells if any(map(str.isalpha, "".join(header.cells))) else None
     try:

@@ -19,12 +19,15 @@ _GATHERING = re.compile(
 )
 _USUAL_ARM = re.compile(r"\b(control|baseline|original|treatment|holdout)\b", re.IGNORECASE)
 _NUMBER, _LETTER = re.compile(r"\d+"), re.compile(r"(?<![^\W\d_])[a-z](?![^\W\d_])")
-_STEADY_STEPS = 6  # from one day to the next; chance alone seldom gives so many in one direction
 _ABOUT = 0.1  # a row this close to the sum of the others was meant to be that sum
 
 
 def is_called_total(name: str) -> bool:
     return bool(_TOTAL.fullmatch(name.strip(" :")))
+
+
+def may_be_total(name: str) -> bool:
+    return bool(_GATHERING.fullmatch(name.strip(" :()")))
 
 
 def find_totals(names: list[str], counts: Array, lines: Array) -> tuple[Array, list[str]]:
@@ -40,25 +43,13 @@ def find_totals(names: list[str], counts: Array, lines: Array) -> tuple[Array, l
     doubt = ""
     if not totals.any() and np.count_nonzero(counts.any(1)) > 2:
         totals = all_others.copy()
-        totals[totals] = [not _sounds_like_an_arm(names, int(k)) for k in np.flatnonzero(totals)]
+        totals[totals] = [not sounds_like_an_arm(names, int(k)) for k in np.flatnonzero(totals)]
         doubt = " If it is one, add a row of totals below it."
     _refuse_false_totals(names, counts.sum(1) * ~totals, lines, worded & ~totals)
     return totals, [
         f"Line {lines[k]}, {names[k]!r}, is the total of other rows, so it is no arm.{doubt}"
         for k in np.flatnonzero(totals)
     ]
-
-
-def refuse_running_totals(arm: Array, counts: Array, otherwise: str) -> None:
-    """Rows [rows, 2] that each hold all the days before them must not be added up."""
-    order = np.argsort(arm, kind="stable")
-    steps = np.diff(counts[order], axis=0)[np.diff(arm[order]) == 0]
-    is_steady = (steps >= 0).all() or (steps <= 0).all()
-    if is_steady and np.count_nonzero(steps.any(1)) >= _STEADY_STEPS:
-        raise InputError(
-            "Each arm's counts only ever grow, or only ever shrink, so they look like running "
-            f"totals. If they are, keep only each arm's largest row. If not, {otherwise}."
-        )
 
 
 def _subtotals(counts: Array, worded: Array, surely: Array) -> Array:
@@ -71,7 +62,7 @@ def _subtotals(counts: Array, worded: Array, surely: Array) -> Array:
     return found
 
 
-def _sounds_like_an_arm(names: list[str], row: int) -> bool:
+def sounds_like_an_arm(names: list[str], row: int) -> bool:
     """Whether its name is a usual one, or one of a series such as A, B, C or arm 1, arm 2."""
     stems = [_NUMBER.sub("0", name.casefold()) for name in names]
     stem = stems.pop(row)
