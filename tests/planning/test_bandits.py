@@ -84,6 +84,26 @@ def test_a_horizon_beyond_what_the_discount_leaves_changes_nothing_that_shows():
     assert plan.certified and plan.certain and holds(plan, np.array([6.1182, 6.0578]), 1e-4)
 
 
+@given(SEEDS, RANGES, st.sampled_from([(0.7, 12), (0.8, 18), (0.5, 30)]))
+def test_retirement_bounds_count_the_tail_that_a_horizon_cuts_off(seed, powers, timing):
+    alpha, beta = counts(seed, 2, powers)
+    plan = tb.plan(tb.bandit(alpha, beta, *timing), expansions=3)
+    assert_sound(plan, two_arm_values(alpha, beta, *timing), 1e-11)
+    assert plan.certain
+
+
+@pytest.mark.parametrize("horizon", [700, 2000, 3000])
+def test_a_far_horizon_is_as_narrow_as_none_and_certified(horizon):
+    plan = tb.plan(tb.bandit([3, 11, 2], [3, 9, 3], 0.99, horizon))
+    assert plan.certified and plan.certain and plan.upper - plan.lower < 0.02
+
+
+@pytest.mark.parametrize("timing", [(1, 1), (1, 2), (0, None), (0.01, None)])
+def test_arms_with_tiny_rates_and_no_future_are_described(timing):
+    for arm in tb.plan(tb.bandit([1e-8, 1], [100, 1e9], *timing)).arms:
+        assert arm.index_lower <= arm.index_upper and arm.rate <= arm.index_upper
+
+
 def test_an_ab_test_of_real_size_is_certified():
     plan = tb.plan(tb.bandit(*AB_TEST, 0.99999))
     assert plan.action == 1 and plan.certified and plan.upper - plan.lower < 0.5

@@ -87,7 +87,7 @@ class Planning(Policy):
         ready[runs, 0], ready[runs, 1], asked[runs] = seen.next_state, action, -1
 
     def _plan(self, node: Hyperstates) -> int:
-        kind, started = planner_for(self.tables, self.options), time.perf_counter()
+        kind, started = planner_for(self.tables, node, self.options), time.perf_counter()
         return kind(self.problem, node, self.options, started, self.backend).run().action
 
     def _search(self, runs: Array, nodes: Hyperstates) -> Array:

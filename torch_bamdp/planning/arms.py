@@ -9,7 +9,7 @@ from ..bounds.bandits import betas
 from ..bounds.bandits.best_rate import BestRate
 from ..bounds.bandits.curves import Curves
 from ..bounds.bandits.distinct import Distinct
-from ..bounds.bandits.ladder import Timing
+from ..bounds.bandits.ladder import FINEST_GRAIN, Timing
 from ..model.checks import Array
 from ..model.names import position
 from ..model.problem import Problem
@@ -92,7 +92,7 @@ def _index_bounds(arms: Array, timing: Timing) -> tuple[Array, Array]:
         wide = wide[(upper - lower > _CLOSE_ENOUGH * upper)[wide]]
         for chosen in (wide, wide[:_LEADERS]):
             jobs = curves.index_levels(chosen)
-            if 0 < (needed := curves.work_of(*jobs, grain)) <= work:
+            if grain >= FINEST_GRAIN and 0 < (needed := curves.work_of(*jobs, grain)) <= work:
                 break
         else:
             return lower, upper.clip(max=1)

@@ -2,6 +2,7 @@
 
 Backward induction solves it as soon as that can be afforded. Until then the search goes on, and
 each look adds an upper bound by prevailing charges and a lower bound by runs of the index policy.
+Where the discount leaves little beyond the horizon, retirement bounds take the place of both.
 """
 
 import time
@@ -19,9 +20,11 @@ from ..bounds.bandits.charges import Charges
 from ..bounds.bandits.distinct import Distinct
 from ..bounds.bandits.index_policy import IndexPolicy
 from ..bounds.bandits.ladder import Timing
+from ..bounds.bandits.retirement import Retirement
 from ..certificate.index_runs import IndexRuns
 from ..errors import OutOfTime
 from ..model import streams
+from ..model.checks import Array
 from ..search.backup import Backup
 from .decision import Evidence
 from .options import USUAL_CONFIDENCE
@@ -31,6 +34,9 @@ from .schedule import DEFAULT_WORK, EXACT_WORK, Stretch
 
 _PLANNED, _GIVEN_UP = 2 / 3, 0.8  # of the time: what an induction may be expected to take, and take
 _CHARGES_SHARE = 1 / 2  # of a look, at most; the runs get the rest
+# Retirement bounds leave the discount at the horizon times the paper's gap. The charges and the
+# runs seldom leave less than this share of it.
+_FAR_ENOUGH = 0.02
 
 
 class HorizonPlanner(SearchPlanner):
@@ -48,6 +54,10 @@ class HorizonPlanner(SearchPlanner):
     @cached_property
     def _charges(self) -> Charges:
         return Charges(self._distinct.arms, self._distinct.copies, self._timing)
+
+    @cached_property
+    def _retirement(self) -> Retirement:
+        return Retirement(self._distinct.arms, self._distinct.copies, self._timing)
 
     @cached_property
     def _best_rate(self) -> BestRate:
@@ -94,8 +104,24 @@ class HorizonPlanner(SearchPlanner):
         searched, is_proved = super()._evidence(backup, stretch)
         if self.crossed or self._solved():
             return searched, is_proved
+        work = self._boost * self.schedule.look_work(stretch)
+        if self._timing.discount**self._timing.steps <= _FAR_ENOUGH:
+            return self._by_retirement(searched, work, stretch.look_until), True
+        return self._by_charges_and_runs(searched, backup.actions, work, stretch.look_until)
+
+    def _by_retirement(self, searched: Evidence, work: float, until: float) -> Evidence:
+        bounds = self._retirement
         with suppress(OutOfTime):
-            self._spend(self._boost * self.schedule.look_work(stretch), stretch.look_until)
+            _narrow(bounds, _within(work, until), until)
+        lower, upper, loss = (x[self._distinct.kind] for x in (*bounds.values, bounds.losses))
+        lower, upper = np.maximum(searched.lower, lower), np.minimum(searched.upper, upper)
+        return Evidence(lower, upper, lower, loss=loss)
+
+    def _by_charges_and_runs(
+        self, searched: Evidence, actions: Array, work: float, until: float
+    ) -> tuple[Evidence, bool]:
+        with suppress(OutOfTime):
+            self._spend(work, until)
         distinct, best_rate = self._distinct, self._best_rate
         # Any arm can be pulled first and its outcome ignored. That puts off one best pull at most.
         loss = (best_rate.upper - betas.mean_of(distinct.arms))[distinct.kind]
@@ -106,7 +132,7 @@ class HorizonPlanner(SearchPlanner):
         first = np.flatnonzero(self.root.offered)[runs.policy.first]
         value = self._timing.ceiling * best_rate.lower - runs.regret
         estimate = value - loss * (distinct.twin != distinct.twin[first])
-        if (estimate - runs.slack)[backup.actions].max() <= sure.lower[backup.actions].max():
+        if (estimate - runs.slack)[actions].max() <= sure.lower[actions].max():
             return sure, True
         lower = np.maximum(sure.lower, estimate - runs.slack)
         evidence = Evidence(lower, upper, estimate, runs.slack, loss=loss, is_sure=False)
@@ -114,11 +140,8 @@ class HorizonPlanner(SearchPlanner):
 
     def _spend(self, work: float, until: float) -> None:
         """The charges get as many rounds as fit in their share."""
-        deadline, charges = self.schedule.deadline, self._charges
-        share = _CHARGES_SHARE * min(work, (until - time.perf_counter()) / SECONDS_A_UNIT)
-        while 0 < (needed := charges.next_work) <= share:
-            charges.narrow(until)
-            share, work = share - needed, work - needed
+        deadline = self.schedule.deadline
+        work -= _narrow(self._charges, _CHARGES_SHARE * _within(work, until), until)
         if self._runs is None:
             arms = self.root.node.belief.reshape(-1, 2)[self.root.offered]
             key = streams.named(self.root.node.key, streams.Stream.INDEX_POLICY)
@@ -126,3 +149,17 @@ class HorizonPlanner(SearchPlanner):
             planned = (1 - _CHARGES_SHARE) * self._boost * self.schedule.work
             self._runs = IndexRuns(IndexPolicy(arms, self._timing, deadline), key, planned, risk)
         self._runs.draw(work, until, deadline)
+
+
+def _within(work: float, until: float) -> float:
+    """As much of the work as is expected to fit in the time."""
+    return min(work, (until - time.perf_counter()) / SECONDS_A_UNIT)
+
+
+def _narrow(bounds: Charges | Retirement, work: float, until: float) -> float:
+    """Run the rounds that fit in `work`, and return what they took of it."""
+    spent = 0.0
+    while 0 < (needed := bounds.next_work) <= work - spent:
+        bounds.narrow(until)
+        spent += needed
+    return spent

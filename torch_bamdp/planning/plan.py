@@ -71,7 +71,7 @@ def plan(
     tables = tables_of(problem)
     root = tables.at(state, streams.root_key(options.seed))
     if not tables.is_known:
-        return planner_for(tables, options)(problem, root, options, started).run(progress)
+        return planner_for(tables, root, options)(problem, root, options, started).run(progress)
     assert isinstance(tables, SlotTables)
     answer = _known_plan(problem, tables, root, options)
     if progress:
@@ -79,10 +79,10 @@ def plan(
     return answer
 
 
-def planner_for(tables: Tables, options: Options) -> type[Planner]:
+def planner_for(tables: Tables, root: Hyperstates, options: Options) -> type[Planner]:
     if not (tables.is_bandit and options.is_automatic):
         return SearchPlanner
-    is_endless = Timing.of(tables.discount, tables.horizon).steps == math.inf
+    is_endless = Timing.of(tables.discount, tables.horizon and int(root.steps[0])).steps == math.inf
     return RetirementPlanner if is_endless else HorizonPlanner
 
 

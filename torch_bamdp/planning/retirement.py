@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from ..backends.costs import SECONDS_A_UNIT, bandit_cost
 from ..backends.torch.solving import EPSILON, rounding
 from ..bounds.bandits.distinct import Distinct
@@ -21,7 +19,6 @@ from .result import Plan
 from .schedule import LEAST_LOOK
 
 _ROUNDINGS = 8  # between the bounds and the answer
-_FINEST_GRAIN = 2.0**-24  # from here on, rounding leaves a round nothing to gain
 _WORTH_STARTING = 0.5  # of a round must fit in the time left; it keeps what it has finished
 
 
@@ -30,13 +27,13 @@ class RetirementPlanner(Planner):
 
     def _looks(self) -> Iterator[Plan]:
         distinct = Distinct.of(self.root.node.belief, self.root.offered)
-        bounds = Retirement(distinct.arms, distinct.copies, Timing(self.tables.discount))
+        timing = Timing(self.tables.discount, self.root.steps if self.tables.horizon else math.inf)
+        bounds = Retirement(distinct.arms, distinct.copies, timing)
         spent, seconds_a_unit = 0.0, SECONDS_A_UNIT
         while True:
             answer, work = self._look(bounds, distinct, spent), bounds.next_work
             is_closed = answer.upper - answer.lower <= RESOLUTION * self.tables.ceiling
-            is_solved = is_closed or not work or bounds.grain < _FINEST_GRAIN
-            reason = self._good_enough(answer, is_solved)
+            reason = self._good_enough(answer, is_solved=is_closed or not work)
             reason = reason or self._spent(spent + work, work * seconds_a_unit)
             yield replace(answer, stopped_by=reason or "running")
             if reason:
@@ -60,11 +57,8 @@ class RetirementPlanner(Planner):
         return "seconds" if is_late else None
 
     def _look(self, bounds: Retirement, distinct: Distinct, work: float) -> Plan:
-        tables, (lower, upper), loss = self.tables, bounds.values, bounds.losses
-        lower = np.maximum(lower, lower.max() - loss)
-        # A horizon takes at most this much from any policy.
-        tail = tables.discount**tables.steps / (1 - tables.discount) if tables.horizon else 0
-        lower, upper, loss = (x[distinct.kind] for x in (lower - tail, upper, loss + tail))
+        tables = self.tables
+        lower, upper, loss = (x[distinct.kind] for x in (*bounds.values, bounds.losses))
         error = rounding(_ROUNDINGS, EPSILON) * tables.ceiling
         rows = min(1 + int(work / bandit_cost(tables)), self.options.expansions or math.inf)
         evidence = Evidence(lower, upper, lower, loss=loss)

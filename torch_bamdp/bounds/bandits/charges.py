@@ -17,7 +17,7 @@ from ...errors import OutOfTime
 from ...model.checks import Array
 from . import betas
 from .curves import Curves
-from .ladder import Ladder, Timing
+from .ladder import FINEST_GRAIN, Ladder, Timing
 from .lattice import lattices, work_of
 from .one_arm import leaving_times
 
@@ -44,6 +44,8 @@ class Charges:
     @property
     def next_work(self) -> float:
         """Of the next round, as in `backends.costs`. It has two passes, but follows no policy."""
+        if self.grain < FINEST_GRAIN:
+            return 0
         arm, level = self._jobs
         passes = work_of(Ladder(self.timing, self.grain), self.arms[arm], self._levels[level])
         return 1.5 * passes + _SUM_WORK * float((1 + np.log2(self.copies[arm])).sum())

@@ -21,6 +21,7 @@ _SIZE = _MOST_POWER - _LEAST_POWER + 1
 # Rounds on the coarse ladder go on while they raise the bonus by a fifth. Each finer ladder then
 # makes one step of Newton's method.
 _COARSE_GRAIN, _STILL_RISING, _FINER_GRAINS = 1 / 4, 1.2, (1 / 8, 1 / 16)
+_LONG_RUN = 2**17  # steps that count; beyond them the finest ladder would take many seconds
 _LEAST_BONUS = 1e-12  # stands for one that is lost in rounding
 _AHEAD_WORK = 2  # times what is needed now; most of that is fixed, whatever the number of entries
 _LEVELS = betas.LEAST_LEVEL, 1 - betas.LEAST_LEVEL
@@ -79,6 +80,10 @@ def _log_bonus(place: Array, timing: Timing, deadline: float) -> Array:
     return near + (far - near) * down
 
 
+def _finer_grains(timing: Timing) -> tuple[float, ...]:
+    return _FINER_GRAINS if timing.ceiling <= _LONG_RUN else _FINER_GRAINS[:-1]
+
+
 def _arms_at(entries: Array) -> Array:
     return 2.0 ** (np.stack(np.divmod(entries, _SIZE), 1) + _LEAST_POWER)
 
@@ -88,7 +93,9 @@ def _with_later(entries: Array, table: Array, timing: Timing) -> Array:
 
     def work(entries: Array) -> float:
         arms = _arms_at(entries)
-        return work_of(Ladder(timing, _FINER_GRAINS[-1]), arms, betas.mean_of(arms).clip(*_LEVELS))
+        return work_of(
+            Ladder(timing, _finer_grains(timing)[-1]), arms, betas.mean_of(arms).clip(*_LEVELS)
+        )
 
     most = _AHEAD_WORK * work(entries)
     while True:
@@ -109,7 +116,7 @@ def _work_out(arms: Array, timing: Timing, deadline: float) -> Array:
         before = (curves.lower.index - curves.mean).clip(_LEAST_BONUS)
         curves.refine(*curves.index_levels(rising), _COARSE_GRAIN, deadline)
         rising = np.flatnonzero(curves.lower.index - curves.mean > _STILL_RISING * before)
-    for grain in _FINER_GRAINS:
+    for grain in _finer_grains(timing):
         curves.refine(*curves.index_levels(every, 1), grain, deadline)
     rise = (curves.lower.index - curves.mean).clip(0)
     room = betas.mean_of(arms[:, ::-1])

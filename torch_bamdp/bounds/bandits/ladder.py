@@ -11,6 +11,7 @@ from ...model.checks import Array
 
 # The states left out have a chance of about the grain over this, for each step that counts.
 _RARITY = 10
+FINEST_GRAIN = 2.0**-24  # from here on, rounding leaves a finer ladder nothing to gain
 _UNFELT = 1e-12  # of a value
 _LONGEST = 2**14  # pulls, over the square of the grain; so a coarse ladder is quick at any horizon
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from ...backends.torch.solving import EPSILON
 from ...model.checks import Array
+from .best_rate import BestRate
 from .curves import Curves, Pieces
-from .ladder import Timing
+from .ladder import FINEST_GRAIN, Timing
 
 _NEVER = 1e-300  # stands for a chance of 0, so that it has a logarithm
 _ROUNDINGS = 8  # for each piece of each arm
@@ -59,36 +60,47 @@ class Retirement:
 
     A round halves the grain. It puts levels where the gap between an arm's two bounds is likeliest
     to be met by the other arms, and between the bounds on each index that may still be the highest.
+    A horizon cuts off a *tail*, which pays between the best mean and the best rate a step.
     """
 
     def __init__(self, arms: Array, copies: Array, timing: Timing) -> None:
-        self.curves, self.copies, self.grain = Curves(arms, timing), copies, _FIRST_GRAIN
+        endless = Timing(timing.discount)
+        self.curves, self.copies, self.grain = Curves(arms, endless), copies, _FIRST_GRAIN
+        self._least_tail = self._most_tail = 0.0
+        if beyond := endless.ceiling * timing.discount**timing.steps:
+            self._least_tail = beyond * (self.curves.mean.max() - _ROUNDINGS * EPSILON)
+            self._most_tail = beyond * (BestRate(arms, copies).upper + _ROUNDINGS * EPSILON)
         self._combine()
 
     @property
     def values(self) -> tuple[Array, Array]:
         """[arms] bounds on the value of starting with each."""
         ceiling = self.curves.timing.ceiling
-        return (
-            ceiling * (self._lower.mean - self._lower.losses - self._lower.error),
-            ceiling * (self._upper.mean - self._upper.losses + self._upper.error),
-        )
+        lower = ceiling * (self._lower.mean - self._lower.losses - self._lower.error)
+        upper = ceiling * (self._upper.mean - self._upper.losses + self._upper.error)
+        lower = lower - self._most_tail
+        return np.maximum(lower, lower.max() - self.losses), upper - self._least_tail
 
     @property
     def losses(self) -> Array:
         """[arms] the most that starting with each can lose. It is 0 for the surely highest index.
 
         The loss E (Y − ψ(Y))⁺ grows with Y, and the other arms' Y is at most their highest index.
+        An arm whose index leads all others is better than they are by that lead over the ceiling.
         """
         curves, (lower, upper) = self.curves, self.curves.indices
         each, top = np.arange(len(lower)), upper.argmax()
         rival = np.where(each == top, np.delete(upper, top).max(initial=0), upper[top]).clip(0, 1)
         loss = (rival - curves.lower.at(each, rival)).clip(0) + _ROUNDINGS * EPSILON
-        return np.where(lower >= rival, 0, curves.timing.ceiling * loss)
+        ceiling = curves.timing.ceiling
+        loss = np.where(lower >= rival, (rival - lower) / ceiling, ceiling * loss)
+        return (loss + (self._most_tail - self._least_tail)).clip(0)
 
     @property
     def next_work(self) -> float:
         """Of the next round, as in `backends.costs`. It is 0 if that could do nothing."""
+        if self.grain < FINEST_GRAIN:
+            return 0
         return self.curves.work_of(*self._jobs, self.grain)
 
     def narrow(self, deadline: float = math.inf) -> None:
