@@ -104,7 +104,8 @@ def passes(counts):
     return max(counts["missed"], counts["wrong"], counts["loss_missed"]) <= 0.05 * counts["runs"]
 
 
-def run_cell(name, options, seeds):
+def run_cell(cell):
+    name, options, seeds = cell
     torch.set_num_threads(1)
     return tally(*cases()[name], options, seeds)
 
@@ -115,8 +116,14 @@ def main(argv=None):
     parser.add_argument("--jobs", type=int, default=1, help="processes, of one thread each")
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--device", default="auto")
+    parser.add_argument("--resume", action="store_true", help="keep the rows in the output folder")
     arguments = parser.parse_args(argv)
-    seeds, rows = range(1 if arguments.quick else arguments.seeds), []
+    seeds, path = (
+        range(1 if arguments.quick else arguments.seeds),
+        arguments.output / "coverage.json",
+    )
+    rows = json.loads(path.read_text())["rows"] if arguments.resume and path.exists() else []
+    arguments.output.mkdir(parents=True, exist_ok=True)
     place = {"backend": arguments.backend, "device": arguments.device}
     grid = [
         (name, options)
@@ -124,14 +131,15 @@ def main(argv=None):
         for options in (BANDIT_SETTINGS if tables_of(problem).is_bandit else SETTINGS)
         if options.get("bounds") != "priced" or not Priced.need(tables_of(problem))
     ]
+    done = [(row["problem"], row["setting"]) for row in rows]
+    grid = [cell for cell in grid if cell not in done]
     work = [(name, options | place, seeds) for name, options in grid]
     with ProcessPoolExecutor(arguments.jobs, get_context("spawn")) as pool:
         run = pool.map if arguments.jobs > 1 else map
-        tallies = tqdm(run(run_cell, *zip(*work, strict=True)), total=len(grid), disable=None)
+        tallies = tqdm(run(run_cell, work), total=len(grid), disable=None)
         for (name, options), counts in zip(grid, tallies, strict=True):
             rows.append({"problem": name, "setting": options, **counts})
-    arguments.output.mkdir(parents=True, exist_ok=True)
-    (arguments.output / "coverage.json").write_text(json.dumps({"version": 1, "rows": rows}))
+            path.write_text(json.dumps({"version": 1, "rows": rows}))
     print_table(
         rows[0], [[f"{x:.3g}" if isinstance(x, float) else x for x in row.values()] for row in rows]
     )
