@@ -33,6 +33,8 @@ TABLES = {
     "bounces": "page,sessions,bounces\nold,4,2\nCafé €,4,1\n",
     "both outcomes": "group,converted,not_converted\nold,2,2\nCafé €,3,1\n",
     "visitors in a state": by_visitor("user_id,group,converted,state", "01", ",CA"),
+    "visitors with no arm": by_visitor("user_id,group,converted", "01") + "1,NULL,1\n2,NA,0\n",
+    "a variant and a campaign": by_visitor("user_id,ab_variant,converted,campaign", "01", ",may"),
     "frequencies": "group,converted,users\nold,0,2\nold,1,2\nCafé €,0,1\nCafé €,1,3\n",
     "devices with totals": "variant,device,visitors,conversions\nold,phone,1,0\nold,desk,3,2\n"
     "old,Total,4,2\nCafé €,phone,2,2\nCafé €,desk,2,1\nCafé €,(all),4,3\n",
@@ -65,6 +67,19 @@ def test_so_it_does_however_it_was_saved(write, name, form):
 def test_empty_days_get_a_note(write):
     notes = tb.load(write(TABLES["empty days"])).notes
     assert "2 rows were left out for an empty cell, from line 3." in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (TABLES["days"] + "Tue,old,3,2\n", "Line 6 repeats an earlier row"),
+        (TABLES["visitors"] + "11,old,1\n", "user_id appear in several rows"),
+        (TABLES["variants"], "only about 20 more trials"),
+    ],
+)
+def test_what_may_be_a_slip_gets_a_note(write, text, note):
+    assert note in " ".join(tb.load(write(text)).notes)
+    assert note not in " ".join(tb.load(write(TABLES["days"]), 0.999).notes)
 
 
 def test_an_arm_may_be_called_as_a_column_is(write):
@@ -130,6 +145,8 @@ def test_separate_tests_are_added_up_only_on_request(write, column):
         "day,arm,cumulative_users,cumulative_clicks\n1,a,4,1\n2,a,9,3\n1,b,4,2\n",
         "date,arm,users,clicks\n"
         + "".join(sorted(f"1/{day}/26,a,{9 * day},{day}\n" for day in range(1, 13))),
+        "day,arm,users,clicks\n"
+        + "".join(f"{k},a,{90 * k},{5 * k - 6 * (k == 9)}\n" for k in range(1, 25)),
         "day,arm,device,users,clicks\n"
         + "".join(f"{k},a,phone,{9 * k},{k}\n{k},a,desk,{4 * k},{k}\n" for k in range(1, 6)),
     ],
@@ -165,6 +182,12 @@ def test_running_totals_are_not_added_up_unless_the_user_vouches_for_them(write)
         ("user_id,group,treatment,converted\n1,old,a,1\n2,old,b,0\n", "name=treatment"),
         ("day,arm,users,clicks\n1,a,4,2\n2,a,4,1\nall,a,9,3\n", "Line 4: its day reads like"),
         ("name,successes,trials,comment\na,3,40,\nb,5,60,\na,3,40,again\n", "also on line 2"),
+        ("variant,traffic,bounces,conversions\na,1000,400,50\n", "--column trials=NAME"),
+        ("variant,sessions,bounces,leads\na,1000,400,20\n", "'bounces', 'leads'"),
+        (by_visitor("user_id,group,returning,status", "01", ",converted"), "'returning', 'status'"),
+        (by_visitor("user_id,group,prior_purchase,enrolled", "01", ",0"), "several columns"),
+        ("user_id,experiment,side,converted\n1,cart,a,1\n2,cart,b,0\n", "the same experiment"),
+        ("variant,step,users,conversions\na,cart,9,3\na,pay,3,1\n", "'cart' and 'pay'"),
         ("Ad 1,Ad 2\n1,\n,\n,1\n", "Write 0 for no"),
         ("room,action,reward,room after\n0,1,1,0\n1,0,0,1\n", "lacks next_state and state"),
     ],

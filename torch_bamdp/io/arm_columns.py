@@ -80,6 +80,8 @@ class ArmColumns:
         spare = [k for k, name in enumerate(self.keys) if name and k not in places.values()]
         labels = [k for k in spare if not words.REMARK.fullmatch(self.keys[k])]
         groups = [k for k in spare if k in self.usable and words.TEST.fullmatch(self.keys[k])]
+        if _has_trials(places):
+            groups += [k for k in spare if k in self.usable and words.STEP.fullmatch(self.keys[k])]
         if "name" in places and "name" not in self.named:
             likely = [k for k in self._called_names if self.keys[k] in words.LIKELY_NAMES]
             groups += [k for k in likely if k in spare and places["name"] in likely]
@@ -114,11 +116,12 @@ class ArmColumns:
 
     @cached_property
     def _failures(self) -> list[int]:
-        return self._counts(words.FAILURE)
+        return sorted({*self._counts(words.NEGATION), *self._counts(words.MISHAP)})
 
     @cached_property
     def _outcomes(self) -> list[int]:
         said = [k for k in self._counts(words.OUTCOME) if not self.keys[k].endswith("_id")]
+        said = [k for k in said if not says(self.keys[k], words.EARLIER)]
         return [k for k in said if k not in self._failures] or self._failures
 
     @cached_property
@@ -127,12 +130,14 @@ class ArmColumns:
 
     @cached_property
     def _called_names(self) -> list[int]:
-        places = [
-            k
-            for name in (*words.SURE_NAMES, *words.LIKELY_NAMES)
-            for k in self.free
-            if self.keys[k] == name
-        ]
+        sure = [k for k in self.free if says(self.keys[k], words.SURE_NAME)]
+        # Columns such as variant_clicks, or arm_1 and arm_2, hold an arm's own numbers.
+        counts = {*self._outcomes, *self._counts(words.TRIALS)}
+        sure = [k for k in sure if k not in counts and not says(self.keys[k], words.NO_COUNT)]
+        if len(sure) > 1 and all(map(self._is_flag, sure)):
+            sure = []
+        places = sorted(sure, key=lambda k: self.keys[k].endswith("_id"))
+        places += [k for name in words.LIKELY_NAMES for k in self.free if self.keys[k] == name]
         return places if "name" not in self.found else [self.found["name"], *places]
 
     def _pairs(self) -> dict[str, int]:
@@ -178,14 +183,25 @@ class ArmColumns:
         if is_counted := bool({"trials", "failures"} & self.found.keys()):
             flags = []
         is_counted |= bool(self._counts(words.TRIALS) or self._failures)
-        if worded := [k for k in self._outcomes if is_counted or k in flags]:
-            return self._only(worded, "successes", "the outcome")
-        amounts = [k for k in self.free if flags and says(self.keys[k], words.AMOUNT)]
-        if not (candidates := sorted({*flags, *self._outcomes, *amounts})):
+        worded = [k for k in self._outcomes if is_counted or k in flags]
+        if wanted := [k for k in worded if k not in self._failures]:
+            return self._only(wanted, "successes", "the outcome")
+        if not (guesses := worded or flags or self._outcomes):
             raise self._lacking("successes", "the outcomes")
+        # Nothing is called a success, so any column that is left over may be the one.
+        known = {*self._called_names, *self._counts(words.TRIALS)}
+        others = [k for k in self.free if k not in known and self._may_be_outcome(k)]
+        candidates = sorted({*guesses, *self._outcomes, *others})
         may_be_arms = candidates == flags and not self._called_names
         hint = " If each is an arm, leave out the rest with --column ignore=NAME." * may_be_arms
         return self._only(candidates, "successes", "the outcome", hint)
+
+    def _may_be_outcome(self, place: int) -> bool:
+        name, values = self.keys[place], self._values(place)
+        if says(name, words.OUTCOME) or any(words.OUTCOME.fullmatch(key(x)) for x in values):
+            return True
+        is_number = bool(values) and all(number_in(value) is not None for value in values)
+        return is_number and not is_label(name) and not says(name, words.SHARE)
 
     def _beside(self, outcome: int) -> dict[str, int]:
         """The column that says how many visitors each row holds. With none, a row is one."""
@@ -197,7 +213,7 @@ class ArmColumns:
             return {}
         if trials:
             return {"trials": self._only(trials, "trials", "the trials")}
-        if failures := [k for k in self._failures if k != outcome]:
+        if failures := [k for k in self._counts(words.NEGATION) if k != outcome]:
             return {"failures": self._only(failures, "failures", "the failures")}
         raise self._lacking("trials", "the trials, or add a column of failures")
 

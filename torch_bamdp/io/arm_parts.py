@@ -13,7 +13,9 @@ from .roles import key
 from .table import Column, Table
 from .totals import may_be_total
 
-_STEADY_STEPS = 6  # from one day to the next; chance alone seldom gives so many in one direction
+# From one day to the next; chance alone seldom gives so many in one direction. Each step the other
+# way, as after a correction, calls for twice as many more.
+_STEADY_STEPS = 6
 _LEAST_PARTS = 2  # a row that equals only one other is not its total
 
 
@@ -33,6 +35,24 @@ def refuse_mixed_tests(table: Table, arm: Array, first: Array) -> None:
                 f"{name!r}. If those are separate tests, keep the rows of one. If they are the "
                 f'arms, use --column "name={name}". To add them up, use --column "ignore={name}".'
             )
+
+
+def repeated_rows(table: Table, arm: Array, counts: Array) -> Array:
+    """[rows] that have the arm, the labels and the counts of an earlier one."""
+    labels = [column.codes for column in labels_of(table)]
+    is_copy = np.full(len(arm), bool(labels))
+    is_copy[np.unique(np.column_stack([arm, *labels, counts]), True, axis=0)[1]] = False
+    return is_copy
+
+
+def repeated_visitors(table: Table) -> list[str]:
+    """A note if the first rows show that a row is no visitor of its own."""
+    return [
+        f"Some values of {name} appear in several rows. Each row was counted as a visitor, so keep "
+        "one row for each if that is wrong."
+        for name, cells in table.doubtful.items()
+        if words.VISITOR.fullmatch(key(name)) and len(set(cells)) < len(cells)
+    ]
 
 
 def sums_of_parts(table: Table, arm: Array, counts: Array) -> Array:
@@ -81,5 +101,6 @@ def _is_steady(counts: Array, keys: list[Array], time: Array) -> bool:
     """Whether the counts move one way in time, among the rows that agree in all `keys`."""
     order = np.lexsort([time, *keys])
     steps = np.diff(counts[order], axis=0)[~np.diff(np.array(keys)[:, order]).any(0)]
-    is_one_way = (steps >= 0).all() or (steps <= 0).all()
-    return bool(is_one_way and np.count_nonzero(steps.any(1)) >= _STEADY_STEPS)
+    rising, falling = (np.count_nonzero(~(sign * steps < 0).any(1)) for sign in (1, -1))
+    against = len(steps) - max(rising, falling)
+    return bool(np.count_nonzero(steps.any(1)) >= _STEADY_STEPS * (1 + 2 * against))

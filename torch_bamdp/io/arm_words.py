@@ -4,35 +4,35 @@ import re
 
 OUTCOME = re.compile(
     r"conver(sions?|ted|ts?)|click(s|ed)?|success(es)?|purchase[sd]?|orders|sign_?ups?|signed_up"
-    r"|outcome|reward|responded|responses?|retained|subscribed|bought"
+    r"|outcome|reward|responded|responses?|retained|retention|subscribed|bought"
 )
-FAILURE = re.compile(
-    rf"(not|non|no|un|never|didnt)_?({OUTCOME.pattern})|bounce[sd]?|churn(ed)?|failed|abandoned"
-)
+NEGATION = re.compile(rf"(not|non|no|un|never|didnt)_?({OUTCOME.pattern})")
+MISHAP = re.compile(r"bounce[sd]?|churn(ed)?|failed|abandoned")  # an outcome that is not wanted
+EARLIER = re.compile(r"prev(ious)?|prior|past|pre|before")  # than the test, so no outcome of it
 TRIALS = re.compile(
     r"visitors|users|impressions|trials|sessions|(page_?)?views|visits|recipients|participants"
     r"|exposures|pulls|sent|sample_size|^n$|^total$"
 )
 FREQUENCY = re.compile(r"counts?|cnt|freq(uency)?|n")
-NO_COUNT = re.compile(r"rate|ratio|pct|percent(age)?|%|ctr|cost|per|value|revenue|avg|mean|time|at")
-AMOUNT = re.compile(r"revenue|spend|amount|sales")
+SHARE = re.compile(r"rate|ratio|pct|percent(age)?|%|ctr")
+NO_COUNT = re.compile(rf"{SHARE.pattern}|cost|per|value|revenue|avg|mean|time|at")
 RUNNING = re.compile(r"cum(ul(ative)?|sum)?|running|to_date|ytd|mtd")
 PERIOD = re.compile(r"date|day|week|month|hour|time|timestamp|datetime|period|ds|dt")
 VISITOR = re.compile(r"(user|visitor|customer|session)_?(id)?|uid|uuid")
 ROW = re.compile(rf"{VISITOR.pattern}|id|index|row|round|trial|step|unnamed:|^$")
 REMARK = re.compile(r"(comment|note|remark)s?|description")
 # Rows that differ in such a column belong to different tests.
-TEST = re.compile(r"experiment(_name|_id)?|(\w+_)?test_(name|id)|(metric|goal|event|kpi)(_name)?")
+TEST = re.compile(
+    r"(\w+_)?(experiment|test|metric|goal|event|kpi|stage|funnel(_step)?)(_name|_id|_key)?"
+)
+STEP = re.compile(r"step(_name)?")  # of a funnel, in a table of counts
 
 # The columns that may name the arms. Where several are present, the first wins.
-SURE_NAMES = (
-    *("variant_name", "variant_id", "variation", "variation_name", "arm_id"),
-    *("test_group", "ab_group", "experiment_group"),
-)
+SURE_NAME = re.compile(r"variant|variation|arm|(test|ab|experiment)_group")  # anywhere in a name
 LIKELY_NAMES = (
     *("group", "group_name", "version", "treatment", "bucket", "condition", "creative", "headline"),
     *("ad", "ad_id", "item_id", "campaign", "campaign_name", "experiment", "ab", "ab_test", "test"),
-    *("is_test", "is_treatment", "treated", "exposed"),
+    *("is_test", "is_treatment", "treated", "exposed", "assignment", "cohort"),
 )
 CONTROLS = {"control", "baseline", "original"}  # beside one of these, `treatment` is an arm itself
 

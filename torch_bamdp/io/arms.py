@@ -9,11 +9,20 @@ from ..errors import InputError, exactly
 from ..model.checks import Array
 from ..model.problem import DEFAULT_DISCOUNT, Problem
 from .arm_columns import ALIKE, COUNTS, OF_ARM, PERIOD
-from .arm_parts import labels_of, refuse_mixed_tests, refuse_running_totals, sums_of_parts
+from .arm_parts import (
+    labels_of,
+    refuse_mixed_tests,
+    refuse_running_totals,
+    repeated_rows,
+    repeated_visitors,
+    sums_of_parts,
+)
+from .arm_words import LIKELY_NAMES
 from .flags import flag_in, is_blank
 from .labels import notes_on, plain_names
 from .numbers import read_numbers
 from .reading import Reading
+from .roles import Columns, key
 from .table import Column, Table
 from .totals import find_totals, is_called_total
 
@@ -25,10 +34,9 @@ def read_arms(table: Table, reading: Reading) -> tuple[Problem, list[str]]:
         raise InputError("A table of arms has no moves. Use `prior`, not `concentration`.")
     if reading.rewards == "known":
         raise InputError("The rewards of a table of arms are learned. Leave `rewards` out.")
-    is_chosen = bool({"trials", "failures"} & reading.columns.keys())
     is_by_rows = "name" in table.columns
     table, blanks = _with_blanks_as_no(table)
-    names, counts, notes = _by_rows(table, is_chosen) if is_by_rows else _by_columns(table)
+    names, counts, notes = _by_rows(table, reading.columns) if is_by_rows else _by_columns(table)
     alpha, beta = reading.beta
     note = f"Each arm's counts were added to a Beta({exactly(alpha)}, {exactly(beta)}) prior."
     problem = bandit(alpha + counts[:, 0], beta + counts[:, 1], DEFAULT_DISCOUNT, names=names)
@@ -60,8 +68,8 @@ def _is_by_visitor(table: Table) -> bool:
     return len(table.columns.keys() & set(COUNTS)) == 1
 
 
-def _by_rows(table: Table, is_chosen: bool) -> Arms:
-    """`is_chosen` says that the user has named the trials, and so vouches for them."""
+def _by_rows(table: Table, named: Columns) -> Arms:
+    is_chosen = bool({"trials", "failures"} & named.keys())  # the user so vouches for the counts
     is_by_visitor, column = _is_by_visitor(table), table.columns["name"]
     is_arm = [bool(name) and not is_called_total(name) for name in column.values]
     repeats = np.bincount(column.codes)[is_arm].max(initial=0) > 1
@@ -83,6 +91,12 @@ def _by_rows(table: Table, is_chosen: bool) -> Arms:
     notes += notes_on(plain_names([parts.columns["name"].values], table.separator))
     totals = np.stack([np.bincount(arm, column) for column in counts.T], 1)
     if is_by_visitor:
+        if len(first) == 1 and key(column.name) in LIKELY_NAMES and "name" not in named:
+            raise InputError(
+                f"Every row has the same {column.name}, so that is no test. Say which column holds "
+                "the arms: --column name=NAME."
+            )
+        notes += repeated_visitors(table)
         return _names(parts.keeping(first)), totals, notes
     return _without_totals(parts, first, totals, notes)
 
@@ -119,9 +133,17 @@ def _parts(table: Table, vouch: str) -> tuple[Table, Array, list[str]]:
     if not _is_by_visitor(table) and (sums := sums_of_parts(table, arm, counts)).any():
         notes += _left_out(table, sums, "a total")
         table, arm, counts = table.keeping(~sums), arm[~sums], counts[~sums]
+    if not _is_by_visitor(table) and (copies := repeated_rows(table, arm, counts)).any():
+        line = table.lines[copies.argmax()]
+        notes.append(f"Line {line} repeats an earlier row exactly. Both were counted.")
     if vouch and len(first) < len(arm):
         refuse_running_totals(table, arm, counts, vouch)
     return table, counts, notes
+
+
+def _is_no_arm(name: str) -> bool:
+    """An arm may well be called None, as the one that gets no offer."""
+    return is_blank(name) and name.lower() != "none"
 
 
 def _left_out(table: Table, rows: Array, reason: str) -> list[str]:
@@ -136,7 +158,7 @@ def _filled_rows(table: Table) -> tuple[Table, list[str]]:
         if role in (*COUNTS, ALIKE):
             empty |= column.marked(is_blank)
         elif role == "name" and _is_by_visitor(table):
-            empty |= ~column.marked(bool)
+            empty |= column.marked(_is_no_arm)
             total |= column.marked(is_called_total)
     for column in labels_of(table):
         if not all(map(is_called_total, column.values)):
@@ -147,7 +169,7 @@ def _filled_rows(table: Table) -> tuple[Table, list[str]]:
     if "name" in table.columns:
         column = table.columns["name"]
         is_lost = np.bincount(column.codes, kept)[column.codes] == 0
-        is_lost &= ~total & column.marked(bool)
+        is_lost &= ~total & ~column.marked(_is_no_arm)
         table.refuse(
             is_lost, "no row of this arm has all its counts. Fill one in, with 0 if need be."
         )

@@ -10,7 +10,7 @@ from ..beliefs import storage
 from ..errors import InputError, unknown
 from ..model import archive
 from ..model.checks import as_array, as_real, as_whole
-from ..model.problem import Problem, check_problem, with_notes
+from ..model.problem import DEFAULT_DISCOUNT, Problem, check_problem, with_notes
 from . import bbrl, problem_file
 from .arms import read_arms
 from .documents import Document
@@ -25,6 +25,11 @@ from .text import decode
 MAX_TEXT_BYTES = 2**28
 ARCHIVE_FORMAT, ARCHIVE_VERSION = "torch-bamdp problem", 2
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
+_FEW_TO_COME = (
+    f"The default discount of {DEFAULT_DISCOUNT} plans for only about "
+    f"{1 / (1 - DEFAULT_DISCOUNT):.0f} more trials. For 100,000, use --discount 0.99999 (in "
+    "Python, discount=0.99999)."
+)
 
 
 def load(
@@ -75,6 +80,8 @@ def load(
             path, Reading(prior, concentration, rewards, levels, named), encoding
         )
     timing = {"discount": discount, "horizon": horizon}
+    if discount is None and horizon is None and getattr(problem.rewards, "counted_from", None):
+        notes = [*notes, _FEW_TO_COME]
     changes: dict[str, Any] = {name: value for name, value in timing.items() if value is not None}
     return with_notes(replace(problem, **changes) if changes else problem, notes)
 

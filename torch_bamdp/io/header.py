@@ -95,7 +95,7 @@ def find_header(lines: list[str], columns: Columns) -> Header:
     (_, score, *_), number, cells, lacking = nearest
     _check_named(cells, columns, number)
     fault = f"Line {number} lacks {' and '.join(sorted(lacking)) or 'other columns'}."
-    example = min(lacking, default="trials") if score else "state"
+    example = min(lacking, default="trials") if score > 1 else "successes"
     raise InputError(
         f"{fault + misspelt(cells, ROLES) if score else 'No header was found.'} The columns on "
         f"line {number} are: {listed(cells)}. A table of arms needs name, successes, and failures "

@@ -66,9 +66,7 @@ class Table:
         columns = {role: column.keeping(rows) for role, column in self.columns.items()}
         labels, groups = ([x.keeping(rows) for x in each] for each in (self.labels, self.groups))
         lines = self.lines[rows]
-        return replace(
-            self, columns=columns, lines=lines, doubtful={}, labels=labels, groups=groups
-        )
+        return replace(self, columns=columns, lines=lines, labels=labels, groups=groups)
 
     def refuse(self, wrong: Array, reason: str) -> None:
         """Raise for the first row that `wrong` marks."""
