@@ -149,6 +149,15 @@ def test_each_arm_is_described_as_scipy_would(write):
     assert tb.plan(tb.bandit([2], [3])).arms[0].trials is None
 
 
+def test_among_many_arms_each_index_is_near_the_one_that_it_has_alone():
+    rng = np.random.default_rng(0)
+    alpha, beta = 1 + rng.integers(6, size=400), rng.integers(100, 300, 400)
+    arms = tb.plan(tb.bandit(alpha, beta, 0.9999), expansions=1).arms
+    for arm in arms[::133]:
+        alone = tb.plan(tb.bandit([arm.alpha], [arm.beta], 0.9999), expansions=1).arms[0]
+        assert arm.index - arm.rate == pytest.approx(alone.index - arm.rate, rel=0.1)
+
+
 def test_other_problems_have_no_arms():
     plan = tb.plan(tb.domain("chain"), expansions=1)
     assert (plan.arms, plan.learning_value, plan.certain) == ((), None, False)

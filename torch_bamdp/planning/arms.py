@@ -9,6 +9,7 @@ from ..bounds.bandits import betas
 from ..bounds.bandits.best_rate import BestRate
 from ..bounds.bandits.curves import Curves
 from ..bounds.bandits.distinct import Distinct
+from ..bounds.bandits.indices import indices
 from ..bounds.bandits.ladder import FINEST_GRAIN, Timing
 from ..model.checks import Array
 from ..model.names import position
@@ -17,6 +18,7 @@ from ..model.urns import Hyperstates
 
 _INDEX_WORK = 2e8  # as in `backends.costs`, for all indices
 _FIRST_GRAIN, _CLOSE_ENOUGH = 0.25, 1e-5  # the second is of the index
+_WIDE = 0.1  # of an index's lead on the mean; beyond it the agent's tables guess better
 _LEADERS = 12  # whose indices are narrowed further when the work does not reach to all
 
 
@@ -68,7 +70,7 @@ class Bandit:
                 betas.quantile(arms, tail),
                 betas.quantile(arms, 1 - tail),
                 BestRate(arms, self.distinct.copies).chances,
-                *(lower, lower, upper),  # a policy's bound is by far the nearer
+                *(_index_estimates(arms, self.timing, lower, upper), lower, upper),
             ],
             1,
         )[self.distinct.kind[self.offered]]
@@ -81,6 +83,15 @@ class Bandit:
         if self.prior is None:
             return None, None
         return round(alpha - self.prior[0]), round(alpha + beta - sum(self.prior))
+
+
+def _index_estimates(arms: Array, timing: Timing, lower: Array, upper: Array) -> Array:
+    """Of two bounds that have been narrowed, a policy's is by far the nearer."""
+    estimates, gap = lower.copy(), upper - lower
+    is_wide = (gap > _WIDE * (upper - betas.mean_of(arms))) & (gap > _CLOSE_ENOUGH * upper)
+    if is_wide.any():
+        estimates[is_wide] = np.exp(-np.logaddexp(0, -indices(arms[is_wide], timing)))
+    return estimates.clip(lower, upper)
 
 
 def _index_bounds(arms: Array, timing: Timing) -> tuple[Array, Array]:

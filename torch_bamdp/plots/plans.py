@@ -29,6 +29,13 @@ def plan_figure(plan: Plan) -> Figure:
     return figure
 
 
+def _chance(chance: float) -> str:
+    """Rounding never makes it sure or impossible."""
+    if 0 < chance < 1 and (text := f"{chance:.0%}") in ("0%", "100%"):
+        return "under 1%" if text == "0%" else "over 99%"
+    return f"{chance:.0%}"
+
+
 def _name(names: tuple[str, ...] | None, index: int, most: int = 28) -> str:
     return label(names[index] if names else index, most)
 
@@ -112,7 +119,7 @@ def _graph(axes: Axes, plan: Plan) -> None:
             seen = [] if one_state else [_name(plan.state_names, branch.state, 14)]
             seen += [] if branch.reward is None else [f"reward {branch.reward:g}"]
             action = _name(plan.action_names, branch.action, 16)
-            text = f"{action} → {', '.join(seen) or 'on'} (chance {branch.probability:.0%})"
+            text = f"{action} → {', '.join(seen) or 'on'} (chance {_chance(branch.probability)})"
         box = {"boxstyle": "round", "facecolor": "white", "edgecolor": MAIN}
         axes.text(x, y, text, ha="center", va="center", fontsize=8, bbox=box, **LITERAL)
     axes.set(xlim=(-0.3, max(len(columns), 2) - 0.5), ylim=(0, 1))

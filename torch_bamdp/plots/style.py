@@ -11,7 +11,8 @@ MAIN, ACCENT, QUIET = "#1f6fb2", "#d9611c", "#8a8a8a"
 
 def label(name: object, most: int = 28) -> str:
     text = "".join(x if x.isprintable() else " " for x in str(name))
-    return text if len(text) <= most else text[: most - 1] + "…"
+    end = most // 3  # names often differ only there
+    return text if len(text) <= most else f"{text[: most - end - 1]}…{text[-end:]}"
 
 
 def new_figure(width: float, height: float) -> Figure:

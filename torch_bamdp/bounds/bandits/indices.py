@@ -21,7 +21,7 @@ _SIZE = _MOST_POWER - _LEAST_POWER + 1
 # Rounds on the coarse ladder go on while they raise the bonus by a fifth. Each finer ladder then
 # makes one step of Newton's method.
 _COARSE_GRAIN, _STILL_RISING, _FINER_GRAINS = 1 / 4, 1.2, (1 / 8, 1 / 16)
-_LONG_RUN = 2**17  # steps that count; beyond them the finest ladder would take many seconds
+_LONG_RUN = 2**16  # steps that count; beyond them the finest ladder would take many seconds
 _LEAST_BONUS = 1e-12  # stands for one that is lost in rounding
 _AHEAD_WORK = 2  # times what is needed now; most of that is fixed, whatever the number of entries
 _LEVELS = betas.LEAST_LEVEL, 1 - betas.LEAST_LEVEL
