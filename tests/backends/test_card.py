@@ -89,7 +89,7 @@ def test_a_search_on_the_device_gives_the_hosts_answer(name, moves, monkeypatch)
 def test_so_does_every_strategy(name, strategy, merge, moves, monkeypatch):
     options = {"strategy": strategy, "merge": merge, "expansions": 24, "confidence": None}
     assert_same(*plans_on_host_and_device(PROBLEMS[name], monkeypatch, **options)[:2])
-    assert len(moves) == 1
+    assert len(moves) == (strategy != "uct")
 
 
 def test_a_strategy_of_the_users_is_given_numpy_arrays(moves, monkeypatch):

@@ -136,3 +136,11 @@ def test_the_heap_yields_leaves_in_sorted_order(seed, size):
         heap.push(rows[0], priority[rows])
     popped = np.concatenate([heap.pop(np.array([size]))[0] for _ in range(3)])
     assert popped.tolist() == np.argsort(-priority.ravel(), kind="stable")[: 3 * size].tolist()
+
+
+def test_uct_favours_the_better_arm_but_comes_back_to_the_other():
+    run = search("uct", problem=tb.bandit([3, 2], [2, 3], DISCOUNT))
+    run.grow(300)
+    first = Counter(path[0] // 2 for path in paths(run.graph)[1:])
+    assert first[0] > 2 * first[1] > 4
+    assert run.strategy._expanded_below()[0].tolist() == [first[0], first[1]]

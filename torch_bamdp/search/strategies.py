@@ -1,4 +1,4 @@
-"""Which leaves to expand next: `gap`, and the five utilities of the paper."""
+"""Which leaves to expand next: `gap`, `uct`, and the five utilities of the paper."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..bounds.interface import Evaluation, Leaves
-from ..model.arrays import Arrays, arrays_of
+from ..model.arrays import Arrays, arrays_of, row_max
 from ..model.checks import Array
-from ..model.streams import Stream
+from ..model.streams import Stream, named, uniform
 from .backup import Backup, back_up, direct
 from .graph import Graph
 
@@ -154,6 +154,40 @@ class Gap(Strategy):
         return graph.xp.where(gap > 0, gap, -np.inf) if self.leaves.exact else gap
 
 
+class UCT(Gap):
+    """Leaves drawn by their discounted chance of being reached by a descent of UCT.
+
+    An action's score is the middle of its bounds, plus the node's gap times √(log N / (n + 1)).
+    There N counts the node and all that were expanded below it, and n those below the action.
+    """
+
+    def rescore(self) -> Array:
+        graph, backup, below = self.graph, back_up(self.graph), self._expanded_below()
+        gap = (row_max(backup.upper) - row_max(backup.lower)).clip(0)[:, None]
+        score = (backup.lower + backup.upper) / 2
+        score += gap * np.sqrt(np.log1p(below.sum(1, keepdims=True)) / (below + 1))
+        policy = soft_policy(backup.lower, score, False, self.tables.ceiling)
+        graph.write(0, {"flow": policy * backup.passes.reach(policy)[:, None]})
+        return self._priority(slice(None))
+
+    def _expanded_below(self) -> Array:
+        """[rows, A] A merged node counts below the action that first led to it."""
+        graph, below = self.graph, np.zeros((self.graph.rows, self.tables.actions))
+        order = np.argsort(graph.depth)
+        layers = np.split(order, np.flatnonzero(np.diff(graph.depth[order])) + 1)
+        for rows in layers[:0:-1]:
+            action = graph.edge[rows] // self.tables.outcomes
+            np.add.at(below.reshape(-1), action, 1 + below[rows].sum(1))
+        return below
+
+    def _priority(self, rows: slice) -> Array:
+        """The highest of weights over exponential draws is drawn in proportion to its weight."""
+        graph, tables = self.graph, self.tables
+        key = named(graph.key[rows], Stream.EXPANSION_ORDER)[:, None]
+        wait = -np.log1p(-uniform(key, np.arange(tables.branches))) + RESOLUTION
+        return graph.flow[rows].repeat(tables.outcomes, 1) * graph.probability[rows] / wait
+
+
 def soft_policy(lower: Array, upper: Array, exact: bool, ceiling: float, roots: int = 0) -> Array:
     """[rows, A] weights that favour the highest upper bound.
 
@@ -195,6 +229,7 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "lower-bound": LowerBound,
     "thompson": Thompson,
     "upper-bound": UpperBound,
+    "uct": UCT,
 }
 # These work on a device too. Any other strategy keeps its graph on the host, in NumPy arrays.
-PORTABLE = frozenset(STRATEGIES.values())
+PORTABLE = frozenset(STRATEGIES.values()) - {UCT}
