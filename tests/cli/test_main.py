@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import re
@@ -9,6 +10,8 @@ from dataclasses import fields, replace
 import pytest
 
 import torch_bamdp as tb
+from torch_bamdp.agents.planning import Planning
+from torch_bamdp.cli import progress
 from torch_bamdp.cli.main import main
 
 BANDIT = ["--alpha", "1", "11", "--beta", "1,9"]
@@ -159,3 +162,21 @@ def test_a_loss_bound_that_means_little_is_called_so(capsys):
     assert main(["plan", "riverswim", "--expansions", "1", "--samples", "4", "--no-merge"]) == 0
     printed = capsys.readouterr().out
     assert "estimate" in printed.splitlines()[2] and "too wide to mean much" in printed
+
+
+def test_a_long_simulation_says_how_to_shorten_it_and_ctrl_c_reports_its_steps(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_TIMED", 0)
+    monkeypatch.setattr(progress, "_LONG", 1e-9)
+    act = Planning.act
+
+    def act_five_times(self, runs, nodes):
+        if next(calls) == 5:
+            raise KeyboardInterrupt
+        return act(self, runs, nodes)
+
+    calls = itertools.count()
+    monkeypatch.setattr(Planning, "act", act_five_times)
+    assert main(["simulate", *BANDIT, "--runs", "3"]) == 0
+    out, err = capsys.readouterr()
+    assert "3 runs of 5 steps" in out and "interrupted" in out
+    assert err.count("fewer --runs or --steps, or --expansions 1") == 1

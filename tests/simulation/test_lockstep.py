@@ -118,3 +118,32 @@ def test_the_domains_have_their_published_shapes_and_rates():
     maze = tb.domain("maze", known=True)
     assert np.unique(maze.rewards).tolist() == [0, 1, 2, 3]
     assert maze.transitions[0, 2, [0, 5]].tolist() == pytest.approx([0.1, 0.9])
+
+
+def test_an_interrupt_carries_the_finished_steps():
+    def stop(done, total):
+        if done == 7:
+            raise KeyboardInterrupt
+
+    problem = tb.domain("chain")
+    with pytest.raises(KeyboardInterrupt) as caught:
+        tb.simulate(problem, "greedy", 5, 100, progress=stop)
+    part, short = caught.value.simulation, tb.simulate(problem, "greedy", 5, 7)
+    assert part.steps == 7 and part.total_reward.tolist() == short.total_reward.tolist()
+    assert part.regret_curve.tolist() == short.regret_curve.tolist()
+
+
+def test_results_show_in_their_repr():
+    result = tb.simulate(tb.domain("chain"), "greedy", 5, 20)
+    assert f"total_reward={result.total_reward.mean():.5g} ± " in repr(result)
+    plan = tb.plan(tb.bandit([1, 9], [9, 1], names=["old", "new"]))
+    assert repr(plan).startswith(f"Plan(action=1, action_name='new', lower={plan.lower}")
+
+
+@pytest.mark.parametrize("name", ["chain", "grid10"])
+def test_beb_without_a_bonus_is_greedy_and_the_range_is_its_default(name):
+    def earned(agent, **options):
+        return tb.simulate(tb.domain(name), agent, 3, 40, **options).regret.tolist()
+
+    assert earned("greedy") == earned("beb", bonus=0) != earned("beb")
+    assert earned("beb") == earned("beb", bonus=10 if name == "chain" else 1)

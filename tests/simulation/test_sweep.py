@@ -117,3 +117,16 @@ def test_a_faulty_sweep_is_refused_before_any_cell_runs(write, tmp_path, old, ne
     with pytest.raises(tb.InputError, match=message):
         sweep.run_sweep(read_sweep(write(SWEEP.replace(old, new), "grid.toml")), tmp_path)
     assert not list(tmp_path.glob("cells/*"))
+
+
+def test_each_agent_gets_the_grid_of_its_own_options(write):
+    text = SWEEP.replace('"greedy"', '"beb", "bamcp"') + "bonus = [0.5, 2]\nsimulations = 9\n"
+    cells = [(cell.agent, cell.options) for cell in read_sweep(write(text, "grid.toml"))]
+    assert cells[1:5] == [
+        ("planner", {"expansions": 3}),
+        ("beb", {"bonus": 0.5}),
+        ("beb", {"bonus": 2}),
+        ("bamcp", {"simulations": 9}),
+    ]
+    with pytest.raises(tb.InputError, match="`bonus` is for the agent 'beb'"):
+        read_sweep(write(SWEEP + "bonus = 1\n", "grid.toml"))

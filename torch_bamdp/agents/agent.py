@@ -15,22 +15,24 @@ from ..model.problem import Problem, check_problem
 from ..model.tabulate import tables_of
 from ..model.urns import Hyperstates
 from .checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from .registry import agent_options, policy_named
+from .options import agent_options
+from .registry import policy_named
 
 
 class Agent:
     """Keeps a belief, and plans from it for every decision.
 
     `plan_options` are those of `plan`. The default budget is a count, and there is no certificate
-    unless `confidence` is given. `agent` may name a baseline instead of the planner. Threads may
-    share an agent: they take turns.
+    unless `confidence` is given. `agent` may name a baseline instead of the planner, whose
+    parameters are then options too. Threads may share an agent: they take turns.
     """
 
     def __init__(self, problem: Problem, *, agent: str = "planner", **plan_options: Any) -> None:
         check_problem("problem", problem)
-        self._prior, self._name, self._options = problem, agent, agent_options(plan_options)
+        kind = policy_named(agent)
+        self._prior, self._name, self._options = problem, agent, agent_options(plan_options, agent)
         self._tables, self._dynamics = tables_of(problem), problem.dynamics
-        self._policy = policy_named(agent)(problem, self._options, 1, True)
+        self._policy = kind(problem, self._options, 1, True)
         self._counts = self._tables.no_counts(1)
         self._observations = 0
         self._turn = threading.Lock()
@@ -90,7 +92,8 @@ class Agent:
     def save(self, path: Any) -> None:
         """Write a checkpoint. An old file at `path` stays whole until the new one is."""
         with self._turn:
-            state = self._observations, *self._counted(), self._policy.memory
+            kept = self._policy.memory | self._policy.estimates
+            state = self._observations, *self._counted(), kept
             write_checkpoint(path, Checkpoint(self._prior, self._name, vars(self._options), *state))
 
     @classmethod
@@ -98,7 +101,7 @@ class Agent:
         """The agent that was saved. A device or backend that is absent here becomes "auto"."""
         with read_checkpoint(path, device, backend) as saved:
             agent = cls(saved.problem, agent=saved.agent, **saved.options)
-            saved.restore(agent._policy.memory)
+            saved.restore(agent._policy.memory, agent._policy.estimates)
             agent._counts, agent._observations = saved.counts(agent._tables), saved.observations
         return agent
 

@@ -7,16 +7,17 @@ from ..model.observations import Observations
 from ..model.problem import Problem
 from ..model.tabulate import tables_of
 from ..model.urns import Hyperstates
-from ..planning.options import Options
+from .options import AgentOptions
 
 
 class Policy(ABC):
     """Chooses actions for runs that advance in lockstep. The caller keeps their beliefs."""
 
-    def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
+    def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         """`alone` is true for an `Agent`, which can afford more for each decision."""
         self.problem, self.tables, self.options = problem, tables_of(problem), options
         self.memory: dict[str, Array] = {}  # whatever a checkpoint must keep, one row a run
+        self.estimates: dict[str, Array] = {}  # likewise, but any finite numbers are fit for these
 
     @abstractmethod
     def act(self, runs: Array, nodes: Hyperstates) -> Array:

@@ -20,9 +20,9 @@ from ..model.problem import Problem
 from ..model.slot_tables import SlotTables
 from ..model.streams import Stream, best_of, named
 from ..model.urns import Hyperstates
-from ..planning.options import Options
 from .base import Policy
 from .indices import by_indices
+from .options import AgentOptions
 
 _SAME_VALUE = 1e-8  # of the largest value: as near as `MeanMDPs` can tell
 
@@ -30,7 +30,7 @@ _SAME_VALUE = 1e-8  # of the largest value: as near as `MeanMDPs` can tell
 class Greedy(Policy):
     """Acts optimally in the mean MDP."""
 
-    def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
+    def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
         self.placed = user_place(self.tables) if isinstance(self.tables, SlotTables) else None
 
@@ -96,24 +96,28 @@ class Thompson(Greedy):
 class ExplorationBonus(Greedy):
     """BEB (Kolter and Ng 2009): greedy, with β / (1 + evidence) added to each unknown row's reward.
 
-    β is the range of the rewards.
+    β is the option `bonus`, or else the range of the rewards.
     """
+
+    @property
+    def _beta(self) -> float:
+        return self.tables.scale if self.options.bonus is None else self.options.bonus
 
     def imagine(self, placed: Placed, nodes: Hyperstates) -> MDPs:
         tables, mdps = placed.tables, super().imagine(placed, nodes)
         belief, bonus = placed.beliefs(nodes.belief), torch.zeros_like(mdps.reward)
         for urns in tables.urns:  # the moves' evidence counts, if they are unknown
-            bonus = bonus.where(bonus > 0, tables.scale / (1 + placed.evidence(urns, belief)))
+            bonus = bonus.where(bonus > 0, self._beta / (1 + placed.evidence(urns, belief)))
         return replace(mdps, reward=mdps.reward + bonus)
 
     def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array:
-        return 1 / (1 + mdps.evidence)
+        return self._beta / (self.tables.scale or 1) / (1 + mdps.evidence)
 
 
 class Gittins(Policy):
     """Pulls the arm with the highest index. With a horizon, that is the index of the steps left."""
 
-    def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
+    def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
         if not self.tables.is_bandit:
             raise InputError(
@@ -130,7 +134,7 @@ class UCB1(Policy):
     Rewards count on a scale from 0 for the problem's lowest to 1 for its highest.
     """
 
-    def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
+    def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
         if problem.states > 1:
             raise InputError("ucb1 is for bandits. On an MDP use greedy, thompson or beb.")

@@ -38,8 +38,14 @@ class Checkpoint:
         _insist((counts := tables.counts_at(places, amounts)) is not None, "counted")
         return counts
 
-    def restore(self, memory: dict[str, Array]) -> None:
-        """Copy the saved memory over that of a new policy: states, actions, or sums over steps."""
+    def restore(self, memory: dict[str, Array], estimates: dict[str, Array]) -> None:
+        """Copy what was saved over a new policy's. Its memory holds states, actions, or sums over
+        steps. Estimates that were not saved are worked out again."""
+        for name, array in estimates.items():
+            saved = self.memory.get(name, array)
+            _insist(saved.shape == array.shape and saved.dtype == array.dtype, name)
+            _insist(np.isfinite(saved).all(), name)
+            array[...] = saved
         for name, array in memory.items():
             saved = self.memory.get(name, np.empty(()))
             _insist(saved.shape == array.shape and saved.dtype.kind == array.dtype.kind, name)

@@ -12,8 +12,8 @@ from ..model.names import position
 from ..model.observations import Observations
 from ..model.problem import Problem
 from ..model.urns import Hyperstates
-from ..planning.options import Options
 from .base import Policy
+from .options import AgentOptions
 
 
 def _is_agent(value: Any) -> bool:
@@ -29,7 +29,7 @@ def _takes_events(agent: Any) -> bool:
 
 
 class Custom(Policy):
-    def __init__(self, problem: Problem, options: Options, runs: int, source: Any) -> None:
+    def __init__(self, problem: Problem, options: AgentOptions, runs: int, source: Any) -> None:
         super().__init__(problem, options, runs, False)
         builds = callable(source) and not _is_agent(source)
         self.agents = [source(problem) if builds else deepcopy(source) for _ in range(runs)]

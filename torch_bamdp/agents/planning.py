@@ -1,4 +1,8 @@
-"""The planning agent: a small search for every decision, with all runs sharing each batch."""
+"""The planning agent. Where it searches, all runs share each batch.
+
+A few expansions rarely part the best actions, and the order of their sampled lower bounds is then
+mostly noise. So actions are compared by policies that learn, played far deeper.
+"""
 
 import time
 from dataclasses import replace
@@ -19,17 +23,18 @@ from ..model.streams import best_of
 from ..model.tables import NO_BRANCH
 from ..model.urns import Hyperstates
 from ..planning.choices import choose_leaves
-from ..planning.options import Options
 from ..planning.plan import planner_for
-from ..search.backup import Backup, back_up
+from ..search.backup import back_up
 from ..search.graph import Graph
 from ..search.loop import Search
 from ..search.strategies import RESOLUTION
-from . import comparison
 from .base import Policy
+from .exploring import WORK_AN_EXPANSION, Exploring
 from .indices import by_indices
+from .look_ahead import by_look_ahead
+from .options import AgentOptions
 
-_WORK_AN_EXPANSION = 1e5  # for comparing the actions, as in `backends.costs`
+_LONGEST_SEARCHED = 50  # steps that count; against more, a few expansions show nothing
 _USUAL_STEPS = 10  # a device is chosen for the work of so many; each has a fixed cost there
 _BATCH_BYTES = 2**26  # of the trees that are searched together
 
@@ -38,7 +43,7 @@ class Planning(Policy):
     """Of a search it keeps only what pays: for each outcome of the chosen action, the next action
     if the search has already settled it. Any other outcome starts a new search."""
 
-    def __init__(self, problem: Problem, options: Options, runs: int, alone: bool) -> None:
+    def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
         tables = self.tables
         self.whole_plans = options.has_goal or bool(
@@ -46,13 +51,19 @@ class Planning(Policy):
         )
         most = 16 if alone else 2 if tables.is_bandit else 8
         self.budget = options.expansions or most
-        work = runs * self.budget * _WORK_AN_EXPANSION * _USUAL_STEPS
+        work = runs * self.budget * WORK_AN_EXPANSION * _USUAL_STEPS
         if options.seconds:
             work = _USUAL_STEPS * options.seconds / SECONDS_A_UNIT
         self.backend = choose_backend(tables, options.backend, options.device, work)
-        affordable = most * _WORK_AN_EXPANSION / (sample_group(tables) * sample_cost(tables))
+        affordable = most * WORK_AN_EXPANSION / (sample_group(tables) * sample_cost(tables))
         rows = options.expansions or int(np.clip(affordable, 1, most))
         self.rows = max(1, min(rows, options.memory_limit // Graph.row_bytes(tables)))
+        self._is_asked_to_search = options.expansions is not None or not options.is_automatic
+        self._exploring = None
+        explores = options.strategy == "gap" and options.permits("learner")
+        if explores and not (tables.is_bandit or tables.is_known):
+            self._exploring = Exploring(self.backend, problem.start, options, self.budget, runs)
+            self.estimates = self._exploring.memory
         if not (options.has_goal or options.seconds):
             self.options = replace(options, expansions=self.rows)
         self.memory = {
@@ -66,17 +77,22 @@ class Planning(Policy):
             assert isinstance(self.tables, SlotTables)
             known = solved(self.tables, self.tables.horizon and int(nodes.steps[0]))
             return known.choose(nodes.state, nodes.key)
-        if self.whole_plans:
-            return np.array([self._plan(nodes[k : k + 1]) for k in range(len(nodes))])
-        if self.tables.is_bandit and self.options.is_automatic:
+        if self.tables.is_bandit and self.options.is_automatic and not self.whole_plans:
             return by_indices(self.tables, nodes, self.budget * bandit_cost(self.tables))
-        state, action = self.memory["ready"][runs].T
-        waiting = np.flatnonzero((state != nodes.state) | (action < 0))
-        size = self.rows * Graph.row_bytes(self.tables) + 32 * self.tables.numbers
-        for part in slices(len(waiting), _BATCH_BYTES // size):
-            group = waiting[part]
-            action[group] = self._search(runs[group], nodes[group])
-        return action
+        if not (exploring := self._exploring):
+            return self._narrow(runs, nodes)[0]
+        is_long = self.tables.ceiling > _LONGEST_SEARCHED
+        if self.whole_plans and not is_long:
+            return self._narrow(runs, nodes)[0]
+        advice, contenders = exploring.advise(runs, nodes), self.tables.allowed[nodes.state]
+        if self.whole_plans:
+            contenders = self._narrow(runs, nodes)[1]
+        elif self._is_asked_to_search and not is_long:
+            # The search's bounds are raw estimates, so only rollouts may overrule the explorer.
+            proposal = exploring.propose(nodes, advice, contenders)
+            contenders = self._narrow(runs, nodes)[1]
+            contenders[np.arange(len(runs)), proposal] = True
+        return exploring.choose(nodes, advice, contenders)
 
     def observe(self, runs: Array, seen: Observations, branch: Array) -> None:
         asked, settled, ready = (self.memory[name] for name in ("asked", "settled", "ready"))
@@ -85,41 +101,49 @@ class Planning(Policy):
         foreseen &= (np.bincount(runs)[runs] == 1) & (branch != NO_BRANCH)
         action = np.where(foreseen, settled[runs, branch % self.tables.outcomes], -1)
         ready[runs, 0], ready[runs, 1], asked[runs] = seen.next_state, action, -1
+        if self._exploring:
+            self._exploring.observe(runs)
 
-    def _plan(self, node: Hyperstates) -> int:
+    def _narrow(self, runs: Array, nodes: Hyperstates) -> tuple[Array, Array]:
+        """The search's own choices [N], and the actions [N, A] that it has not ruled out."""
+        if self.whole_plans:
+            action, contenders = zip(
+                *(self._plan(nodes[[k]]) for k in range(len(runs))), strict=True
+            )
+            return np.array(action), np.array(contenders)
+        state, action = self.memory["ready"][runs].T
+        contenders = np.arange(self.tables.actions) == action[:, None]
+        waiting = np.flatnonzero((state != nodes.state) | (action < 0))
+        size = self.rows * Graph.row_bytes(self.tables) + 32 * self.tables.numbers
+        for part in slices(len(waiting), _BATCH_BYTES // size):
+            group = waiting[part]
+            action[group], contenders[group] = self._search(runs[group], nodes[group])
+        return action, contenders
+
+    def _plan(self, node: Hyperstates) -> tuple[int, Array]:
         kind, started = planner_for(self.tables, node, self.options), time.perf_counter()
-        return kind(self.problem, node, self.options, started, self.backend).run().action
+        plan = kind(self.problem, node, self.options, started, self.backend).run()
+        contenders = (plan.action_upper.numpy() >= plan.lower) & (not plan.certified)
+        contenders[plan.action] = True
+        return plan.action, contenders
 
-    def _search(self, runs: Array, nodes: Hyperstates) -> Array:
+    def _search(self, runs: Array, nodes: Hyperstates) -> tuple[Array, Array]:
         leaves = choose_leaves(self.backend, nodes, self.options, quick=True)
         search = Search(leaves, nodes, self.options.settings, self.rows)
         search.grow(self.rows)
         backup, roots = back_up(search.graph), slice(len(nodes))
         action = best_of(backup.lower[roots], nodes.key, RESOLUTION * self.tables.ceiling)
-        if self.options.strategy != "gap":
-            return action
         contenders = backup.upper >= row_max(backup.lower)[:, None]
         is_open = contenders.sum(1) > 1
-        if len(doubtful := np.flatnonzero(is_open[roots])):
-            action[doubtful] = self._compare(
-                backup, doubtful, contenders[doubtful], action[doubtful]
-            )
+        contenders = contenders[roots] | (np.arange(self.tables.actions) == action[:, None])
+        if self.options.strategy != "gap":
+            return action, contenders
+        doubtful = np.flatnonzero(is_open[roots])
+        if len(doubtful) and self.tables.is_bandit and self.options.permits("look-ahead"):
+            action[doubtful] = by_look_ahead(self.backend, nodes[doubtful], contenders[doubtful])
         child = search.graph.target[roots].reshape(len(nodes), self.tables.actions, -1)
         child = child[np.arange(len(nodes)), action]
         settled = (child >= 0) & ~is_open[child]
         self.memory["settled"][runs] = np.where(settled, backup.lower[child].argmax(-1), -1)
         self.memory["asked"][runs] = np.stack([nodes.state, action], 1)
-        return action
-
-    def _compare(self, backup: Backup, roots: Array, contenders: Array, action: Array) -> Array:
-        graph = backup.graph
-        nodes = graph.roots[roots]
-        if self.tables.is_bandit and self.options.permits("look-ahead"):
-            return comparison.by_look_ahead(self.backend, nodes, contenders)
-        if graph.root_mean is not None and self.options.permits("learner"):
-            greedy = best_of(
-                graph.root_mean[roots], nodes.key, comparison.SAME_VALUE * self.tables.ceiling
-            )
-            work = self.budget * _WORK_AN_EXPANSION
-            return comparison.by_rollouts(self.backend, nodes, contenders, greedy, work)
-        return action
+        return action, contenders

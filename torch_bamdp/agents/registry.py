@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..errors import unknown
-from ..planning.options import Options, as_options
+from .bamcp import BAMCP
 from .base import Policy
 from .baselines import UCB1, ExplorationBonus, Gittins, Greedy, OptimisticGreedy, Thompson
 from .planning import Planning
@@ -16,6 +16,7 @@ AGENTS: dict[str, type[Policy]] = {
     "thompson": Thompson,
     "beb": ExplorationBonus,
     "gittins": Gittins,
+    "bamcp": BAMCP,
 }
 
 
@@ -23,8 +24,3 @@ def policy_named(name: Any) -> type[Policy]:
     if not isinstance(name, str) or name not in AGENTS:
         raise unknown("agent", name, AGENTS)
     return AGENTS[name]
-
-
-def agent_options(given: dict[str, Any]) -> Options:
-    """As for `plan`, but with no certificate unless a confidence is given."""
-    return as_options({"confidence": None} | given)

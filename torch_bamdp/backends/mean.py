@@ -1,5 +1,7 @@
 """The mean MDPs of some hyper-states, on the host, at the cost of their listed moves."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -21,16 +23,19 @@ class MeanMDPs:
     def __init__(self, tables: Tables, nodes: Hyperstates) -> None:
         rows, rules, n, states = tables.rows(nodes), tables.rules, len(nodes), tables.states
         self.shape, pairs = (n, *tables.allowed.shape), tables.allowed.size
-        row = np.repeat(np.arange(n * pairs), np.diff(rows.start))
+        row = self._row = np.repeat(np.arange(n * pairs), np.diff(rows.start))
         weight = rows.count + (rules.concentration[row % pairs] - rows.unlisted[row])
         total = np.bincount(row, weight, n * pairs) + rows.unlisted * states
         chance, column = weight / total[row], rows.successor + row // pairs * states
         self._moves = csr_array((chance, column, rows.start), shape=(n * pairs, n * states))
+        self._payoff, self._mean_payoff = rows.payoff, rules.mean_payoff.reshape(self.shape[1:])
         self._jump = (rows.unlisted * states / total).reshape(self.shape)  # to any state alike
         reward = np.bincount(row, chance * rows.payoff, n * pairs).reshape(n, pairs)
         reward = reward + self._jump.reshape(n, pairs) * rules.mean_payoff
+        self._known_reward, self.odds = reward.reshape(self.shape), rows.odds
         if len(rows.odds):
-            reward += (rows.odds[:, 0] / rows.odds.sum(1)).reshape(n, pairs) * rules.bernoulli
+            chance = (rows.odds[:, 0] / rows.odds.sum(1)).reshape(n, pairs)
+            reward = reward + chance * rules.bernoulli
         self.reward = np.where(tables.allowed, reward.reshape(self.shape), -np.inf)
         self.evidence = np.where(rules.learns, total.reshape(n, pairs), np.inf).reshape(self.shape)
         self._sweep_work = _SWEEP_WORK / n + _ROW_WORK * pairs + _MOVE_WORK * len(row) / n
@@ -41,6 +46,36 @@ class MeanMDPs:
         ahead += self._jump * values.mean(1)[:, None, None]
         ahead *= discount
         return np.add(ahead, self.reward, out=ahead)
+
+    def deviations(self, values: Array, discount: float) -> Array:
+        """[N, S, A] the standard deviation of known reward + discount × next value.
+
+        A move to any state alike counts as paying its mean.
+        """
+        ahead = discount * (values - values.mean(1, keepdims=True))
+        moves, paid = self._moves, self._paid_moves
+        square = moves @ (ahead**2).ravel() + 2 * (paid @ ahead.ravel())
+        square = square.reshape(self.shape) + self._jump * (ahead**2).mean(1)[:, None, None]
+        mean = self._known_reward + (moves @ ahead.ravel()).reshape(self.shape)
+        return np.sqrt((square + self._squared_reward - mean**2).clip(0))
+
+    @cached_property
+    def repeats(self) -> Array:
+        """[N, S, A] about the chance that two independent moves of a row are the same."""
+        return self._sums(self._moves.data**2) + self._jump**2 / self.shape[1]
+
+    @cached_property
+    def _paid_moves(self) -> csr_array:
+        moves = self._moves
+        return csr_array((moves.data * self._payoff, moves.indices, moves.indptr), moves.shape)
+
+    @cached_property
+    def _squared_reward(self) -> Array:
+        return self._sums(self._moves.data * self._payoff**2) + self._jump * self._mean_payoff**2
+
+    def _sums(self, entries: Array) -> Array:
+        """[N, S, A] over the listed moves of each row."""
+        return np.bincount(self._row, entries, self._jump.size).reshape(self.shape)
 
     def values(self, discount: float, steps: int | None = None) -> Array:
         """[N, S] nearly the optimal values with `steps` decisions left; None means no end."""

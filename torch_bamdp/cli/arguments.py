@@ -79,7 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = simulate.add_argument
     add(
         "--agent",
-        help="planner (default), greedy, thompson, beb, gittins, ucb1 or optimistic-greedy",
+        help="planner (default), greedy, thompson, beb, bamcp, gittins, ucb1 or optimistic-greedy",
     )
     add("--runs", type=count, help="default: 1000")
     add("--steps", type=count, help="default: the horizon, or 2000")
@@ -88,6 +88,10 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="SOURCE",
         help="a file to draw the true MDPs from, or a domain's true moves; default: the prior",
     )
+    add = simulate.add_argument_group("baselines").add_argument
+    add("--bonus", type=float, help="beb's β, in rewards; default: their range")
+    add("--simulations", type=count, help="of bamcp, for each decision; default: 1000")
+    add("--exploration", type=float, help="bamcp's UCB constant, in rewards; default: 3")
     _search_options(simulate)
 
     sweep = command("sweep", "a resumable grid of problems, agents and budgets")
@@ -145,7 +149,10 @@ def _search_options(parser: argparse.ArgumentParser) -> None:
     add("--max-loss", type=float, help="stop when the action can lose at most this")
     add("--memory", help="limit for the search, such as 2GB")
     add = parser.add_argument_group("search").add_argument
-    add("--strategy", help="gap (default), serial, random, lower-bound, thompson or upper-bound")
+    add(
+        "--strategy",
+        help="gap (default), uct, serial, random, lower-bound, thompson or upper-bound",
+    )
     add("--bounds", help="auto (default), paper, or some of look-ahead,learner,priced")
     add("--batch-size", type=count, help="leaves a round; 1 is the paper's algorithm")
     add("--samples", type=count, help="MDPs for each leaf evaluation")

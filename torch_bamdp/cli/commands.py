@@ -61,9 +61,23 @@ def plan_command(given: dict[str, Any]) -> None:
 def simulate_command(given: dict[str, Any]) -> None:
     problem, options = _start(given)
     options["truth"] = truth_from(options.get("truth"))
+    advise = progress.advising(reports.shorter_run(options))
     with progress.counting("steps") as show:
-        result = simulate(problem, progress=show, **options)
-    _finish(given, problem, result, reports.simulation_report(result))
+
+        def report(done: int, total: int) -> None:
+            show(done, total)
+            advise(done, total)
+
+        try:
+            result, ending = simulate(problem, progress=report, **options), ""
+        except KeyboardInterrupt as interrupt:
+            if not (finished := getattr(interrupt, "simulation", None)):
+                raise
+            result, ending = (
+                finished,
+                " It was interrupted; these are the steps that were finished.",
+            )
+    _finish(given, problem, result, reports.simulation_report(result) + ending)
 
 
 def sweep_command(given: dict[str, Any]) -> None:

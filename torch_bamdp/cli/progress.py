@@ -1,6 +1,8 @@
-"""Progress bars, shown on a terminal only."""
+"""Progress bars, shown on a terminal only, and advice on a run that will be long."""
 
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +12,8 @@ from tqdm import tqdm
 from ..planning.result import Plan
 
 _TICK = 0.5  # seconds
+_TIMED = 3  # seconds of steps, which show the pace
+_LONG = 5  # minutes to go, which are worth a word
 
 
 @contextmanager
@@ -56,3 +60,21 @@ def closing() -> Iterator[Callable[[Plan], None]]:
             )
 
         yield report
+
+
+def advising(advice: str) -> Callable[[int, int], None]:
+    """Says once, and early, if a run will be long. Its first step prepares, and is not timed."""
+    first, has_spoken = 0.0, False
+
+    def report(done: int, total: int) -> None:
+        nonlocal first, has_spoken
+        if done == 1:
+            first = time.perf_counter()
+        spent = time.perf_counter() - first
+        minutes = spent / max(done - 1, 1) * (total - done) / 60
+        if spent >= _TIMED and minutes >= _LONG and not has_spoken:
+            length = f"{minutes:.0f} minutes" if minutes < 120 else f"{minutes / 60:.0f} hours"
+            tqdm.write(f"torch-bamdp: This will take about {length}. {advice}", sys.stderr)
+            has_spoken = True
+
+    return report

@@ -10,6 +10,7 @@ from ..planning.options import USUAL_CONFIDENCE
 from ..planning.result import Plan
 from ..simulation.result import MEASURES, Simulation
 
+_WHOLE_PLANS = ("seconds", "confidence", "tolerance", "max_loss")  # each run then plans by itself
 _MOST_ACTIONS = 12
 _LEAST_WIDTH = 1e-8  # of a credible interval, for the digits of a rate
 _WIDE_LOSS = 0.1  # of the value
@@ -169,6 +170,19 @@ def simulation_report(result: Simulation) -> str:
         f"{table(rows)}\n\n{result.agent}: {result.runs:,} runs of {result.steps:,} steps "
         f"in {result.seconds:.1f} s."
     )
+
+
+def shorter_run(options: dict[str, Any]) -> str:
+    """What would shorten a simulation with these options."""
+    ways = ["fewer --runs or --steps"]
+    if options.get("agent") == "bamcp":
+        ways.append("fewer --simulations")
+    elif options.get("agent", "planner") == "planner":
+        if whole := [x for x in _WHOLE_PLANS if options.get(x) is not None]:
+            ways.append(f"no --{whole[0].replace('_', '-')}, so that the runs share their batches")
+        elif options.get("expansions") != 1:
+            ways.append("--expansions 1")
+    return f"To shorten it, use {', or '.join(ways)}. Ctrl-C reports the steps that are finished."
 
 
 def sweep_report(rows: list[dict[str, Any]]) -> str:

@@ -6,11 +6,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ..agents.registry import agent_options, policy_named
+from ..agents.options import PARAMETERS, AgentOptions, agent_options
+from ..agents.registry import policy_named
 from ..errors import InputError
 from ..model import archive
 from ..model.checks import as_whole
-from ..planning.options import Options
 from ..simulation.sweep import Cell
 from .documents import Document
 from .files import read_text
@@ -19,11 +19,11 @@ from .sources import SOURCE_KEYS, problem_from, truth_from
 VERSION = 1
 MAX_CELLS = 100_000
 _SIZES = {"runs": 1000, "steps": None, "seed": 0}
-_OPTIONS = [field.name for field in fields(Options) if field.name != "seed"]
+_OPTIONS = [field.name for field in fields(AgentOptions) if field.name != "seed"]
 
 
 def read_sweep(path: Path) -> list[Cell]:
-    """For each problem: a cell for each baseline, and one for each budget of the planner."""
+    """For each problem: a cell for each agent and each setting of the options that it takes."""
     with archive.reading(path):
         document = Document(read_text(path)[0], "TOML")
         keys = ("version", "problems", "agents", "options", *_SIZES)
@@ -34,12 +34,7 @@ def read_sweep(path: Path) -> list[Cell]:
         for agent in agents:
             policy_named(agent)
         options = document.section("options", content.get("options", {}), _OPTIONS)
-        axes = [_listed(name, values) for name, values in options.items()]
-        if len(problems) * (len(agents) + math.prod(map(len, axes))) > MAX_CELLS:
-            raise InputError(f"The grid has more than {MAX_CELLS:,} cells. Split it.")
-        budgets = [dict(zip(options, values, strict=True)) for values in product(*axes)]
-        for budget in budgets:
-            agent_options(budget)
+        settings = _settings(agents, options, len(problems))
         cells: list[Cell] = []
         for entry in problems:
             entry = {"source": entry} if isinstance(entry, str) else entry
@@ -53,11 +48,30 @@ def read_sweep(path: Path) -> list[Cell]:
                 raise InputError(f"Two problems are called {name!r}. Give each its own `name`.")
             runs, steps, seed = (_size(x, entry.get(x, content.get(x, _SIZES[x]))) for x in _SIZES)
             cells += [
-                Cell(name, problem, agent, runs, steps, seed, truth, budget)
+                Cell(name, problem, agent, runs, steps, seed, truth, setting)
                 for agent in agents
-                for budget in (budgets if agent == "planner" else [{}])
+                for setting in settings[agent]
             ]
         return cells
+
+
+def _settings(agents: list[str], options: dict[str, Any], problems: int) -> dict[str, list[Any]]:
+    """For each agent, every combination of the listed values of its own options."""
+    axes: dict[str, dict[str, list[Any]]] = {agent: {} for agent in ("planner", *agents)}
+    for name, values in options.items():
+        if (agent := PARAMETERS.get(name, "planner")) not in axes:
+            raise InputError(f"`{name}` is for the agent {agent!r}. List that under `agents`.")
+        axes[agent][name] = _listed(name, values)
+    if problems * sum(math.prod(map(len, own.values())) for own in axes.values()) > MAX_CELLS:
+        raise InputError(f"The grid has more than {MAX_CELLS:,} cells. Split it.")
+    settings = {
+        agent: [dict(zip(own, values, strict=True)) for values in product(*own.values())]
+        for agent, own in axes.items()
+    }
+    for agent, own_settings in settings.items():
+        for setting in own_settings:
+            agent_options(setting, agent)
+    return settings
 
 
 def _listed(name: str, value: Any) -> list[Any]:

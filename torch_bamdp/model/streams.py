@@ -42,6 +42,8 @@ class Stream(Enum):
     ROW_HASH = auto()  # those that hash a row of a problem
     PIECES = auto()  # the pieces of a drawn row's flat part, beside its gammas
     INDEX_POLICY = auto()  # the runs that bound a bandit with a horizon from below
+    TRIALS = auto()  # the runs from the prior by which an agent chooses its learner
+    TREE_SEARCH = auto()  # the simulations of one BAMCP decision
 
 
 def as_seed(seed: Any) -> int:

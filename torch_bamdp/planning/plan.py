@@ -52,7 +52,8 @@ def plan(
     expansions, seconds, tolerance, max_loss: the search ends at the first that is met. With none,
         it does about a second's work, and less if that settles the answer. A goal with no budget is
         given up after 30 times that.
-    strategy: "gap", or the paper's "serial", "random", "lower-bound", "thompson", "upper-bound".
+    strategy: "gap", "uct", or the paper's "serial", "random", "lower-bound", "thompson" and
+        "upper-bound".
     batch_size: leaves a round. 1, with merge=False, is the paper's algorithm.
     samples: MDPs for each leaf evaluation. None is automatic and allows closed forms.
     merge: keep one node for each hyper-state.

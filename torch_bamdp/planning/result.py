@@ -1,6 +1,6 @@
 """What `plan` returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ class Branch(NamedTuple):
     probability: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """The best next action, and how good that is known to be."""
 
@@ -66,6 +66,11 @@ class Plan:
     action_estimate: torch.Tensor = field(repr=False, default_factory=lambda: torch.empty(0))
     certain: bool = field(repr=False, default=False)  # no bound rests on a sample
     _bandit: Bandit | None = field(repr=False, default=None)
+
+    def __repr__(self) -> str:
+        named = [f"action_name={self.action_name!r}"] if self.action_names else []
+        first, *rest = (f"{x.name}={getattr(self, x.name)!r}" for x in fields(self) if x.repr)
+        return f"Plan({', '.join([first, *named, *rest])})"
 
     @property
     def action_name(self) -> str:

@@ -9,13 +9,15 @@ import torch
 
 from ..agents.base import Policy
 from ..agents.custom import Custom
-from ..agents.registry import agent_options, policy_named
+from ..agents.options import agent_options
+from ..agents.registry import policy_named
 from ..errors import InputError
 from ..model import streams
-from ..model.checks import as_whole, check_size
+from ..model.checks import Array, as_whole, check_size
+from ..model.observations import Observations
 from ..model.problem import Problem, check_problem
 from ..model.tabulate import tables_of
-from ..model.urns import Hyperstates
+from ..model.urns import Counts, Hyperstates
 from .result import Simulation, margin
 from .worlds import Worlds
 
@@ -33,16 +35,23 @@ def simulate(
 ) -> Simulation:
     """Let an agent that starts from `problem` act and learn in `runs` true MDPs.
 
-    agent: "planner", "ucb1", "optimistic-greedy", "greedy", "thompson", "beb" or "gittins"; or an
+    agent: "planner", "ucb1", "optimistic-greedy", "greedy", "thompson", "beb", "gittins" or
+        "bamcp"; or an
         object with `act` and `observe`, which is copied for each run; or a function from the
         problem to one.
     steps: by default the horizon, or else 2000. A run that enters a terminal state earns no more.
     truth: a problem to draw each run's MDP from; None is the prior. One seed gives every agent the
         same MDPs, and the first k runs are the same whatever the number of runs.
     progress: is called with the steps done and the steps in all.
+
+    After Ctrl-C, the `KeyboardInterrupt` has the steps that were finished as its `simulation`.
     """
     run = Lockstep(problem, agent, runs, steps, truth, {"seed": seed, **plan_options})
-    return run.finish(progress)
+    try:
+        return run.finish(progress)
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["simulation"] = run.so_far() if run.steps_done else None
+        raise
 
 
 class Lockstep:
@@ -52,7 +61,9 @@ class Lockstep:
         self, problem: Problem, agent: Any, runs: Any, steps: Any, truth: Any, given: dict[str, Any]
     ) -> None:
         check_problem("problem", problem)
-        self.problem, self.tables, options = problem, tables_of(problem), agent_options(given)
+        kind = policy_named(agent) if isinstance(agent, str) else None
+        self.problem, self.tables = problem, tables_of(problem)
+        options = agent_options(given, agent)
         self.runs = as_whole("runs", runs, 1)
         self.steps = as_whole("steps", problem.horizon or 2000 if steps is None else steps, 1)
         if self.steps > self.tables.steps:
@@ -73,34 +84,49 @@ class Lockstep:
             agent if isinstance(agent, str) else getattr(agent, "__name__", type(agent).__name__)
         )
         self.policy: Policy = (
-            policy_named(agent)(problem, options, self.runs, False)
-            if isinstance(agent, str)
+            kind(problem, options, self.runs, False)
+            if kind
             else Custom(problem, options, self.runs, agent)
         )
+        self._done = 0, np.zeros((3, self.runs))  # steps; reward, regret and discounted reward
+        self._curves = np.zeros((2, 2, self.steps))  # means and spreads, of reward and regret
 
     def finish(self, progress: Callable[[int, int], None] | None = None) -> Simulation:
-        tables, dynamics, started = self.tables, self.problem.dynamics, time.perf_counter()
-        starts = tables.at(self.problem.start, self.key)
+        self._started, starts = time.perf_counter(), self.tables.at(self.problem.start, self.key)
         counts, states = starts.counts, starts.state
-        totals, discounted = np.zeros((2, self.runs)), np.zeros(self.runs)  # reward and regret
-        curves, spreads = np.zeros((2, 2, self.steps))
         for step in range(self.steps):
-            live = np.flatnonzero(~tables.terminal[states])
-            if len(live):
-                state, left = states[live], np.full(len(live), tables.steps - step)
-                key = streams.derive(self.key[live], step)
-                nodes = Hyperstates(tables.prior, counts[live], state, left, key)
-                action = self.policy.act(live, nodes)
-                seen, regret = self.worlds.step(live, state, action, step)
-                counts, branch = tables.observe(counts, live, seen, dynamics.identify(seen))
-                self.policy.observe(live, seen, branch)
+            totals = self._done[1].copy()
+            if len(live := np.flatnonzero(~self.tables.terminal[states])):
+                counts, seen, regret = self._step(step, live, counts, states[live])
                 states[live] = seen.next_state
-                totals[:, live] += seen.reward, regret
-                discounted[live] += tables.discount**step * seen.reward
-            curves[:, step], spreads[:, step] = totals.mean(1), totals.std(1)
+                totals[:, live] += seen.reward, regret, self.tables.discount**step * seen.reward
+            self._curves[:, :, step] = totals[:2].mean(1), totals[:2].std(1)
+            self._done = step + 1, totals  # at once, so that an interrupt finds whole steps
             if progress:
                 progress(step + 1, self.steps)
+        return self.so_far()
+
+    @property
+    def steps_done(self) -> int:
+        return self._done[0]
+
+    def so_far(self) -> Simulation:
+        """Of the steps that all runs have finished."""
+        steps, (reward, regret, discounted) = self._done
+        means, spreads = self._curves[:, :, :steps]
         margins = margin(spreads, self.runs)
-        arrays = (totals[0], discounted, totals[1], curves[0], margins[0], curves[1], margins[1])
-        seconds = time.perf_counter() - started
-        return Simulation(self.name, self.runs, self.steps, seconds, *map(torch.from_numpy, arrays))
+        arrays = reward, discounted, regret, means[0], margins[0], means[1], margins[1]
+        seconds = time.perf_counter() - self._started
+        return Simulation(self.name, self.runs, steps, seconds, *map(torch.from_numpy, arrays))
+
+    def _step(
+        self, step: int, live: Array, counts: Counts, state: Array
+    ) -> tuple[Counts, Observations, Array]:
+        """The counts of all runs after one step of the `live` ones, what they saw, and regrets."""
+        tables, key = self.tables, streams.derive(self.key[live], step)
+        left = np.full(len(live), tables.steps - step)
+        action = self.policy.act(live, Hyperstates(tables.prior, counts[live], state, left, key))
+        seen, regret = self.worlds.step(live, state, action, step)
+        counts, branch = tables.observe(counts, live, seen, self.problem.dynamics.identify(seen))
+        self.policy.observe(live, seen, branch)
+        return counts, seen, regret

@@ -1,7 +1,7 @@
 """What `simulate` returns."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ def margin(deviation: Any, runs: int) -> Any:
     return deviation * (stdtrit(runs - 1, 0.975) / math.sqrt(runs - 1) if runs > 1 else math.nan)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
     """Regret is the sum over steps of V*(s) − Q*(s, a) in the run's true MDP."""
 
@@ -27,13 +27,18 @@ class Simulation:
     runs: int
     steps: int
     seconds: float
-    total_reward: torch.Tensor = field(repr=False)  # [runs]
-    discounted_return: torch.Tensor = field(repr=False)
-    regret: torch.Tensor = field(repr=False)
-    reward_curve: torch.Tensor = field(repr=False)  # [steps] mean of the running total
-    reward_margin: torch.Tensor = field(repr=False)  # [steps] half its 95% interval
-    regret_curve: torch.Tensor = field(repr=False)
-    regret_margin: torch.Tensor = field(repr=False)
+    total_reward: torch.Tensor  # [runs]
+    discounted_return: torch.Tensor
+    regret: torch.Tensor
+    reward_curve: torch.Tensor  # [steps] mean of the running total
+    reward_margin: torch.Tensor  # [steps] half its 95% interval
+    regret_curve: torch.Tensor
+    regret_margin: torch.Tensor
+
+    def __repr__(self) -> str:
+        means = (f"{x}={{:.5g}} ± {{:.2g}}".format(*self.interval(x)) for x in MEASURES)
+        size = f"runs={self.runs}, steps={self.steps}, seconds={self.seconds:.3g}"
+        return f"Simulation(agent={self.agent!r}, {', '.join(means)}, {size})"
 
     def interval(self, measure: str = "regret") -> tuple[float, float]:
         """The mean over the runs, and half the width of its 95% interval (NaN for one run)."""

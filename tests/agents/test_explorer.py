@@ -1,0 +1,115 @@
+"""The default agent explores for the run that it is in."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracles import random_problem
+
+import torch_bamdp as tb
+from torch_bamdp.agents import trials
+from torch_bamdp.agents.explorer import Explorer
+from torch_bamdp.backends.mean import MeanMDPs
+from torch_bamdp.model.streams import root_key
+from torch_bamdp.model.tabulate import slot_tables_of, tables_of
+
+
+def told(name, steps):
+    return replace(tb.domain(name), discount=1, horizon=steps)
+
+
+def test_deviations_are_those_of_the_mean_rows():
+    rng = np.random.default_rng(0)
+    counts, rewards, values = rng.random((4, 2, 4)), rng.random((4, 2, 4)), 50 + rng.random(4)
+    tables = tables_of(tb.Problem(tb.Dirichlet(counts), rewards))
+    found = MeanMDPs(tables, tables.at(0, root_key(0))).deviations(values[None], 0.9)
+    chance, worth = counts / counts.sum(-1, keepdims=True), rewards / tables.scale + 0.9 * values
+    spread = worth - (chance * worth).sum(-1, keepdims=True)
+    assert found[0] == pytest.approx(np.sqrt((chance * spread**2).sum(-1)))
+
+
+def test_a_flat_prior_gets_the_same_advice_however_it_is_stored():
+    problem, scores = told("grid10", 500), []
+    seen = problem.dynamics.read([0, 0, 0, 1], [1, 1, 2, 0], 0, [1, 1, 0, 2], None)
+    for tables in (tables_of(problem), slot_tables_of(problem)):
+        root, drawn = tables.at(0, root_key(0)), problem.dynamics.identify(seen)
+        counts = tables.observe(root.counts, np.zeros(4, int), seen, drawn)[0]
+        advice = Explorer(tables).advise(
+            replace(root, counts=counts), np.zeros((1, 100)), np.full(1, 2.0), 40
+        )
+        scores.append(advice.scores)
+    assert tables_of(problem) is not slot_tables_of(problem)
+    assert scores[0] == pytest.approx(scores[1]) and np.ptp(scores[0]) > 0
+
+
+def gamble(horizon, states=2):
+    """Action 0 pays 0.5 for sure. Action 1 pays 1 with a chance that is Beta(2, 3)."""
+    counts, rewards = np.zeros((2, states, 2, states))
+    counts[:, 0, 0], counts[:, 1, :2] = 1, (3, 2)
+    rewards[:, 0], rewards[:, 1, 1] = 0.5, 1
+    terminal = np.arange(states) > 1
+    return tb.Problem(tb.Dirichlet(counts), rewards, 1, horizon, terminal=terminal)
+
+
+@pytest.mark.parametrize("states", [2, 1500])
+def test_it_gambles_only_with_enough_steps_to_come_at_any_size(states):
+    assert tb.Agent(gamble(5000, states), expansions=1).act(0) == 1
+    assert tb.Agent(gamble(5000, states), agent="greedy").act(0) == 0
+    assert tb.Agent(gamble(2, states)).act(0) == 0
+
+
+def test_it_stops_gambling_near_the_end_of_its_run():
+    agent = tb.Agent(gamble(5000), expansions=1)
+    agent.observe([0] * 4990, 0, 0.5, 0)
+    assert agent.act(0) == 0
+
+
+def test_a_whole_plan_of_a_long_run_explores_too():
+    assert tb.Agent(gamble(5000), seconds=0.05).act(0) == 1
+
+
+def test_it_beats_greedy_on_chain():
+    truth = tb.domain("chain", known=True)
+    ours = tb.simulate(told("chain", 1000), runs=40, truth=truth, expansions=1)
+    greedy = tb.simulate(tb.domain("chain"), "greedy", 40, 1000, truth)
+    assert ours.total_reward.mean() > 3200 > sum(greedy.interval("total_reward"))
+
+
+def test_trials_from_the_prior_correct_an_optimism_that_is_too_high(monkeypatch):
+    monkeypatch.setattr(Explorer, "usual_optimism", 40.0)
+    tables = tables_of(random_problem(3, 3, 3, discount=0.9))
+    explorer, root = Explorer(tables), tables.at(0, root_key(0))
+    assert trials.explorer_optimism(explorer, root, 1e10, 256) < 40
+    assert trials.explorer_optimism(explorer, root, 1e6, 256) == 40
+
+
+def test_trial_runs_have_the_exact_mean():
+    problem = random_problem(1, 2, 1, discount=0.9, horizon=6)
+    tables = tables_of(problem)
+    nodes = tables.at(0, np.arange(20_000, dtype=np.uint64) * np.uint64(2**40 + 1))
+    returns = trials._explore(Explorer(tables), nodes, np.ones(len(nodes)), 6)
+    assert tables.to_user(returns.mean(), 6) == pytest.approx(tb.plan(problem).lower, abs=0.02)
+
+
+def test_asking_twice_changes_nothing():
+    (once, twice), state = (tb.Agent(told("grid10", 3000), seed=0) for _ in range(2)), 0
+    for following in np.random.default_rng(0).integers(3, size=30):
+        twice.act(5)
+        action = once.act(state)
+        assert action == twice.act(state)
+        for agent in (once, twice):
+            agent.observe(state, action, 0, following)
+        state = following
+
+
+def test_more_budget_loses_less():
+    problems = [random_problem(seed, 3, 3, discount=1, horizon=4) for seed in range(25)]
+    exact = [tb.plan(problem).action_lower for problem in problems]
+    few, many = (
+        sum(
+            values.max() - values[tb.Agent(problem, expansions=budget, seed=0).act(0)]
+            for problem, values in zip(problems, exact, strict=True)
+        )
+        for budget in (1, 64)
+    )
+    assert many <= few and many < 0.02

@@ -1,0 +1,116 @@
+"""The explorer: it acts on the mean MDP, with a bonus on each row for what it could still teach.
+
+The bonus is an *optimism* times the standard deviation of the row's outcome, over its evidence
+plus 1. It fades as the run nears its end, and where the world turns out less noisy than expected.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..backends.interface import learner_warm_up
+from ..backends.mean import MeanMDPs
+from ..model.arrays import row_max
+from ..model.belief import NO_URN
+from ..model.checks import Array
+from ..model.slot_tables import SlotTables
+from ..model.tables import Tables
+from ..model.urns import Hyperstates
+
+SWEEPS = 8  # after one observation; the values go on from those of the last decision
+_SWEEPS_A_BONUS = 4  # working the bonus out costs as much as so many sweeps
+# These two were fitted to runs on MDPs drawn from flat priors. Learning pays for the rest of the
+# run, so the best schedules explore early.
+_USUAL_OPTIMISM, _FADING = 1.5, 2
+_USUAL_DISAGREEMENT = 0.5  # is added to both sides of the ratio: one flat row's worth
+
+
+@dataclass(frozen=True)
+class Advice:
+    values: Array  # [N, S] with the bonuses
+    scores: Array  # [N, A] of the actions now; −inf for a forbidden one
+    doubts: Array  # [N, A] the posterior standard deviation that each has from its own row
+
+
+class Explorer:
+    def __init__(self, tables: Tables) -> None:
+        self.tables = tables
+
+    @property
+    def usual_optimism(self) -> float:
+        """It grows with the steps that there are for each row."""
+        return _USUAL_OPTIMISM * math.log1p(self.tables.ceiling / self.tables.allowed.sum())
+
+    @property
+    def first_sweeps(self) -> int:
+        """For values that do not come from the last decision."""
+        return max(learner_warm_up(self.tables), SWEEPS)
+
+    def advise(self, nodes: Hyperstates, values: Array, optimism: Array, sweeps: int) -> Advice:
+        """Sweep on from `values` [N, S], with an `optimism` [N] for each node."""
+        tables, left = self.tables, int(nodes.steps[0])
+        mdps, discount = MeanMDPs(tables, nodes), min(tables.discount, 1 - 1 / left)
+        weight = optimism[:, None, None] * float(tables.annuity(left) / tables.ceiling) ** _FADING
+        per_deviation = weight * self._noise(nodes) / (mdps.evidence + 1)
+        reward_deviation, reward_evidence = self._rewards(mdps)
+        for sweep in range(sweeps):
+            if sweep % _SWEEPS_A_BONUS == 0:
+                deviation = mdps.deviations(values, discount)
+                bonus = per_deviation * deviation + weight * reward_deviation / reward_evidence
+            # Bonuses feed on the values that they raise, so no action may pass the best outcome.
+            most = 1 + discount * values.max(1)[:, None, None]
+            plain = mdps.action_values(values, discount)
+            values = row_max(np.minimum(plain + bonus, most))
+        here = np.arange(len(nodes)), nodes.state
+        variance = deviation**2 / (mdps.evidence + 1) + reward_deviation**2 / reward_evidence
+        # Among the actions that reach the cap, the plain values and the bonuses still decide.
+        return Advice(values, (plain + bonus)[here], np.sqrt(variance[here]))
+
+    def _rewards(self, mdps: MeanMDPs) -> tuple[Array | float, Array | float]:
+        """The standard deviation of each Bernoulli reward, and its evidence plus 1."""
+        if not len(mdps.odds):
+            return 0.0, 1.0
+        ones, zeros = mdps.odds.T.reshape(2, *mdps.shape)
+        is_drawn = self.tables.rules.bernoulli.reshape(mdps.shape[1:])
+        return is_drawn * np.sqrt(ones * zeros) / (ones + zeros), ones + zeros + 1
+
+    def _noise(self, nodes: Hyperstates) -> Array | float:
+        """[N, S, A] 1 for a row that is untried. For the others, how often two draws from an urn
+        have differed, over how often the prior expects that, and at most 1."""
+        tables, expected = self.tables, self._disagreements
+        if expected is None:
+            return 1.0
+        node, entry = nodes.counts.nonzero()
+        is_move = entry < len(expected) * tables.slots
+        node, entry = node[is_move], entry[is_move]
+        count = np.asarray(nodes.counts[node, entry]).ravel() if len(node) else np.empty(0)
+        urn, size = node * len(expected) + entry // tables.slots, len(nodes) * len(expected)
+        draws, alike = (
+            np.bincount(urn, x, size).reshape(len(nodes), -1) for x in (count, count * (count - 1))
+        )
+        has_pairs = draws > 1
+        differed = has_pairs * (1 - alike / np.where(has_pairs, draws * (draws - 1), 1))
+        sums = [_USUAL_DISAGREEMENT + x.sum(1) for x in (differed, has_pairs * expected)]
+        ratio = np.minimum(sums[0] / sums[1], 1)
+        return np.where(draws[:, self._urn] > 0, ratio[:, None, None], 1)
+
+    @cached_property
+    def _urn(self) -> Array:
+        """[S, A] of each row's moves."""
+        tables = self.tables
+        if not isinstance(tables, SlotTables):
+            return np.arange(tables.allowed.size).reshape(tables.allowed.shape)
+        return tables.move_urns.urn if tables.move_urns else np.full(tables.allowed.shape, NO_URN)
+
+    @cached_property
+    def _disagreements(self) -> Array | None:
+        """[urns] the prior chance that two draws differ, as if each urn were a Dirichlet."""
+        if (self._urn == NO_URN).all():
+            return None
+        prior = MeanMDPs(self.tables, self.tables.at(0, np.zeros(1, np.uint64)))
+        chance = (1 - prior.repeats[0]).clip(0) * (1 - 1 / (prior.evidence[0] + 1))
+        expected, has_urn = np.zeros(self._urn.max() + 1), self._urn != NO_URN
+        expected[self._urn[has_urn]] = chance[has_urn]
+        return expected

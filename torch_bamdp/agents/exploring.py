@@ -1,0 +1,132 @@
+"""The planning agent's choice among the actions that no search has ruled out.
+
+The explorer proposes one. Where the budget pays for rollouts, they may overrule it.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..backends.costs import SECONDS_A_UNIT, rollout_cost, walk_cost
+from ..backends.interface import VECTOR, Backend, Rollouts, Walks
+from ..bounds.learner import WINDOW
+from ..model.belief import Property
+from ..model.checks import Array
+from ..model.slot_tables import SlotTables
+from ..model.streams import Stream, best_of, named, root_key
+from ..model.urns import Hyperstates
+from ..planning.options import Options
+from . import trials
+from .explorer import SWEEPS, Advice, Explorer
+
+WORK_AN_EXPANSION = 1e5  # of one decision, as in `backends.costs`
+_TRIAL_WORK, _TRIAL_RUNS = 2.5e8, 32  # for each expansion of the budget; they are spent once
+_MOST_TRIAL_BUDGET = 64  # expansions; beyond them a better choice of policy gains next to nothing
+_TRIALS_SHARE = 0.1  # of a decision's `seconds`, by which the first may overrun them
+_ROLLOUTS_SHARE = 0.1  # of the trials' work
+_SAME_VALUE = 1e-6  # of the largest value: float32 cannot tell actions apart that are closer
+_TAIL = 0.1  # the discount at which a rollout's own estimate stands for the rest
+_WALK_TAIL = 0.02  # a walk makes no such estimate
+_LEAST_SAMPLES = 2 * VECTOR
+_STALE = 2  # observations since the last decision, from which its values are only a rough start
+
+
+class Exploring:
+    """For `runs` runs from `start`, with a `budget` of expansions for each decision."""
+
+    def __init__(
+        self, backend: Backend, start: int, options: Options, budget: int, runs: int
+    ) -> None:
+        self.backend, self.tables, self.budget = backend, backend.tables, budget
+        self._explorer = Explorer(self.tables)
+        self._root = self.tables.at(start, named(root_key(options.seed), Stream.TRIALS))
+        self._trial_runs = _TRIAL_RUNS * min(budget, _MOST_TRIAL_BUDGET)
+        self._trial_work = min(
+            _TRIAL_WORK * min(budget, _MOST_TRIAL_BUDGET),
+            _TRIALS_SHARE * (options.seconds or math.inf) / SECONDS_A_UNIT,
+        )
+        # Values are handed on only when something is observed, so asking twice changes nothing.
+        self.memory = {
+            "start_values": np.zeros((runs, self.tables.states)),
+            "last_values": np.zeros((runs, self.tables.states)),
+            "has_acted": np.zeros(runs),
+            "unswept": np.full(runs, float(_STALE)),
+        }
+
+    def advise(self, runs: Array, nodes: Hyperstates) -> Advice:
+        memory, optimism = self.memory, np.full(len(runs), self._optimism)
+        is_stale = (memory["unswept"][runs] >= _STALE).any()  # runs in lockstep all agree on it
+        sweeps = self._explorer.first_sweeps if is_stale else SWEEPS
+        advice = self._explorer.advise(nodes, memory["start_values"][runs], optimism, sweeps)
+        memory["last_values"][runs], memory["has_acted"][runs] = advice.values, 1
+        return advice
+
+    def observe(self, runs: Array) -> None:
+        memory = self.memory
+        acted = np.unique(runs[memory["has_acted"][runs] > 0])
+        memory["start_values"][acted] = memory["last_values"][acted]
+        memory["has_acted"][acted] = memory["unswept"][acted] = 0
+        np.add.at(memory["unswept"], runs, 1)
+
+    def propose(self, nodes: Hyperstates, advice: Advice, contenders: Array) -> Array:
+        scores = np.where(contenders, advice.scores, -np.inf)
+        return best_of(scores, nodes.key, _SAME_VALUE * self.tables.ceiling)
+
+    def choose(self, nodes: Hyperstates, advice: Advice, contenders: Array) -> Array:
+        """[N] one of the `contenders` [N, A].
+
+        Each one's lead on the proposal is estimated twice: by the explorer's scores, and by paired
+        rollouts. The two are weighed by their precision, so noisy rollouts change little.
+        """
+        proposal = self.propose(nodes, advice, contenders)
+        run, action = np.nonzero(contenders & (contenders.sum(1, keepdims=True) > 1))
+        if not len(run) or (returns := self._returns(nodes, advice, run, action)) is None:
+            return proposal
+        proposed = np.flatnonzero(action == proposal[run])[np.unique(run, return_inverse=True)[1]]
+        lead = returns - returns[proposed]
+        scores, doubts = advice.scores[run, action], advice.doubts[run, action]
+        guess, least = scores - scores[proposed], (_SAME_VALUE * self.tables.ceiling) ** 2
+        doubt = guess**2 + doubts**2 + doubts[proposed] ** 2 + least
+        trust = doubt / (doubt + lead.var(1) / lead.shape[1])
+        estimate = np.full(contenders.shape, -np.inf)
+        estimate[run, action] = guess + trust * (lead.mean(1) - guess)
+        is_overruled = estimate.max(1) > _SAME_VALUE * self.tables.ceiling
+        return np.where(is_overruled, estimate.argmax(1), proposal)
+
+    def _returns(
+        self, nodes: Hyperstates, advice: Advice, run: Array, first: Array
+    ) -> Array | None:
+        """[n, samples] of a learner after the actions `first`; None if too few can be afforded."""
+        tables, backend = self.tables, self.backend
+        starts = replace(nodes, key=named(nodes.key, Stream.ROOT_ROLLOUTS))
+        if isinstance(tables, SlotTables):
+            steps = tables.steps_until(_TAIL)
+            samples = self._samples(rollout_cost(tables, steps))
+            if samples < _LEAST_SAMPLES:
+                return None
+            rollouts = Rollouts(samples, steps, self._rollout_optimism, math.inf, guesses_rest=True)
+            return backend.roll_out(starts[run], first, rollouts)
+        steps = tables.steps_until(_WALK_TAIL)
+        samples = self._samples(walk_cost(tables, steps, WINDOW))
+        can_walk = backend.learns_on_walks and tables.has(Property.INDEPENDENT_ROWS)
+        if samples < _LEAST_SAMPLES or not can_walk:
+            return None
+        unused = np.zeros(advice.values.shape, int)  # a walk with a window has no fixed policy
+        walks = Walks(samples, steps, advice.values, unused, WINDOW, math.inf)
+        return backend.walk(starts, run, first, walks)
+
+    def _samples(self, cost: float) -> int:
+        work = self.budget * WORK_AN_EXPANSION / self.tables.actions
+        return VECTOR * int(work / (VECTOR * cost))
+
+    @cached_property
+    def _optimism(self) -> float:
+        work, runs = self._trial_work, self._trial_runs
+        return trials.explorer_optimism(self._explorer, self._root, work, runs)
+
+    @cached_property
+    def _rollout_optimism(self) -> float:
+        work = _ROLLOUTS_SHARE * self._trial_work / self.backend.pace.slowness
+        return trials.rollout_optimism(self.backend, self._root, work)
