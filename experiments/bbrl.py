@@ -3,12 +3,16 @@
 from pathlib import Path
 
 import numpy as np
-from common import print_table, run_cells, sweep_parser, with_margin
+from common import run_cells, sweep_parser
+from rivals import best_records, milliseconds, print_comparison, rivals_for
 
 import torch_bamdp as tb
+from torch_bamdp.plots.figures import write_figure
+from torch_bamdp.plots.style import dress, legend, new_figure
+from torch_bamdp.simulation.result import margin
 from torch_bamdp.simulation.sweep import Cell
 
-AGENTS = ("planner", "greedy", "thompson", "beb")
+MEASURE = "discounted_return"
 
 
 def cells_of(arguments):
@@ -22,10 +26,27 @@ def cells_of(arguments):
         priors = {"accurate": name, "flat": f"U{name}"}
         for kind in (x for x in arguments.priors if priors[x] in files):
             prior = tb.load(files[priors[kind]], 0.95)
-            cells += [
-                Cell(f"{name}, {kind}", prior, x, *size, arguments.seed, truth) for x in AGENTS
-            ]
+            for agent, options in [("planner", {}), *rivals_for(prior, arguments.simulations)]:
+                cells.append(
+                    Cell(f"{name}, {kind}", prior, agent, *size, arguments.seed, truth, options)
+                )
     return cells
+
+
+def figure_of(records):
+    """Return against the time of a decision, with each rival at its best setting."""
+    panels = best_records(records, MEASURE)
+    columns = -(-len(panels) // 2)
+    figure, entries = new_figure(4 * columns + 1.5, 6.5), {}
+    for number, (problem, best) in enumerate(panels.items()):
+        axes = figure.add_subplot(2, columns, 1 + number // 2 + number % 2 * columns)
+        for agent, record in best.items():
+            mean, half = np.mean(record[MEASURE]), margin(np.std(record[MEASURE]), record["runs"])
+            entries[agent] = axes.errorbar(milliseconds(record), mean, half, fmt="o", capsize=3)
+        axes.set_xscale("log")
+        dress(axes, problem, "ms a decision", "discounted return, with 95% intervals")
+    legend(figure, entries, loc="outside right upper")
+    return figure
 
 
 def main(argv=None):
@@ -36,18 +57,14 @@ def main(argv=None):
     parser.add_argument(
         "--priors", nargs="+", choices=["accurate", "flat"], default=["accurate", "flat"]
     )
+    parser.add_argument("--simulations", type=int, default=500, help="of BAMCP, for each decision")
     arguments = parser.parse_args(argv)
     cells = cells_of(arguments)
     if not cells:
         parser.error(f"{arguments.folder} has no files named like GC-distrib.dat")
-    records, rows = run_cells(cells, arguments), []
-    for first in range(0, len(records), len(AGENTS)):
-        planner, *others = records[first : first + len(AGENTS)]
-        ours = np.array(planner["discounted_return"])
-        leads = [with_margin(ours - other["discounted_return"], 3) for other in others]
-        milliseconds = 1000 * planner["seconds"] / (planner["runs"] * planner["steps"])
-        rows.append([planner["problem"], with_margin(ours), *leads, f"{milliseconds:.2f}"])
-    print_table(["Prior", "Planner", *(f"minus {x}" for x in AGENTS[1:]), "ms a decision"], rows)
+    records = run_cells(cells, arguments)
+    write_figure(figure_of(records), arguments.output / "bbrl.png")
+    print_comparison(records, MEASURE, 3)
 
 
 if __name__ == "__main__":

@@ -1,34 +1,44 @@
-"""Total reward on the standard domains, from the default prior, over their customary runs."""
+"""Total reward on the standard domains, from the default prior, over their customary runs.
 
-from common import print_table, run_cells, sweep_parser, with_margin
+The planner is told the length of the run. Its rivals plan at γ = 0.95, as they were published.
+"""
+
+from dataclasses import replace
+
+from common import run_cells, sweep_parser
+from rivals import print_comparison, rivals_for
 
 import torch_bamdp as tb
 from torch_bamdp.domains.standard import DOMAINS
 from torch_bamdp.simulation.sweep import Cell
 
-AGENTS = ("planner", "greedy", "thompson", "beb")
+RUNS = {"chain": 200, "chain-tied": 200, "chain-semi-tied": 200, "grid10": 20, "maze": 6}
+USUAL_RUNS = 40
 
 
 def cells_of(arguments):
     cells = []
-    for name in arguments.domains:
-        size = (2, 2) if arguments.quick else (arguments.runs, DOMAINS[name].steps)
+    for name in arguments.domains or (["chain", "riverswim"] if arguments.quick else DOMAINS):
+        runs, steps = arguments.runs or RUNS.get(name, USUAL_RUNS), DOMAINS[name].steps
+        runs, steps = (2, 2) if arguments.quick else (runs, steps)
         prior, truth = tb.domain(name), tb.domain(name, known=True)
-        cells += [Cell(name, prior, agent, *size, arguments.seed, truth) for agent in AGENTS]
+        told, setting = (
+            replace(prior, discount=1, horizon=steps),
+            (runs, steps, arguments.seed, truth),
+        )
+        cells.append(Cell(name, told, "planner", *setting))
+        for agent, options in rivals_for(prior, arguments.simulations):
+            cells.append(Cell(name, prior, agent, *setting, options))
     return cells
 
 
 def main(argv=None):
     parser = sweep_parser(__doc__, "domains")
-    parser.add_argument("--runs", type=int, default=40)
-    parser.add_argument(
-        "--domains", nargs="+", choices=DOMAINS, default=["chain", "double-loop", "grid5"]
-    )
+    parser.add_argument("--runs", type=int, help="default: 200 on the chains, and fewer elsewhere")
+    parser.add_argument("--domains", nargs="+", choices=DOMAINS)
+    parser.add_argument("--simulations", type=int, default=100, help="of BAMCP, for each decision")
     arguments = parser.parse_args(argv)
-    rows = {}
-    for record in run_cells(cells_of(arguments), arguments):
-        rows.setdefault(record["problem"], []).append(with_margin(record["total_reward"], 1))
-    print_table(["Domain", *AGENTS], [[name, *row] for name, row in rows.items()])
+    print_comparison(run_cells(cells_of(arguments), arguments), "total_reward", 1)
 
 
 if __name__ == "__main__":

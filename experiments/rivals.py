@@ -1,0 +1,45 @@
+"""The agents that the planner is compared with, and the table that compares them."""
+
+import numpy as np
+from common import print_table, with_margin
+
+from torch_bamdp.model.tabulate import tables_of
+
+BONUSES = (0.03, 0.1, 0.3, 1, 3)  # that BEB is tuned over, in ranges of the rewards
+RIVALS = ("greedy", "thompson", "beb", "bamcp")
+
+
+def rivals_for(problem, simulations):
+    """Pairs of an agent and its options."""
+    bonuses = [("beb", {"bonus": round(x * tables_of(problem).scale, 9)}) for x in BONUSES]
+    return [("greedy", {}), ("thompson", {}), *bonuses, ("bamcp", {"simulations": simulations})]
+
+
+def milliseconds(record):
+    return 1000 * record["seconds"] / (record["runs"] * record["steps"])
+
+
+def best_records(records, measure):
+    """For each problem and agent, its best setting. That is chosen on these very runs, which
+    favours the rivals."""
+    best = {}
+    for record in records:
+        best.setdefault(record["problem"], {}).setdefault(record["agent"], []).append(record)
+    return {
+        problem: {x: max(own, key=lambda one: np.mean(one[measure])) for x, own in agents.items()}
+        for problem, agents in best.items()
+    }
+
+
+def print_comparison(records, measure, digits):
+    """The planner's mean and its paired lead on each rival; then the time of a decision."""
+    leads, times = [], []
+    for problem, best in best_records(records, measure).items():
+        ours = np.array(best["planner"][measure])
+        cells = [with_margin(ours - best[x][measure], digits) for x in RIVALS]
+        bonus = f"{best['beb']['options']['bonus']:g}"
+        leads.append([problem, len(ours), with_margin(ours, digits), *cells, bonus])
+        times.append([problem, *(f"{milliseconds(best[x]):.2g}" for x in ("planner", *RIVALS))])
+    print_table(["Problem", "Runs", "Planner", *(f"minus {x}" for x in RIVALS), "BEB's β"], leads)
+    print()
+    print_table(["ms a decision", "planner", *RIVALS], times)
