@@ -27,8 +27,10 @@ def successes(name, episodes, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--episodes", type=int, default=300)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=0, help="the first")
+    parser.add_argument("--seeds", type=int, default=1, help="how many")
     arguments = parser.parse_args()
+    episodes, seeds = arguments.episodes, range(arguments.seed, arguments.seed + arguments.seeds)
     for name in ("planner", "greedy"):
-        late = successes(name, arguments.episodes, arguments.seed)[arguments.episodes // 2 :]
-        print(f"{name}: reached the goal in {sum(late)} of the last {len(late)} episodes")
+        goals = [sum(successes(name, episodes, seed)) for seed in seeds]
+        print(f"{name}: goals in {episodes} episodes, by seed: {goals}; in all, {sum(goals)}")
