@@ -46,10 +46,9 @@ class Greedy(Policy):
 
     def flat_scores(self, nodes: Hyperstates, steps: int | None) -> Array:
         """[N, A] their action values where the prior is flat, and so is not stored in full."""
-        mdps, discount = MeanMDPs(self.tables, nodes), self.tables.discount
+        mdps = MeanMDPs(self.tables, nodes)
         mdps.reward += self.flat_bonus(mdps, nodes)
-        values = mdps.action_values(mdps.values(discount, steps and steps - 1), discount)
-        return values[np.arange(len(nodes)), nodes.state]
+        return mdps.solve(self.tables.discount, steps)[np.arange(len(nodes)), nodes.state]
 
     def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array | float:
         return 0.0

@@ -21,6 +21,7 @@ from .pace import HOST_NUMBERS, Pace
 
 FLOAT32_HORIZON = 51  # the longest effective horizon that float32 solves well
 OWN_CHOICE = -1
+SWEEPS_A_POLICY = 8  # on the chosen actions alone, between two sweeps of all actions
 VECTOR = 16  # samples come in multiples of this, which fill a CPU's vector registers
 _WARM_UP_HORIZONS, _LONGEST_WARM_UP = 3, 300  # after 3 effective horizons, 5% of an error is left
 

@@ -1,5 +1,6 @@
 """The mean MDPs of some hyper-states, on the host, at the cost of their listed moves."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -7,13 +8,13 @@ from scipy.sparse import csr_array
 
 from ..model.arrays import row_max
 from ..model.checks import Array
-from ..model.tables import Tables
+from ..model.tables import Tables, annuity
 from ..model.urns import Hyperstates
 
 _ACCURACY = 1e-7  # of a value, for rewards in [0, 1]
 _MOST_WORK = 3e8  # as in `costs`. The values only guide a choice, so rough ones do no harm
 _SWEEP_WORK, _ROW_WORK, _MOVE_WORK = 2e4, 5, 1.5  # of one sweep
-_MOST_ELIMINATED = 1000  # states
+_MOST_ELIMINATED = 1000  # states; one dense solve of more would use up `_MOST_WORK`
 _MOST_IMPROVEMENTS = 30
 
 
@@ -78,30 +79,35 @@ class MeanMDPs:
         return np.bincount(self._row, entries, self._jump.size).reshape(self.shape)
 
     def values(self, discount: float, steps: int | None = None) -> Array:
-        """[N, S] nearly the optimal values with `steps` decisions left; None means no end."""
+        """[N, S] nearly the optimal values with `steps` decisions left; None means no end.
+
+        This is value iteration, and the middle of its last change stands for the sweeps left out.
+        A single small MDP with no end is also solved for its greedy policy now and then.
+        """
         n, states, _ = self.shape
-        values, most = np.zeros((n, states)), max(int(_MOST_WORK / self._sweep_work), 1)
-        if steps == 0:
+        values, left = np.zeros((n, states)), math.inf if steps is None else steps
+        if not left:
             return values
-        is_small = steps is None and n == 1 and states <= _MOST_ELIMINATED
+        most = min(max(int(_MOST_WORK / self._sweep_work), 1), left)
         period = 1 + int(states**3 / (_MOST_IMPROVEMENTS * self._sweep_work))
-        for sweep in range(
-            1, 1 + min(most, steps or most, period * _MOST_IMPROVEMENTS if is_small else most)
-        ):
+        if eliminates := steps is None and n == 1 and states <= _MOST_ELIMINATED:
+            most = min(most, period * _MOST_IMPROVEMENTS)
+        for sweep in range(1, int(most) + 1):
             action_values = self.action_values(values, discount)
             change = row_max(action_values) - values
             values += change
             low, high = change.min(1, keepdims=True), change.max(1, keepdims=True)
-            rest = _annuity(discount, None if steps is None else steps - sweep) * discount
-            if (high - low).max() * rest < _ACCURACY:
+            weight = annuity(discount, left - sweep) * discount
+            rest = (low + high) / 2 * weight
+            if (high - low).max() * weight < _ACCURACY:
                 break
-            if is_small and sweep % period == 0:
-                values, low, high = (
-                    self._values_of(action_values[0].argmax(1), discount),
-                    0 * low,
-                    0 * high,
-                )
-        return values + (low + high) / 2 * rest
+            if eliminates and sweep % period == 0:
+                values, rest = self._values_of(action_values[0].argmax(1), discount), 0
+        return values + rest
+
+    def solve(self, discount: float, steps: int | None) -> Array:
+        """[N, S, A] nearly the optimal action values, with `steps` decisions left."""
+        return self.action_values(self.values(discount, steps and steps - 1), discount)
 
     def visits(self, policy: Array, state: int, discount: float, steps: int) -> Array:
         """[S, A] the discounted visits of a policy [S] in the first MDP, over some steps."""
@@ -121,17 +127,11 @@ class MeanMDPs:
         return np.linalg.solve(np.eye(states) - discount * moves, self.reward.ravel()[pair])[None]
 
 
-def _annuity(discount: float, steps: int | None) -> float:
-    if steps is None:
-        return 1 / (1 - discount)
-    return steps if discount == 1 else (1 - discount**steps) / (1 - discount)
-
-
 def mean_policies(tables: Tables, nodes: Hyperstates) -> tuple[Array, Array]:
     """The best action [N, S] in each state of the mean MDPs, and the action values [N, A] now.
 
     With a horizon it is the best action now, for the node with the most steps left.
     """
-    mdps, steps = MeanMDPs(tables, nodes), tables.horizon and int(nodes.steps.max()) - 1
-    action_values = mdps.action_values(mdps.values(tables.discount, steps), tables.discount)
+    steps = tables.horizon and int(nodes.steps.max())
+    action_values = MeanMDPs(tables, nodes).solve(tables.discount, steps)
     return action_values.argmax(-1), action_values[np.arange(len(nodes)), nodes.state]

@@ -99,10 +99,7 @@ class Tables(ABC):
         xp = arrays_of(steps)
         if self.horizon is None:
             return xp.full(getattr(steps, "shape", ()), 1 / (1 - self.discount))
-        steps = xp.maximum(xp.floats(steps), 0.0)
-        if self.discount in (0, 1):
-            return steps if self.discount else xp.minimum(steps, 1)
-        return -xp.expm1(steps * math.log(self.discount)) / (1 - self.discount)
+        return annuity(self.discount, xp.maximum(xp.floats(steps), 0.0))
 
     def steps_until(self, weight: float) -> int:
         """The steps after which the discount has fallen to `weight`, or the problem has ended."""
@@ -204,3 +201,11 @@ class Tables(ABC):
         key = xp.derive(xp.named(nodes.key, Stream.CHILDREN), branch)
         state = xp.constant(self.next_state)[nodes.state, branch]
         return Hyperstates(nodes.prior, counts, state, nodes.steps - 1, key)
+
+
+def annuity(discount: float, steps: Any) -> Any:
+    """The value of a reward of 1 on each of `steps` steps, which may be infinitely many."""
+    xp = arrays_of(steps)
+    if discount in (0, 1):
+        return steps if discount else xp.minimum(steps, 1)
+    return -xp.expm1(steps * math.log(discount)) / (1 - discount)

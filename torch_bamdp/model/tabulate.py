@@ -21,7 +21,7 @@ _MOST_PIECES = 256  # a larger remainder is counted as an error
 _TOO_FEW_PIECES = 0.01  # the chance that any row of a drawn MDP would need more than it may have
 _SLOTS_A_LISTED_MOVE = 3  # that the fused kernels work through in the same time
 _LONGEST_SWEPT = 100  # effective horizon; beyond it, a drawn MDP is better solved by elimination
-_MOST_ELIMINATED = 300  # states
+_MOST_ELIMINATED = 300  # states; with more, eliminating in every drawn MDP is slower still
 _ROOMY = 2**22  # slots that are stored with no second thought
 
 Built = TypeVar("Built")

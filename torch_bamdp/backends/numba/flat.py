@@ -13,11 +13,11 @@ from ...model.checks import Array
 from ...model.flat_tables import FlatTables
 from ...model.streams import Stream, counter_of
 from ...model.tabulate import REMAINDER
+from ..interface import SWEEPS_A_POLICY
 from .compiling import inline, kernel, routine
 from .lists import log_gamma, lot, payoff_of, support_size, word_of
 
 _PIECES = counter_of(Stream.PIECES)
-_SWEEPS_A_POLICY = 8  # on the chosen actions alone, between two sweeps of all actions
 
 
 class Work(NamedTuple):
@@ -195,7 +195,7 @@ def solve(
             rest = 1 / (1 - rules.discount)
             return (rules.discount * low - noise) * rest, (rules.discount * high + noise) * rest
         size = keep(values, work.fresh[0], work)
-        for _ in range(_SWEEPS_A_POLICY * chooses):
+        for _ in range(SWEEPS_A_POLICY * chooses):
             sweep(rules, values, False, work)
             size = keep(values, work.fresh[0], work)
 

@@ -19,12 +19,10 @@ from ...model.checks import Array
 from ...model.flat_tables import FlatTables
 from ...model.tables import Tables
 from ...model.urns import Hyperstates
-from ..interface import Request
+from ..interface import SWEEPS_A_POLICY, Request
 from .solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
 from .summary import Valued, control_of, summarise
 from .sums import scatter_sum
-
-_SWEEPS_A_POLICY = 8  # on the chosen actions alone, between two sweeps of all actions
 
 
 class Solvable(Protocol):
@@ -151,7 +149,7 @@ def bracket(
         if not sweep or (high - low <= noise.clamp(min=tolerance * (1 - discount))).all():
             break
         chain = mdps.following(policy)
-        for _ in range(_SWEEPS_A_POLICY):
+        for _ in range(SWEEPS_A_POLICY):
             fresh = chain.action_values(fresh)[:, 0]
         values = fresh - (fresh.amax(0) + fresh.amin(0)) / 2
     noise = noise / max(discount, EPSILON)  # so that it also covers one more backup

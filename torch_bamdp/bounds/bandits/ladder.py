@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...model.checks import Array
+from ...model.tables import annuity
 
 # The states left out have a chance of about the grain over this, for each step that counts.
 _RARITY = 10
@@ -27,10 +28,7 @@ class Timing:
         return cls(discount, horizon if horizon and discount**horizon >= _UNFELT else math.inf)
 
     def annuity(self, steps: Any) -> Any:
-        """The value of a reward of 1 on each of `steps` steps."""
-        if self.discount in (0, 1):
-            return steps if self.discount else np.minimum(steps, 1)
-        return -np.expm1(steps * math.log(self.discount)) / (1 - self.discount)
+        return annuity(self.discount, steps)
 
     def left(self, time: Any) -> Any:
         """The annuity of the steps that are left at `time`."""
