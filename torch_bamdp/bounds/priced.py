@@ -21,6 +21,7 @@ import torch
 
 from ..backends.costs import tape_cost
 from ..backends.devices import chunks
+from ..backends.torch.crowding import threads_that_pay
 from ..backends.torch.solving import MDPs, optimal
 from ..model import streams
 from ..model.belief import NO_URN, Property
@@ -147,7 +148,8 @@ class Relaxation:
     def sample(self, key: Array) -> Array:
         """One sample of the bound for each key, at most `cap`."""
         parts = chunks(len(key), len(self.origin) * visits(self.tables), self.device)
-        bounds = [price(self._tapes(key[part]), self.device) for part in parts]
+        with threads_that_pay(self.device):
+            bounds = [price(self._tapes(key[part]), self.device) for part in parts]
         return np.minimum(self.base + np.concatenate(bounds), self.cap)
 
     def _tapes(self, key: Array) -> Tapes:

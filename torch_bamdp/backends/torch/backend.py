@@ -23,6 +23,7 @@ from ..interface import VECTOR, Backend, Request, Rollouts, Sums, Walks
 from ..mean import mean_policies
 from ..pace import pace_of
 from . import bandit, flat
+from .crowding import threads_that_pay
 from .draws import Placed
 from .rollouts import roll_out
 from .solving import MDPs, greedy, optimal, rounding
@@ -147,7 +148,8 @@ class TensorBackend(Backend):
             fit = max(self.chunk // numbers, min(VECTOR, 4 * self.chunk // numbers), 1)
             stop = min(start + max(fit // samples, 1), count)
             try:
-                run(slice(start, stop), fit)
+                with threads_that_pay(self.device):
+                    run(slice(start, stop), fit)
                 start = stop
             except (MemoryError, RuntimeError) as error:
                 if not is_out_of_memory(error):

@@ -1,0 +1,39 @@
+"""The tensor backend on busy cores. `benchmarks/large.py` times it."""
+
+import pytest
+import torch
+
+import torch_bamdp as tb
+from torch_bamdp.backends.torch import crowding
+
+
+@pytest.fixture
+def cores(monkeypatch, threads):
+    """Sets whether they are busy, by what counts as a stall."""
+
+    def set_busy(are_busy):
+        crowding._are_crowded.cache_clear()
+        monkeypatch.setattr(crowding, "_STALL_SECONDS", -1 if are_busy else 1000)
+
+    threads(2)
+    yield set_busy
+    crowding._are_crowded.cache_clear()
+
+
+@pytest.mark.parametrize(
+    ("are_busy", "device", "count"), [(True, "cpu", 1), (False, "cpu", 2), (True, "cuda", 2)]
+)
+def test_only_busy_cores_get_one_thread_and_only_for_a_while(cores, are_busy, device, count):
+    cores(are_busy)
+    with crowding.threads_that_pay(torch.device(device)):
+        assert torch.get_num_threads() == count
+    assert torch.get_num_threads() == 2
+
+
+@pytest.mark.parametrize("name", ["chain", "chain-tied", "double-loop"])
+def test_a_seed_gives_one_answer_on_busy_and_idle_cores(cores, name):
+    problem, answers = tb.domain(name), set()
+    for are_busy in (True, False):
+        cores(are_busy)
+        answers.add(tb.leaf_bounds(problem, 3001, backend="torch"))
+    assert len(answers) == 1

@@ -1,0 +1,47 @@
+"""One thread for tensor operations while other programs keep the cores busy.
+
+PyTorch's CPU threads spin while they wait for each other. When one of them has no core, every
+operation then takes a time slice of the scheduler: milliseconds in place of microseconds.
+"""
+
+import time
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache, lru_cache
+from typing import Any
+
+import torch
+
+_GRAIN = 2**15  # numbers for which PyTorch takes one more thread
+_PROBE_SECONDS = 0.015  # several time slices, since a lucky one shows nothing
+_STALL_SECONDS = 0.001  # for an operation that takes microseconds
+_VERDICT_SECONDS = 1  # for which a probe stands, so that probing costs little
+
+
+def threads_that_pay(device: torch.device) -> AbstractContextManager[Any]:
+    threads = torch.get_num_threads()
+    if device.type != "cpu" or threads == 1:
+        return nullcontext()
+    if not _are_crowded(threads, time.monotonic() // _VERDICT_SECONDS):
+        return nullcontext()
+    # `torch.set_num_threads` would reach the user's other threads, and change MKL's mode for good.
+    return _openmp().limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _are_crowded(threads: int, period: float) -> bool:
+    """Whether tiny operations on all threads stall for a third of the time."""
+    numbers = torch.empty(threads * _GRAIN, dtype=torch.uint8, device="cpu")
+    started = now = time.perf_counter()
+    stalled = 0.0
+    while now - started < _PROBE_SECONDS:
+        numbers.fill_(1)
+        before, now = now, time.perf_counter()
+        stalled += (now - before) * (now - before > _STALL_SECONDS)
+    return stalled > (now - started) / 3
+
+
+@cache
+def _openmp() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="openmp")
