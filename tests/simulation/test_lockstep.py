@@ -53,6 +53,20 @@ def test_one_seed_gives_every_agent_the_same_mdps():
     assert float((first + second).mean()) == pytest.approx(1 / 3, abs=0.03)  # E |θ₁ − θ₂|
 
 
+def test_ties_are_broken_alike_by_agents_that_come_to_them_at_different_steps():
+    """Two roads lead to a choice that looks like a tie. The discount decides which is taken."""
+    moves, rewards = np.zeros((4, 2, 4)), np.zeros((4, 2))
+    moves[0, 0, 2] = moves[0, 1, 1] = moves[1, :, 2] = moves[2:, :, 3] = 1
+    rewards[0, 0], rewards[1] = 1, 2
+    paid = rewards + np.outer(np.arange(4) == 2, [0, 10])
+    firsts = []
+    for discount in (0.4, 0.9):
+        prior, truth = (tb.Problem(moves, x, discount) for x in (rewards, paid))
+        firsts.append(tb.simulate(prior, "greedy", 40, 3, truth).total_reward)
+    assert set(firsts[0].tolist()) == {1, 11}
+    assert (firsts[1] - firsts[0]).tolist() == [1] * 40
+
+
 def test_returns_average_to_the_policys_exact_value():
     problem = random_problem(3, 3, 2, discount=0.9, horizon=4, terminal=[0, 0, 1])
     exact = enumerate_values(replace(problem, allowed=[[1, 0]] * 3))[0]

@@ -88,6 +88,7 @@ class Lockstep:
             if kind
             else Custom(problem, options, self.runs, agent)
         )
+        self._visits = np.zeros((self.runs, self.tables.states), np.int64)
         self._done = 0, np.zeros((3, self.runs))  # steps; reward, regret and discounted reward
         self._curves = np.zeros((2, 2, self.steps))  # means and spreads, of reward and regret
 
@@ -123,7 +124,11 @@ class Lockstep:
         self, step: int, live: Array, counts: Counts, state: Array
     ) -> tuple[Counts, Observations, Array]:
         """The counts of all runs after one step of the `live` ones, what they saw, and regrets."""
-        tables, key = self.tables, streams.derive(self.key[live], step)
+        # Agents that come to a state at different steps still break its ties alike, which pairs
+        # their runs more closely.
+        tables, visit = self.tables, self._visits[live, state]
+        key = streams.derive(self.key[live], visit * tables.states + state)
+        self._visits[live, state] += 1
         left = np.full(len(live), tables.steps - step)
         action = self.policy.act(live, Hyperstates(tables.prior, counts[live], state, left, key))
         seen, regret = self.worlds.step(live, state, action, step)
