@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from oracles import random_problem
+from scipy import stats
 
 import torch_bamdp as tb
 from torch_bamdp.agents import trials
-from torch_bamdp.agents.explorer import Explorer
+from torch_bamdp.agents.explorer import Explorer, choice_value
 from torch_bamdp.backends.mean import MeanMDPs
 from torch_bamdp.model.streams import root_key
 from torch_bamdp.model.tabulate import slot_tables_of, tables_of
@@ -40,6 +41,31 @@ def test_a_flat_prior_gets_the_same_advice_however_it_is_stored():
         scores.append(advice.scores)
     assert tables_of(problem) is not slot_tables_of(problem)
     assert scores[0] == pytest.approx(scores[1]) and np.ptp(scores[0]) > 0
+
+
+@pytest.mark.parametrize("lead", [0, 0.5, 2, 10])
+def test_a_choice_is_worth_about_the_gain_of_the_better_of_two_normal_values(lead):
+    gain = stats.norm(-lead, 2**0.5).expect(lb=0)
+    assert choice_value(np.array([3, -np.inf, 3 + lead]), np.ones(3)) == pytest.approx(
+        gain, abs=0.02
+    )
+    assert choice_value(np.array([3.0, 3 + lead]), np.array([0.0, 1])) == 0
+
+
+@pytest.mark.parametrize("fork", [0, 1])
+def test_it_takes_the_route_that_leaves_it_a_choice(fork):
+    """Each action leads to a room. One room has two doors that may stick, and the other has one."""
+    counts, rewards, allowed = np.zeros((4, 2, 4)), np.zeros((4, 2, 4)), np.ones((4, 2), bool)
+    counts[0, [0, 1], [1, 2]] = counts[1, :, 1] = counts[2, :, 2] = counts[1:, :, 3] = 1
+    rewards[1:3, :, 3], allowed[2 - fork, 1] = 1, False
+    problem = tb.Problem(
+        tb.Dirichlet(counts), rewards, 0.9, allowed=allowed, terminal=np.arange(4) == 3
+    )
+    tables = tables_of(problem)
+    advice = Explorer(tables).advise(tables.at(0, root_key(0)), np.zeros((1, 4)), np.zeros(1), 40)
+    plan = tb.plan(problem, max_loss=0, seed=0)
+    assert plan.certified and plan.action == fork
+    assert advice.scores[0, fork] > advice.scores[0, 1 - fork] + 0.01
 
 
 def gamble(horizon, states=2):

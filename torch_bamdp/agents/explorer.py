@@ -2,6 +2,7 @@
 
 The bonus is an *optimism* times the standard deviation of the row's outcome, over its evidence
 plus 1. It fades as the run nears its end, and where the world turns out less noisy than expected.
+A state has a further bonus if its best action has a close rival, and both are in doubt.
 """
 
 import math
@@ -23,8 +24,10 @@ SWEEPS = 8  # after one observation; the values go on from those of the last dec
 _SWEEPS_A_BONUS = 4  # working the bonus out costs as much as so many sweeps
 # These two were fitted to runs on MDPs drawn from flat priors. Learning pays for the rest of the
 # run, so the best schedules explore early.
-_USUAL_OPTIMISM, _FADING = 1.5, 2
+_USUAL_OPTIMISM, _FADING = 1, 2
 _USUAL_DISAGREEMENT = 0.5  # is added to both sides of the ratio: one flat row's worth
+_CHOICE_SHARE = 0.25  # which action is better is learned once, but its bonus is paid at each visit
+_SOFTNESS = 0.8  # with it, softplus is close to the mean gain of the better of two normal values
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ class Explorer:
     @property
     def usual_optimism(self) -> float:
         """It grows with the steps that there are for each row."""
-        return _USUAL_OPTIMISM * math.log1p(self.tables.ceiling / self.tables.allowed.sum())
+        rows = self.tables.allowed[~self.tables.terminal].sum()
+        return _USUAL_OPTIMISM * math.log1p(self.tables.ceiling / max(rows, 1))
 
     @property
     def first_sweeps(self) -> int:
@@ -52,21 +56,24 @@ class Explorer:
         """Sweep on from `values` [N, S], with an `optimism` [N] for each node."""
         tables, left = self.tables, int(nodes.steps[0])
         mdps, discount = MeanMDPs(tables, nodes), min(tables.discount, 1 - 1 / left)
-        weight = optimism[:, None, None] * float(tables.annuity(left) / tables.ceiling) ** _FADING
+        fading = float(tables.annuity(left) / tables.ceiling) ** _FADING
+        weight = optimism[:, None, None] * fading
         per_deviation = weight * self._noise(nodes) / (mdps.evidence + 1)
         reward_deviation, reward_evidence = self._rewards(mdps)
+        reward_variance = reward_deviation**2 / reward_evidence
         for sweep in range(sweeps):
+            plain = mdps.action_values(values, discount)
             if sweep % _SWEEPS_A_BONUS == 0:
                 deviation = mdps.deviations(values, discount)
+                doubts = np.sqrt(deviation**2 / (mdps.evidence + 1) + reward_variance)
                 bonus = per_deviation * deviation + weight * reward_deviation / reward_evidence
+                bonus += fading * _CHOICE_SHARE * choice_value(plain + bonus, doubts)[..., None]
             # Bonuses feed on the values that they raise, so no action may pass the best outcome.
             most = 1 + discount * values.max(1)[:, None, None]
-            plain = mdps.action_values(values, discount)
             values = row_max(np.minimum(plain + bonus, most))
         here = np.arange(len(nodes)), nodes.state
-        variance = deviation**2 / (mdps.evidence + 1) + reward_deviation**2 / reward_evidence
         # Among the actions that reach the cap, the plain values and the bonuses still decide.
-        return Advice(values, (plain + bonus)[here], np.sqrt(variance[here]))
+        return Advice(values, (plain + bonus)[here], doubts[here])
 
     def _rewards(self, mdps: MeanMDPs) -> tuple[Array | float, Array | float]:
         """The standard deviation of each Bernoulli reward, and its evidence plus 1."""
@@ -114,3 +121,17 @@ class Explorer:
         expected, has_urn = np.zeros(self._urn.max() + 1), self._urn != NO_URN
         expected[self._urn[has_urn]] = chance[has_urn]
         return expected
+
+
+def choice_value(scores: Array, doubts: Array) -> Array:
+    """[...] about what it would gain to learn whether a rival beats the best action.
+
+    `scores` and their standard deviations `doubts` are [..., A]. Only the doubt that both actions
+    have counts, since a sure action often just leads back to the doubtful one.
+    """
+    best = scores.argmax(-1)[..., None]
+    lead = np.take_along_axis(scores, best, -1) - scores
+    np.put_along_axis(lead, best, np.inf, -1)
+    scale = _SOFTNESS * np.minimum(doubts, np.take_along_axis(doubts, best, -1))
+    distance = np.divide(lead, scale, out=np.full(lead.shape, np.inf), where=scale > 0)
+    return row_max(scale * np.log1p(np.exp(-distance)))
