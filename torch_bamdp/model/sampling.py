@@ -38,7 +38,8 @@ NO_COST = -60.0  # the logarithm of a proposal of that method that is too small 
 FLOOR = {torch.float32: -25.0, torch.float64: -60.0}
 
 _IN_CACHE = 2**18  # draws whose thirty-odd passes stay in a CPU's cache
-_FEW_DRAWS = 2**12  # that cost a CPU less than the operations' own overhead
+_FEW_DRAWS = 2**14  # that cost a CPU less than the operations' own overhead
+_ATTEMPTS_AT_ONCE = 4  # after which so few draws seldom have a rejected one left
 
 
 def is_small(shape: Array) -> Array:
@@ -105,15 +106,16 @@ def _attempt_small(
 ) -> None:
     """Write a proposal's logarithm and its margin; it is accepted where the margin is positive."""
     _halves(word, boost, margin)
-    lot = boost.add(1).mul_(0.5)
+    lot = torch.rsub(boost, 0.5, alpha=-0.5)
     z = torch.mul(lot, mass, out=boost)
     tail = _places(operator.gt, z, 1)
-    z.log_().mul_(1 / shape)
+    z.log_().mul_(shape.reciprocal())
     cost = z.clamp(NO_COST, 0).exp_()
-    row = tail // z.shape[-1]
-    shape, mass = shape[row, 0], mass[row, 0]
-    z.view(-1)[tail] = far = (1 - ((1 - lot.view(-1)[tail]) * mass / (mass - 1)).log()).log()
-    cost.view(-1)[tail] = (1 - shape) * far
+    row = _rows_of(tail, z.shape[1])
+    shape, mass = (x.view(-1).index_select(0, row) for x in (shape, mass))
+    far = (1 - ((1 - lot.view(-1).index_select(0, tail)) * mass / (mass - 1)).log()).log()
+    z.view(-1).scatter_(0, tail, far)
+    cost.view(-1).scatter_(0, tail, (1 - shape) * far)
     margin.add_(cost).neg_()
 
 
@@ -134,6 +136,11 @@ def _places(compare: Callable[[Any, float], Any], values: Tensor, limit: float) 
     if values.is_cpu:
         return torch.from_numpy(np.flatnonzero(compare(values.numpy(), limit)))
     return compare(values.view(-1), limit).nonzero()[:, 0]
+
+
+def _rows_of(places: Tensor, width: int) -> Tensor:
+    """Of flat indices. On the CPU, NumPy divides whole numbers far sooner."""
+    return torch.from_numpy(places.numpy() // width) if places.is_cpu else places // width
 
 
 @dataclass(frozen=True)
@@ -159,16 +166,25 @@ class _Rows:
         rejected, done = _places(operator.le, margin, 0), 1
         while len(rejected):
             # Several attempts at once save trips to the host, and cost little once few are left.
-            more = 1 if key.is_cpu and len(rejected) > _FEW_DRAWS else 3
-            row, tries = rejected // n, torch.arange(done, done + more, device=key.device)
-            counter = self.entry[row, None] + tries * self.stride
-            word = derive(key[self.node[row], rejected % n, None], counter)
+            more = 1 if key.is_cpu and len(rejected) > _FEW_DRAWS else _ATTEMPTS_AT_ONCE
+            row = _rows_of(rejected, n)
+            node, entry = (x.index_select(0, row) for x in (self.node, self.entry))
+            keys = key.reshape(-1).index_select(0, rejected.add(node - row, alpha=n))
+            tries = torch.arange(done, done + more, device=key.device)[:, None]
+            word = derive(keys, entry + tries * self.stride)
             values, margins = a.new_empty(2, *word.shape)
-            attempt(a[row], b[row], word, values, margins)
-            first = (margins > 0).byte().argmax(1, keepdim=True)
-            value.view(-1)[rejected] = values.gather(1, first)[:, 0]
-            margin.view(-1)[rejected] = last = margins.gather(1, first)[:, 0]
-            rejected, done = rejected[last <= 0], done + more
+            own = (x.view(-1).index_select(0, row).repeat(more) for x in (a, b))
+            attempt(*(x.view(-1, 1) for x in (*own, word, values, margins)))
+            first, last = values[-1], margins[-1]
+            for k in reversed(range(more - 1)):
+                is_accepted = margins[k] > 0
+                first, last = (
+                    values[k].where(is_accepted, first),
+                    margins[k].where(is_accepted, last),
+                )
+            value.view(-1).scatter_(0, rejected, first)
+            margin.view(-1).scatter_(0, rejected, last)
+            rejected, done = rejected.index_select(0, _places(operator.le, last, 0)), done + more
         return value, margin
 
     def small(self, shape: Tensor) -> tuple[Tensor, Tensor]:

@@ -70,9 +70,10 @@ def vectors(rows: int, dtype: Any) -> Array:
 def work_for(model: Model, eliminates: bool) -> Work:
     dtype, draws = model.chance.dtype, len(model.entry)
     pairs, states = len(model.allowed), model.states
-    moves, mean = (vectors(len(model.chance), dtype) for _ in range(2))
+    moves, mean = vectors(2 * len(model.chance), dtype).reshape(2, -1, LANES)
     moves[:] = mean[:] = model.chance[:, None]
-    d, c, factor = (vectors(math.ceil(draws / LANES), np.float32).ravel() for _ in range(3))
+    d, c, factor = vectors(3 * math.ceil(draws / LANES), np.float32).reshape(3, -1)
+    above, below, centre, fresh, potential = vectors(5 * states, dtype).reshape(5, -1, LANES)
     block = LANES * math.ceil(max(BLOCK, model.slots) / LANES)
     marks = np.zeros((2, block), np.uint16)
     return Work(
@@ -91,15 +92,15 @@ def work_for(model: Model, eliminates: bool) -> Work:
         reward=vectors(pairs, dtype),
         mean=mean,
         mean_reward=vectors(pairs, dtype),
-        above=vectors(states, dtype),
-        below=vectors(states, dtype),
-        centre=vectors(states, dtype),
-        fresh=vectors(states, dtype),
+        above=above,
+        below=below,
+        centre=centre,
+        fresh=fresh,
         choice=vectors(states, np.int32),
         system=vectors(states * (states + 1) * eliminates, dtype),
         policy=np.zeros(pairs, bool),
         regret=vectors(model.actions, np.float64),
-        potential=vectors(states, dtype),
+        potential=potential,
     )
 
 
