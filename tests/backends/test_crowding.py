@@ -21,11 +21,17 @@ def cores(monkeypatch, threads):
 
 
 @pytest.mark.parametrize(
-    ("are_busy", "device", "count"), [(True, "cpu", 1), (False, "cpu", 2), (True, "cuda", 2)]
+    ("are_busy", "device", "numbers", "count"),
+    [
+        (True, "cpu", 10**7, 1),
+        (False, "cpu", 10**7, 2),
+        (False, "cpu", 99, 1),
+        (True, "cuda", 99, 2),
+    ],
 )
-def test_only_busy_cores_get_one_thread_and_only_for_a_while(cores, are_busy, device, count):
+def test_busy_cores_and_small_work_get_one_thread(cores, are_busy, device, numbers, count):
     cores(are_busy)
-    with crowding.threads_that_pay(torch.device(device)):
+    with crowding.threads_that_pay(torch.device(device), numbers):
         assert torch.get_num_threads() == count
     assert torch.get_num_threads() == 2
 

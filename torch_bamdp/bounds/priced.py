@@ -147,8 +147,9 @@ class Relaxation:
 
     def sample(self, key: Array) -> Array:
         """One sample of the bound for each key, at most `cap`."""
-        parts = chunks(len(key), len(self.origin) * visits(self.tables), self.device)
-        with threads_that_pay(self.device):
+        numbers = len(self.origin) * visits(self.tables)
+        parts = chunks(len(key), numbers, self.device)
+        with threads_that_pay(self.device, len(key) * numbers):
             bounds = [price(self._tapes(key[part]), self.device) for part in parts]
         return np.minimum(self.base + np.concatenate(bounds), self.cap)
 

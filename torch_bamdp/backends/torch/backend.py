@@ -148,7 +148,7 @@ class TensorBackend(Backend):
             fit = max(self.chunk // numbers, min(VECTOR, 4 * self.chunk // numbers), 1)
             stop = min(start + max(fit // samples, 1), count)
             try:
-                with threads_that_pay(self.device):
+                with threads_that_pay(self.device, (stop - start) * min(samples, fit) * numbers):
                     run(slice(start, stop), fit)
                 start = stop
             except (MemoryError, RuntimeError) as error:

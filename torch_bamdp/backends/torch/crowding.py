@@ -1,4 +1,4 @@
-"""One thread for tensor operations while other programs keep the cores busy.
+"""One thread for tensor operations that are small, or while other programs keep the cores busy.
 
 PyTorch's CPU threads spin while they wait for each other. When one of them has no core, every
 operation then takes a time slice of the scheduler: milliseconds in place of microseconds.
@@ -12,16 +12,18 @@ from typing import Any
 import torch
 
 _GRAIN = 2**15  # numbers for which PyTorch takes one more thread
+_SMALL = 4 * _GRAIN  # numbers in a tensor, up to which a second thread gains nothing
 _PROBE_SECONDS = 0.015  # several time slices, since a lucky one shows nothing
 _STALL_SECONDS = 0.001  # for an operation that takes microseconds
 _VERDICT_SECONDS = 1  # for which a probe stands, so that probing costs little
 
 
-def threads_that_pay(device: torch.device) -> AbstractContextManager[Any]:
+def threads_that_pay(device: torch.device, numbers: int) -> AbstractContextManager[Any]:
+    """For work on tensors of about so many `numbers`."""
     threads = torch.get_num_threads()
     if device.type != "cpu" or threads == 1:
         return nullcontext()
-    if not _are_crowded(threads, time.monotonic() // _VERDICT_SECONDS):
+    if numbers > _SMALL and not _are_crowded(threads, time.monotonic() // _VERDICT_SECONDS):
         return nullcontext()
     # `torch.set_num_threads` would reach the user's other threads, and change MKL's mode for good.
     return _openmp().limit(limits=1)

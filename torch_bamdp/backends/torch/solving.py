@@ -174,10 +174,13 @@ def accumulate(chain: MDPs, gain: Tensor) -> Tensor:
         # Blocks need matrix products, which only float64 keeps clear of TF32.
         system = system.permute(2, 0, 1).to(torch.float64 if states > _BLOCK else gain.dtype)
         return _solve_in_blocks(system)[..., 0].T.to(gain.dtype)
+    columns, pivots = system.split(1, 1), system.diagonal().unbind(1)
     for k in range(states):
-        row = system[k, k + 1 :] / system[k, k]
-        system[:, k + 1 :].addcmul_(system[:, k, None], row, value=-1)
-        system[k, k + 1 :] = row
+        rest = system.narrow(1, k + 1, states - k)
+        own = rest[k]
+        row = own / pivots[k]
+        rest.addcmul_(columns[k], row, value=-1)
+        own.copy_(row)
     return system[:, -1]
 
 
