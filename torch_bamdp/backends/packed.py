@@ -1,6 +1,7 @@
 """A problem as the plain arrays that fused kernels read."""
 
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -57,7 +58,18 @@ def _drawn(tables: SlotTables) -> tuple[Array, Array, Array]:
     return entry, sizes, urn
 
 
+_MODELS: WeakKeyDictionary[SlotTables, dict[Any, Model]] = WeakKeyDictionary()
+
+
 def model_of(tables: SlotTables, dtype: Any) -> Model:
+    """It is kept with the tables, since packing costs as much as hundreds of small samples."""
+    models = _MODELS.setdefault(tables, {})
+    if dtype not in models:
+        models[dtype] = _packed(tables, dtype)
+    return models[dtype]
+
+
+def _packed(tables: SlotTables, dtype: Any) -> Model:
     entry, sizes, urn = _drawn(tables)
     is_known = (urn == NO_URN).reshape(tables.count.shape)
     urn[is_known.ravel()] = len(sizes) + np.arange(is_known.sum())

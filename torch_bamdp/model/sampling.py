@@ -97,8 +97,13 @@ def fine_uniforms(key: Tensor, counter: int | Tensor) -> Tensor:
 
 def _halves(word: Tensor, x: Tensor, log_u: Tensor) -> None:
     """Write a uniform on (−1, 1), and the logarithm of one on (0, 1). Overwrites `word`."""
-    log_u.copy_(word.int().bitwise_and_(0x7FFFFFFF)).add_(0.5).mul_(2.0**-31).log_()
-    x.copy_(word.bitwise_right_shift_(41).int()).add_(0.5).mul_(2.0**-22)
+    _middles(log_u.copy_(word.int().bitwise_and_(0x7FFFFFFF)), 2.0**-31).log_()
+    _middles(x.copy_(word.bitwise_right_shift_(41).int()), 2.0**-22)
+
+
+def _middles(cells: Tensor, width: float) -> Tensor:
+    """(cells + ½) × width, in place and in one pass."""
+    return torch.add(torch.tensor(width / 2, device="cpu"), cells, alpha=width, out=cells)
 
 
 def _attempt_small(

@@ -62,7 +62,12 @@ class MDPs:
         if successor is not None:
             successor = successor[..., None].expand(self.moves.shape).gather(1, index)
         reward = self.reward.gather(1, policy[:, None])
-        return MDPs(self.moves.gather(1, index), reward, successor, self.discount)
+        if self.moves.shape[1] == 2:  # weights of 0 and 1 choose exactly, and quickly
+            first, second = self.moves.split(1, 1)
+            moves = first.lerp(second, policy[:, None, None].to(first.dtype))
+        else:
+            moves = self.moves.gather(1, index)
+        return MDPs(moves, reward, successor, self.discount)
 
     def take(self, index: Tensor) -> "MDPs":
         def subset(tensor: Tensor) -> Tensor:
