@@ -4,6 +4,7 @@ import torch
 from oracles import known_values
 
 import torch_bamdp as tb
+from torch_bamdp.backends.torch.solving import MDPs
 from torch_bamdp.backends.torch import solving
 
 
@@ -64,3 +65,13 @@ def test_bad_input_is_refused():
         tb.solve(transitions / 2, rewards, 0.9)
     with pytest.raises(tb.InputError, match="rewards has shape"):
         tb.solve(transitions, rewards[:, 0], 0.9)
+
+
+@pytest.mark.parametrize("actions", [2, 3])
+def test_following_a_policy_keeps_every_bit_of_its_rows(actions):
+    rng = np.random.default_rng(0)
+    moves = np.exp(-60 * rng.random((5, actions, 5, 37), np.float32))
+    policy = rng.integers(actions, size=(5, 37))
+    mdps = MDPs(torch.from_numpy(moves), torch.zeros(5, actions, 37), None, 0.9)
+    chosen = mdps.following(torch.from_numpy(policy)).moves.numpy()
+    assert (chosen == np.take_along_axis(moves, policy[:, None, None], 1)).all()

@@ -103,7 +103,7 @@ def _halves(word: Tensor, x: Tensor, log_u: Tensor) -> None:
 
 def _middles(cells: Tensor, width: float) -> Tensor:
     """(cells + ½) × width, in place and in one pass."""
-    return torch.add(torch.tensor(width / 2, device="cpu"), cells, alpha=width, out=cells)
+    return torch.add(cells.new_full((), width / 2), cells, alpha=width, out=cells)
 
 
 def _attempt_small(

@@ -62,7 +62,7 @@ class MDPs:
         if successor is not None:
             successor = successor[..., None].expand(self.moves.shape).gather(1, index)
         reward = self.reward.gather(1, policy[:, None])
-        if self.moves.shape[1] == 2:  # weights of 0 and 1 choose exactly, and quickly
+        if self.moves.shape[1] == 2 and policy.is_cpu:  # there, weights of 0 and 1 are exact
             first, second = self.moves.split(1, 1)
             moves = first.lerp(second, policy[:, None, None].to(first.dtype))
         else:
