@@ -4,7 +4,6 @@ import torch
 from oracles import known_values
 
 import torch_bamdp as tb
-from torch_bamdp.backends.torch.solving import MDPs
 from torch_bamdp.backends.torch import solving
 
 
@@ -72,6 +71,6 @@ def test_following_a_policy_keeps_every_bit_of_its_rows(actions):
     rng = np.random.default_rng(0)
     moves = np.exp(-60 * rng.random((5, actions, 5, 37), np.float32))
     policy = rng.integers(actions, size=(5, 37))
-    mdps = MDPs(torch.from_numpy(moves), torch.zeros(5, actions, 37), None, 0.9)
-    chosen = mdps.following(torch.from_numpy(policy)).moves.numpy()
+    whole = solving.MDPs(torch.from_numpy(moves), torch.zeros(5, actions, 37), None, 0.9)
+    chosen = whole.following(torch.from_numpy(policy)).moves.numpy()
     assert (chosen == np.take_along_axis(moves, policy[:, None, None], 1)).all()
