@@ -41,5 +41,6 @@ def test_a_seed_gives_one_answer_on_busy_and_idle_cores(cores, name):
     problem, answers = tb.domain(name), set()
     for are_busy in (True, False):
         cores(are_busy)
-        answers.add(tb.leaf_bounds(problem, 3001, backend="torch"))
+        answers.add(tb.leaf_bounds(problem, 4001, backend="torch"))
+        assert crowding._are_crowded.cache_info().misses  # the work was large enough for threads
     assert len(answers) == 1

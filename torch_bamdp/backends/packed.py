@@ -1,7 +1,6 @@
 """A problem as the plain arrays that fused kernels read."""
 
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ..model.checks import Array
 from ..model.rows import Rows
 from ..model.slot_tables import SlotTables
 from ..model.tables import Tables
+from ..model.tabulate import once
 from .torch.solving import rounding, schedule
 
 _KINDS = {"f": np.float64, "i": np.int64, "b": np.bool_, "u": np.uint64}
@@ -58,15 +58,9 @@ def _drawn(tables: SlotTables) -> tuple[Array, Array, Array]:
     return entry, sizes, urn
 
 
-_MODELS: WeakKeyDictionary[SlotTables, dict[Any, Model]] = WeakKeyDictionary()
-
-
 def model_of(tables: SlotTables, dtype: Any) -> Model:
     """It is kept with the tables, since packing costs as much as hundreds of small samples."""
-    models = _MODELS.setdefault(tables, {})
-    if dtype not in models:
-        models[dtype] = _packed(tables, dtype)
-    return models[dtype]
+    return once(tables, _packed, dtype)
 
 
 def _packed(tables: SlotTables, dtype: Any) -> Model:

@@ -144,7 +144,7 @@ def _places(compare: Callable[[Any, float], Any], values: Tensor, limit: float) 
 
 
 def _rows_of(places: Tensor, width: int) -> Tensor:
-    """Of flat indices. On the CPU, NumPy divides whole numbers far sooner."""
+    """The row of each flat index. On the CPU, NumPy divides whole numbers far sooner."""
     return torch.from_numpy(places.numpy() // width) if places.is_cpu else places // width
 
 
@@ -174,6 +174,7 @@ class _Rows:
             more = 1 if key.is_cpu and len(rejected) > _FEW_DRAWS else _ATTEMPTS_AT_ONCE
             row = _rows_of(rejected, n)
             node, entry = (x.index_select(0, row) for x in (self.node, self.entry))
+            # A draw's key is in the same column as the draw, and in the line of its node.
             keys = key.reshape(-1).index_select(0, rejected.add(node - row, alpha=n))
             tries = torch.arange(done, done + more, device=key.device)[:, None]
             word = derive(keys, entry + tries * self.stride)

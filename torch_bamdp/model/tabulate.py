@@ -1,7 +1,7 @@
 """Builds the compact `Tables` of a problem, of whichever kind is quicker to work on."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, TypeVar
 
@@ -29,23 +29,24 @@ Built = TypeVar("Built")
 
 def tables_of(problem: Problem) -> Tables:
     """The compact form, built once for each problem."""
-    return _once(problem, _tables)
+    return once(problem, _tables)
 
 
 def slot_tables_of(problem: Problem) -> SlotTables:
     """For what works on every slot, whatever that costs."""
-    return _once(problem, _slot_tables)
+    return once(problem, _slot_tables)
 
 
-def _once(problem: Problem, build: Callable[[Problem], Built]) -> Built:
-    built = vars(problem).setdefault("_built", {})
-    if build.__name__ not in built:
-        built[build.__name__] = build(problem)
-    return built[build.__name__]
+def once(owner: Any, build: Callable[..., Built], *arguments: Hashable) -> Built:
+    """`build(owner, *arguments)`, which is kept with an owner that never changes."""
+    built, key = vars(owner).setdefault("_built", {}), (build.__name__, *arguments)
+    if key not in built:
+        built[key] = build(owner, *arguments)
+    return built[key]
 
 
 def _tables(problem: Problem) -> Tables:
-    flat = _once(problem, flat_of)
+    flat = once(problem, flat_of)
     if not flat or not flat.used.any() or problem.states == 1:
         return slot_tables_of(problem)
     states, pairs, listed = problem.states, flat.each.size, len(flat.counts.place)
@@ -141,7 +142,7 @@ def _slot_tables(problem: Problem, units: tuple[float, float] | None = None) -> 
         shift=shift,
         scale=scale,
         beliefs=_beliefs(problem, bool(move_urns), bool(reward_urns)),
-        flat=_once(problem, flat_of),
+        flat=once(problem, flat_of),
         prior=prior,
         slots=colour.shape[-1],
         moves=int(count.sum()),
