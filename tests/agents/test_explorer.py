@@ -125,6 +125,26 @@ def stock(days):
     return tb.from_dynamics(step, 0, [0, 4, 8], demand, discount=1, horizon=days)
 
 
+def machine(days, price, can_scrap):
+    """A machine doubles the pay of a day's work, which is 1 about half of the time."""
+
+    def step(machines, action, is_paid):
+        if action == "work":
+            return machines, (1 + machines) * is_paid
+        return (1, -price) if action == "buy" else (0, 0)
+
+    actions = [["work", "buy"], ["work", "scrap"] if can_scrap else ["work"]]
+    return tb.from_dynamics(
+        step,
+        0,
+        lambda machines: actions[machines],
+        {"pay": {1: 500, 0: 500}},
+        lambda machines, action: "pay" if action == "work" else None,
+        discount=1,
+        horizon=days,
+    )
+
+
 @pytest.mark.parametrize(
     ("problem", "runs"), [(seats(60, 200), 40), (stock(20), 300), (stock(100), 30)]
 )
@@ -136,12 +156,37 @@ def test_it_is_no_worse_than_greedy_with_shared_unknowns_and_a_deadline(problem,
     assert lead.mean() > -2.5 * stats.sem(lead)
 
 
-def test_a_far_deadline_matters_only_while_a_move_that_cannot_be_undone_hangs_on_it():
-    assert Explorer(tables_of(seats(200, 1000))).minds_deadline(1000)
-    few_seats, soon_forgotten = seats(5, 1000), replace(seats(200, 1000), discount=0.9)
-    for problem in (few_seats, soon_forgotten, stock(1000), told("chain", 1000)):
+def test_a_discount_stands_in_for_a_far_deadline_only_if_values_settle_soon_and_moves_go_back():
+    for problem in (seats(200, 1000), seats(1, 1000), machine(1000, 300, can_scrap=True)):
+        assert Explorer(tables_of(problem)).minds_deadline(1000)
+    for problem in (stock(1000), told("chain", 1000)):
         explorer = Explorer(tables_of(problem))
         assert explorer.minds_deadline(10) and not explorer.minds_deadline(1000)
+
+
+@pytest.mark.parametrize(("count", "days"), [(2, 90), (40, 700), (40, 100_000)])
+def test_it_waits_for_a_slightly_higher_price_when_there_is_time_to_spare(count, days):
+    problem = seats(count, days, {100: {1: 90, 0: 10}, 101: {1: 30, 0: 70}})
+    agents = [tb.Agent(problem, expansions=1, seed=seed) for seed in range(4)]
+    assert {agent.act(problem.start) for agent in agents} == {1}
+
+
+def test_values_that_settle_early_do_not_depend_on_the_other_runs():
+    tables = tables_of(seats(5, 100_000))
+    explorer, optimism = Explorer(tables, work=1e9), np.array([0.0, 1])
+    nodes, values = tables.at(0, np.arange(2, dtype=np.uint64)), np.zeros((2, tables.states))
+    together = explorer.advise(nodes, values, optimism).scores
+    alone = [explorer.advise(nodes[[k]], values[[k]], optimism[[k]]).scores[0] for k in range(2)]
+    assert (together == alone).all()
+
+
+@pytest.mark.parametrize(
+    ("days", "can_scrap", "buys"), [(180, False, False), (300, False, True), (250, True, True)]
+)
+def test_it_buys_a_machine_just_if_there_are_days_enough_to_pay_for_it(days, can_scrap, buys):
+    problem = machine(days, 100, can_scrap)
+    action = tb.Agent(problem, seed=0).act(problem.start)
+    assert (problem.action_names[action] == "buy") == buys
 
 
 @pytest.mark.parametrize(("count", "days", "budget"), [(200, 1000, 1), (1500, 8000, None)])

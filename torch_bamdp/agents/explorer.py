@@ -25,13 +25,16 @@ from ..model.urns import Hyperstates
 
 _LEAST_SWEEPS = 8  # after one observation; the values go on from those of the last decision
 _ENDGAME = 8  # times those sweeps: with so few steps left, the deadline matters in any problem
-_REACH = 3  # times the steps in which the prior's values settle; a posterior's may be slower
+_SLOW = 20  # steps; where values settle more slowly, they have not done so well before the endgame
+_REACH = 10  # times the steps in which the prior's values settle; a posterior's may be slower
+_SETTLED = 1e-6  # a sweep that adds the same to all values, to within this, changes no more leads
 # As in `backends.costs`: of one sweep, and of each row and move in it.
 SWEEP_WORK, _ROW_WORK, _MOVE_WORK = 5e4, 15, 4
 _SWEEPS_A_BONUS = 4  # working the bonus out costs as much as so many sweeps
 # These two were fitted to runs on MDPs drawn from flat priors. Learning pays for the rest of the
 # run, so the best schedules explore early.
 _USUAL_OPTIMISM, _FADING = 1, 2
+_SHARED_OPTIMISM = 0.5  # lower, since much of a shared unknown is learned whatever the agent does
 _USUAL_DISAGREEMENT = 0.5  # is added to both sides of the ratio: one flat row's worth
 _CHOICE_SHARE = 0.25  # which action is better is learned once, but its bonus is paid at each visit
 _SOFTNESS = 0.8  # with it, softplus is close to the mean gain of the better of two normal values
@@ -52,14 +55,17 @@ class Explorer:
         self.tables = tables
         self._most_sweeps = work / (SWEEP_WORK + self.sweep_work)
         self._sweeps = int(max(min(sweeps, self._most_sweeps), _LEAST_SWEEPS))
+        endgame = min(_ENDGAME * self._sweeps, self._most_sweeps)
+        self._endgame = max(endgame, _ENDGAME * _LEAST_SWEEPS)
 
     @property
     def usual_optimism(self) -> float:
         """It grows with the steps that there are for each row. Rows with one urn count once."""
         tables = self.tables
         urns = self._urn[tables.allowed & ~tables.terminal[:, None]]
-        rows = len(urns if tables.has(Property.INDEPENDENT_ROWS) else np.unique(urns))
-        return _USUAL_OPTIMISM * math.log1p(tables.ceiling / max(rows, 1))
+        if tables.has(Property.INDEPENDENT_ROWS):
+            return _USUAL_OPTIMISM * math.log1p(tables.ceiling / max(len(urns), 1))
+        return _SHARED_OPTIMISM * math.log1p(tables.ceiling / max(len(np.unique(urns)), 1))
 
     @cached_property
     def sweep_work(self) -> float:
@@ -69,19 +75,20 @@ class Explorer:
         return _ROW_WORK * tables.allowed.size + _MOVE_WORK * moves
 
     def sweeps(self, left: int, is_stale: bool = False) -> int:
-        """Of a decision. Stale values are not those of the last one."""
-        if self.minds_deadline(left):
+        """Of a decision, at most. Stale values are not those of the last one."""
+        if not self.minds_deadline(left):
+            return max(learner_warm_up(self.tables), self._sweeps) if is_stale else self._sweeps
+        if left <= self._endgame:
             return left
-        if not is_stale:
-            return self._sweeps
-        return max(learner_warm_up(self.tables), self._sweeps, min(left, self._reach))
+        return int(min(left, max(_REACH * self._settling, self._endgame), self._most_sweeps))
 
     def minds_deadline(self, left: int) -> bool:
-        """Only if all the steps can be afforded: a nearer deadline would make it sell off stock."""
+        """Only if the sweeps can be afforded: a nearer deadline would make it sell off stock."""
         if self.tables.horizon is None:
             return False
-        endgame = max(min(_ENDGAME * self._sweeps, self._most_sweeps), _ENDGAME * _LEAST_SWEEPS)
-        return left <= endgame or left <= self._reach
+        if left <= self._endgame:
+            return True
+        return self._rewards_patience and min(left, self._settling) < self._most_sweeps
 
     def advise(
         self, nodes: Hyperstates, values: Array, optimism: Array, is_stale: bool = False
@@ -99,10 +106,12 @@ class Explorer:
         sweeps = self.sweeps(left, is_stale)
         # Where rows share unknowns, a choice can be learned anywhere, so no route gains by it.
         has_choices = tables.has(Property.INDEPENDENT_ROWS)
+        is_settled = np.zeros(len(nodes), bool)
         for sweep in range(sweeps):
             plain = mdps.action_values(values, discount)
             # The last sweep back from a deadline gives the scores, so it gets a bonus of its own.
-            if sweep % _SWEEPS_A_BONUS == 0 or (is_backward and sweep == sweeps - 1):
+            has_new_bonus = sweep % _SWEEPS_A_BONUS == 0 or (is_backward and sweep == sweeps - 1)
+            if has_new_bonus:
                 deviation = mdps.deviations(values, discount)
                 doubts = np.sqrt(deviation**2 / (mdps.evidence + 1) + reward_variance)
                 bonus = per_deviation * deviation + weight * reward_deviation / reward_evidence
@@ -110,7 +119,12 @@ class Explorer:
                     bonus += fading * _CHOICE_SHARE * choice_value(plain + bonus, doubts)[..., None]
             # Bonuses feed on the values that they raise, so no action may pass the best outcome.
             most = 1 + discount * values.max(1)[:, None, None]
-            values = row_max(np.minimum(plain + bonus, most))
+            values, last = row_max(np.minimum(plain + bonus, most)), values
+            if is_backward:
+                is_settled |= has_new_bonus & (np.ptp(values - last, axis=1) < _SETTLED)
+                values[is_settled] = last[is_settled]  # so that no run's advice hangs on the others
+                if is_settled.all():
+                    break
         here = np.arange(len(nodes)), nodes.state
         # Among the actions that reach the cap, the plain values and the bonuses still decide.
         return Advice(values, (plain + bonus)[here], doubts[here], self._urn[nodes.state])
@@ -120,20 +134,20 @@ class Explorer:
         return self.tables.at(0, np.zeros(1, np.uint64))
 
     @cached_property
-    def _reach(self) -> int:
-        """The steps before a deadline in which it matters, as far as they can be afforded.
+    def _prior_mean(self) -> MeanMDPs:
+        return MeanMDPs(self.tables, self._prior)
 
-        A move that cannot be undone, like the sale of a seat, is right or wrong by the steps left,
-        until there are so many that one more changes no lead.
-        """
-        tables = self.tables
-        if tables.horizon is None:
-            return 0
-        prior = MeanMDPs(tables, self._prior)
-        if not prior.has_one_way_moves():
-            return 0
-        most = int(min(tables.horizon, self._most_sweeps))
-        return min(_REACH * prior.settling_steps(tables.discount, most // _REACH + 1), most)
+    @cached_property
+    def _settling(self) -> int:
+        """The steps in which the prior's values settle, or as many as the run or the work allow."""
+        most = math.ceil(min(self.tables.steps, self._most_sweeps))
+        return self._prior_mean.settling_steps(self.tables.discount, most)
+
+    @cached_property
+    def _rewards_patience(self) -> bool:
+        """A discount in place of the deadline charges for waiting. That misleads where values
+        settle slowly, or where a move cannot be undone, like the sale of a seat."""
+        return self._settling > _SLOW or self._prior_mean.has_one_way_moves()
 
     def _rewards(self, mdps: MeanMDPs) -> tuple[Array | float, Array | float]:
         """The standard deviation of each Bernoulli reward, and its evidence plus 1."""
@@ -176,7 +190,7 @@ class Explorer:
         """[urns] the prior chance that two draws differ, as if each urn were a Dirichlet."""
         if (self._urn == NO_URN).all():
             return None
-        prior = MeanMDPs(self.tables, self._prior)
+        prior = self._prior_mean
         chance = (1 - prior.repeats[0]).clip(0) * (1 - 1 / (prior.evidence[0] + 1))
         expected, has_urn = np.zeros(self._urn.max() + 1), self._urn != NO_URN
         expected[self._urn[has_urn]] = chance[has_urn]

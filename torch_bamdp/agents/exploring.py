@@ -30,6 +30,7 @@ _MOST_TRIAL_BUDGET = 64  # expansions; beyond them a better choice of policy gai
 _TRIALS_SHARE = 0.1  # of a decision's `seconds`, by which the first may overrun them
 _ROLLOUTS_SHARE = 0.1  # of the trials' work
 _SAME_VALUE = 1e-6  # of the largest value: float32 cannot tell actions apart that are closer
+_SAME_SCORE = 1e-6  # of the range of the rewards; the explorer's scores are float64
 _TAIL = 0.1  # the discount at which a rollout's own estimate stands for the rest
 _WALK_TAIL = 0.02  # a walk makes no such estimate
 _LEAST_SAMPLES = 2 * VECTOR
@@ -82,7 +83,7 @@ class Exploring:
 
     def propose(self, nodes: Hyperstates, advice: Advice, contenders: Array) -> Array:
         scores = np.where(contenders, advice.scores, -np.inf)
-        return best_of(scores, nodes.key, _SAME_VALUE * self.tables.ceiling)
+        return best_of(scores, nodes.key, _SAME_SCORE)
 
     def choose(self, nodes: Hyperstates, advice: Advice, contenders: Array) -> Array:
         """[N] one of the `contenders` [N, A].
@@ -95,14 +96,17 @@ class Exploring:
         if not len(run) or (returns := self._returns(nodes, advice, run, action)) is None:
             return proposal
         proposed = np.flatnonzero(action == proposal[run])[np.unique(run, return_inverse=True)[1]]
-        lead = returns - returns[proposed]
+        losses = self._deadline_losses(nodes)[run, action]
+        correction = losses - losses[proposed]
+        lead = returns - returns[proposed] + correction[:, None]
         scores, doubts = advice.scores[run, action], advice.doubts[run, action]
         guess, least = scores - scores[proposed], (_SAME_VALUE * self.tables.ceiling) ** 2
         urn = advice.urns[run, action]
         # Two actions that draw from one urn tend to gain or lose together.
         shared = (urn == urn[proposed]) * (urn != NO_URN) * doubts * doubts[proposed]
         doubt = (_LEAD_DOUBT * guess) ** 2 + doubts**2 + doubts[proposed] ** 2 - 2 * shared + least
-        trust = doubt / (doubt + lead.var(1) / lead.shape[1])
+        # The correction is for a policy that only resembles the learner, so it may be all wrong.
+        trust = doubt / (doubt + lead.var(1) / lead.shape[1] + correction**2)
         estimate = np.full(contenders.shape, -np.inf)
         estimate[run, action] = guess + trust * (lead.mean(1) - guess)
         is_overruled = estimate.max(1) > _SAME_VALUE * self.tables.ceiling
@@ -120,14 +124,7 @@ class Exploring:
             if samples < _LEAST_SAMPLES:
                 return None
             rollouts = Rollouts(samples, steps, self._rollout_optimism, math.inf, guesses_rest=True)
-            returns, left = backend.roll_out(starts[run], first, rollouts), int(nodes.steps[0])
-            if not self._explorer.minds_deadline(left):
-                return returns
-            # The learner is blind to the deadline, and the agent that it stands for is not.
-            mdps = MeanMDPs(tables, nodes)
-            blind = mdps.solve(learner_discount(tables), learner_warm_up(tables) + 1).argmax(-1)
-            losses = mdps.losses(blind, tables.discount, min(left, steps))
-            return returns + losses[run, nodes.state[run], first, None]
+            return backend.roll_out(starts[run], first, rollouts)
         steps = tables.steps_until(_WALK_TAIL)
         samples = self._samples(walk_cost(tables, steps, WINDOW))
         can_walk = backend.learns_on_walks and tables.has(Property.INDEPENDENT_ROWS)
@@ -136,6 +133,16 @@ class Exploring:
         unused = np.zeros(advice.values.shape, int)  # a walk with a window has no fixed policy
         walks = Walks(samples, steps, advice.values, unused, WINDOW, math.inf)
         return backend.walk(starts, run, first, walks)
+
+    def _deadline_losses(self, nodes: Hyperstates) -> Array:
+        """[N, A] about what the learner loses after each action, since it sees no deadline."""
+        tables, left = self.tables, int(nodes.steps[0])
+        if not (isinstance(tables, SlotTables) and self._explorer.minds_deadline(left)):
+            return np.zeros((len(nodes), tables.actions))
+        mdps = MeanMDPs(tables, nodes)
+        blind = mdps.solve(learner_discount(tables), learner_warm_up(tables) + 1).argmax(-1)
+        losses = mdps.losses(blind, tables.discount, min(left, tables.steps_until(_TAIL)))
+        return losses[np.arange(len(nodes)), nodes.state]
 
     def _samples(self, cost: float) -> int:
         work = self.budget * WORK_AN_EXPANSION / self.tables.actions
