@@ -44,7 +44,7 @@ def figure_of(records):
             mean, half = np.mean(record[MEASURE]), margin(np.std(record[MEASURE]), record["runs"])
             entries[agent] = axes.errorbar(milliseconds(record), mean, half, fmt="o", capsize=3)
         axes.set_xscale("log")
-        dress(axes, problem, "ms a decision", "discounted return, with 95% intervals")
+        dress(axes, problem, "ms a decision", "discounted return, ± 95%")
     legend(figure, entries, loc="outside right upper")
     return figure
 

@@ -7,6 +7,7 @@ from torch_bamdp.errors import roughly
 from torch_bamdp.model.tabulate import tables_of
 
 BONUSES = (0.03, 0.1, 0.3, 1, 3, 10)  # that BEB is tuned over, in ranges of the rewards
+UCB_CONSTANT = 3  # BAMCP's own suits rewards of about 1, so it is tried in their range as well
 RIVALS = ("greedy", "thompson", "beb", "bamcp")
 
 
@@ -19,10 +20,10 @@ def add_rival_options(parser, simulations):
 
 def rivals_for(problem, arguments):
     """Pairs of an agent and its options."""
-    settings = {
-        "beb": [{"bonus": round(x * tables_of(problem).scale, 9)} for x in BONUSES],
-        "bamcp": [{"simulations": arguments.simulations}],
-    }
+    scale, search = tables_of(problem).scale, {"simulations": arguments.simulations}
+    settings = {"beb": [{"bonus": round(x * scale, 9)} for x in BONUSES], "bamcp": [search]}
+    if scale != 1:
+        settings["bamcp"].append({**search, "exploration": UCB_CONSTANT * scale})
     return [(x, options) for x in arguments.rivals for options in settings.get(x, [{}])]
 
 
