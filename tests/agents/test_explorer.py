@@ -125,13 +125,13 @@ def stock(days):
     return tb.from_dynamics(step, 0, [0, 4, 8], demand, discount=1, horizon=days)
 
 
-def machine(days, price, can_scrap):
+def machine(days, price, can_scrap, resale=0):
     """A machine doubles the pay of a day's work, which is 1 about half of the time."""
 
     def step(machines, action, is_paid):
         if action == "work":
             return machines, (1 + machines) * is_paid
-        return (1, -price) if action == "buy" else (0, 0)
+        return (1, -price) if action == "buy" else (0, resale)
 
     actions = [["work", "buy"], ["work", "scrap"] if can_scrap else ["work"]]
     return tb.from_dynamics(
@@ -171,13 +171,56 @@ def test_it_waits_for_a_slightly_higher_price_when_there_is_time_to_spare(count,
     assert {agent.act(problem.start) for agent in agents} == {1}
 
 
+def test_a_large_resale_price_does_not_hide_that_a_machine_pays_slowly():
+    problem = machine(1000, 1000, can_scrap=True, resale=700)
+    action = tb.Agent(problem, expansions=1, seed=0).act(problem.start)
+    assert problem.action_names[action] == "buy"
+
+
+def test_it_pays_for_a_better_supplier_though_the_prior_had_them_level():
+    problem = tb.from_dynamics(
+        lambda supplier, action, is_good: (supplier, is_good) if action == "use" else (1, -40),
+        0,
+        lambda supplier: ["use"] if supplier else ["use", "switch"],
+        {0: {1: 1, 0: 1}, 1: {1: 500, 0: 500}},
+        lambda supplier, action: supplier if action == "use" else None,
+        discount=1,
+        horizon=1000,
+    )
+    agent, use = tb.Agent(problem, expansions=1, seed=0), problem.action_names.index("use")
+    agent.observe([problem.start] * 100, use, [1] * 30 + [0] * 70, problem.start)
+    assert problem.action_names[agent.act(problem.start)] == "switch"
+
+
+def test_it_does_not_wait_for_a_deadline_to_put_its_goal_in_doubt():
+    def step(place, action, moves):
+        if action == "wait":
+            return place, 0
+        return place + moves, 20 if place + moves == 10 else -0.3
+
+    problem = tb.from_dynamics(
+        step,
+        0,
+        lambda place: ["go", "wait"] if place < 10 else [],
+        {"moves": {1: 1, 0: 1}},
+        lambda place, action: "moves" if action == "go" else None,
+        discount=1,
+        horizon=100,
+    )
+    action = tb.Agent(problem, expansions=1, seed=0).act(problem.start)
+    assert problem.action_names[action] == "go"
+
+
 def test_values_that_settle_early_do_not_depend_on_the_other_runs():
-    tables = tables_of(seats(5, 100_000))
-    explorer, optimism = Explorer(tables, work=1e9), np.array([0.0, 1])
-    nodes, values = tables.at(0, np.arange(2, dtype=np.uint64)), np.zeros((2, tables.states))
-    together = explorer.advise(nodes, values, optimism).scores
-    alone = [explorer.advise(nodes[[k]], values[[k]], optimism[[k]]).scores[0] for k in range(2)]
-    assert (together == alone).all()
+    problem = seats(5, 100_000)
+    tables, start = tables_of(problem), problem.start
+    nodes = tables.at(start, np.arange(2, dtype=np.uint64))
+    seen = problem.dynamics.read([start] * 9, 2, 0, start, None)
+    counts = tables.observe(nodes.counts, np.ones(9, int), seen, problem.dynamics.identify(seen))[0]
+    nodes, explorer = replace(nodes, counts=counts), Explorer(tables, work=1e9)
+    together = explorer.advise(nodes, np.zeros((2, tables.states)), np.ones(2)).scores
+    alone = explorer.advise(nodes[[0]], np.zeros((1, tables.states)), np.ones(1)).scores
+    assert (together[0] == alone[0]).all() and (together[0] != together[1]).any()
 
 
 @pytest.mark.parametrize(

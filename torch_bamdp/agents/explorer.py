@@ -26,8 +26,8 @@ from ..model.urns import Hyperstates
 _LEAST_SWEEPS = 8  # after one observation; the values go on from those of the last decision
 _ENDGAME = 8  # times those sweeps: with so few steps left, the deadline matters in any problem
 _SLOW = 20  # steps; where values settle more slowly, they have not done so well before the endgame
-_REACH = 10  # times the steps in which the prior's values settle; a posterior's may be slower
-_SETTLED = 1e-6  # a sweep that adds the same to all values, to within this, changes no more leads
+_REACH = 3  # times the steps in which the prior's values settle: later bonuses change no lead
+_SETTLED = 1e-9  # a sweep that adds the same to all values, to within this, changes no more leads
 # As in `backends.costs`: of one sweep, and of each row and move in it.
 SWEEP_WORK, _ROW_WORK, _MOVE_WORK = 5e4, 15, 4
 _SWEEPS_A_BONUS = 4  # working the bonus out costs as much as so many sweeps
@@ -78,9 +78,7 @@ class Explorer:
         """Of a decision, at most. Stale values are not those of the last one."""
         if not self.minds_deadline(left):
             return max(learner_warm_up(self.tables), self._sweeps) if is_stale else self._sweeps
-        if left <= self._endgame:
-            return left
-        return int(min(left, max(_REACH * self._settling, self._endgame), self._most_sweeps))
+        return int(min(left, max(self._most_sweeps, self._endgame)))
 
     def minds_deadline(self, left: int) -> bool:
         """Only if the sweeps can be afforded: a nearer deadline would make it sell off stock."""
@@ -97,34 +95,30 @@ class Explorer:
         tables, left = self.tables, int(nodes.steps[0])
         mdps, is_backward = MeanMDPs(tables, nodes), self.minds_deadline(left)
         discount = tables.discount if is_backward else min(tables.discount, 1 - 1 / left)
-        values = np.zeros_like(values) if is_backward else values
-        fading = float(tables.annuity(left) / tables.ceiling) ** _FADING
-        weight = optimism[:, None, None] * fading
-        per_deviation = weight * self._noise(nodes) / (mdps.evidence + 1)
+        per_deviation = optimism[:, None, None] * self._noise(nodes) / (mdps.evidence + 1)
         reward_deviation, reward_evidence = self._rewards(mdps)
+        reward_bonus = optimism[:, None, None] * reward_deviation / reward_evidence
         reward_variance = reward_deviation**2 / reward_evidence
         sweeps = self.sweeps(left, is_stale)
+        if is_backward:
+            ahead = int(min(sweeps, max(self._endgame, _REACH * self._settling)))
+            values, sweeps = _work_back(mdps, discount, sweeps - ahead), ahead
         # Where rows share unknowns, a choice can be learned anywhere, so no route gains by it.
         has_choices = tables.has(Property.INDEPENDENT_ROWS)
-        is_settled = np.zeros(len(nodes), bool)
         for sweep in range(sweeps):
-            plain = mdps.action_values(values, discount)
+            plain, later = mdps.action_values(values, discount), is_backward * (sweeps - 1 - sweep)
             # The last sweep back from a deadline gives the scores, so it gets a bonus of its own.
-            has_new_bonus = sweep % _SWEEPS_A_BONUS == 0 or (is_backward and sweep == sweeps - 1)
-            if has_new_bonus:
+            if sweep % _SWEEPS_A_BONUS == 0 or (is_backward and not later):
+                # A later step's bonus has faded by then, or it would pay to put a gamble off.
+                fading = float(tables.annuity(left - later) / tables.ceiling) ** _FADING
                 deviation = mdps.deviations(values, discount)
                 doubts = np.sqrt(deviation**2 / (mdps.evidence + 1) + reward_variance)
-                bonus = per_deviation * deviation + weight * reward_deviation / reward_evidence
+                bonus = fading * (per_deviation * deviation + reward_bonus)
                 if has_choices:
                     bonus += fading * _CHOICE_SHARE * choice_value(plain + bonus, doubts)[..., None]
             # Bonuses feed on the values that they raise, so no action may pass the best outcome.
             most = 1 + discount * values.max(1)[:, None, None]
-            values, last = row_max(np.minimum(plain + bonus, most)), values
-            if is_backward:
-                is_settled |= has_new_bonus & (np.ptp(values - last, axis=1) < _SETTLED)
-                values[is_settled] = last[is_settled]  # so that no run's advice hangs on the others
-                if is_settled.all():
-                    break
+            values = row_max(np.minimum(plain + bonus, most))
         here = np.arange(len(nodes)), nodes.state
         # Among the actions that reach the cap, the plain values and the bonuses still decide.
         return Advice(values, (plain + bonus)[here], doubts[here], self._urn[nodes.state])
@@ -140,8 +134,9 @@ class Explorer:
     @cached_property
     def _settling(self) -> int:
         """The steps in which the prior's values settle, or as many as the run or the work allow."""
-        most = math.ceil(min(self.tables.steps, self._most_sweeps))
-        return self._prior_mean.settling_steps(self.tables.discount, most)
+        tables = self.tables
+        most = math.ceil(min(tables.steps, self._most_sweeps))
+        return self._prior_mean.settling_steps(tables.discount, tables.ceiling, most)
 
     @cached_property
     def _rewards_patience(self) -> bool:
@@ -195,6 +190,18 @@ class Explorer:
         expected, has_urn = np.zeros(self._urn.max() + 1), self._urn != NO_URN
         expected[self._urn[has_urn]] = chance[has_urn]
         return expected
+
+
+def _work_back(mdps: MeanMDPs, discount: float, steps: int) -> Array:
+    """[N, S] the values with so many steps left, but for a constant."""
+    values = np.zeros(mdps.shape[:2])
+    for _ in range(steps):
+        following = row_max(mdps.action_values(values, discount))
+        is_moving = np.ptp(following - values, axis=1) >= _SETTLED
+        if not is_moving.any():
+            break
+        values[is_moving] = following[is_moving]  # so that no run's values hang on the others
+    return values
 
 
 def choice_value(scores: Array, doubts: Array) -> Array:

@@ -16,7 +16,7 @@ _MOST_WORK = 3e8  # as in `costs`. The values only guide a choice, so rough ones
 _SWEEP_WORK, _ROW_WORK, _MOVE_WORK = 2e4, 5, 1.5  # of one sweep
 _MOST_ELIMINATED = 1000  # states; one dense solve of more would use up `_MOST_WORK`
 _MOST_IMPROVEMENTS = 30
-_SETTLED = 1e-3  # of the most by which one step has moved two states' values apart
+_SETTLED = 0.1  # of the most by which one step has moved two states' values apart
 
 
 class MeanMDPs:
@@ -130,13 +130,14 @@ class MeanMDPs:
         """[N, S, A] nearly the optimal action values, with `steps` decisions left."""
         return self.action_values(self.values(discount, steps and steps - 1), discount)
 
-    def settling_steps(self, discount: float, most: int) -> int:
-        """The steps left, up to `most`, from which one more adds about the same to every value."""
+    def settling_steps(self, discount: float, length: float, most: int) -> int:
+        """The steps left, up to `most`, from which `length` more add about the same to every
+        value."""
         values, widest = np.zeros(self.shape[:2]), 0.0
         for step in range(1, most):
             change = row_max(self.action_values(values, discount)) - values
             values, widest = values + change, max(widest, np.ptp(change))
-            if np.ptp(change) <= _SETTLED * widest:
+            if length * np.ptp(change) <= _SETTLED * widest:
                 return step
         return most
 
