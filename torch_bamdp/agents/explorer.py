@@ -106,7 +106,8 @@ class Explorer:
         # Where rows share unknowns, a choice can be learned anywhere, so no route gains by it.
         has_choices = tables.has(Property.INDEPENDENT_ROWS)
         for sweep in range(sweeps):
-            plain, later = mdps.action_values(values, discount), is_backward * (sweeps - 1 - sweep)
+            plain = mdps.action_values(values, discount)
+            later = sweeps - 1 - sweep if is_backward else 0  # steps from now to this sweep's
             # The last sweep back from a deadline gives the scores, so it gets a bonus of its own.
             if sweep % _SWEEPS_A_BONUS == 0 or (is_backward and not later):
                 # A later step's bonus has faded by then, or it would pay to put a gamble off.
