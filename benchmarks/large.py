@@ -29,6 +29,15 @@ def write_log(path, rows, states):
     return path
 
 
+def weekly_cycle():
+    """Value iteration never settles on it."""
+
+    def step(day, cost, sold):
+        return (day + 1) % 7, day * sold - cost
+
+    return tb.from_dynamics(step, 0, [0, 1], {"demand": {0: 1, 1: 1}}, discount=1, horizon=20_000)
+
+
 def overrun(name, problem, seconds, device):
     """The time taken over the time allowed."""
     started = time.perf_counter()
@@ -71,6 +80,7 @@ def main(argv=None):
     taxi = tb.from_gymnasium("Taxi-v4", concentration=1 / 500)
     ratios.append(overrun("Taxi", taxi, 2 / scale, device))
     ratios.append(on_busy_cores(partial(overrun, "Taxi on busy cores", taxi, 2 / scale, device)))
+    ratios.append(overrun("A weekly cycle", weekly_cycle(), 0.1, device))
     for backend, expansions in (("auto", 2000), ("torch", 100)):
         job = partial(
             tb.plan,

@@ -9,6 +9,7 @@ from oracles import random_problem
 from scipy import stats
 
 import torch_bamdp as tb
+from torch_bamdp.backends.mean import MeanMDPs
 from torch_bamdp.backends.numba.backend import NumbaBackend
 from torch_bamdp.planning import planner, schedule
 
@@ -208,3 +209,28 @@ def test_runs_are_cut_to_fit_a_small_budget_however_long_the_horizon(monkeypatch
         backend="numba",
     )
     assert 0 < sum(steps) < 3e7 and 0 < plan.lower < plan.upper
+
+
+def week(days):
+    """A cycle of seven days with rewards of 0 to 6 on average, less the cost that is chosen."""
+    return tb.from_dynamics(
+        lambda day, cost, sold: ((day + 1) % 7, 2 * day * sold - cost),
+        0,
+        [0, 1],
+        {"demand": {0: 1, 1: 1}},
+        discount=1,
+        horizon=days,
+    )
+
+
+def test_values_that_never_settle_get_only_a_share_of_a_deadline(monkeypatch):
+    sweeps, sweep = [], MeanMDPs.action_values
+    monkeypatch.setattr(MeanMDPs, "action_values", lambda *x: sweeps.append(1) or sweep(*x))
+    assert tb.plan(week(20_000), seconds=0.1, seed=0).action == 0
+    assert 0 < len(sweeps) < 2000
+
+
+def test_runs_that_a_budget_cuts_short_do_not_drag_the_estimate_down():
+    plan = tb.plan(week(70_000), expansions=4, seed=0)
+    assert plan.action == 0 and plan.lower <= 3 * 70_000 <= plan.upper
+    assert float(plan.action_estimate[0]) == pytest.approx(3 * 70_000, rel=0.01)

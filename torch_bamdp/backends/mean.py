@@ -20,9 +20,9 @@ _SETTLED = 0.1  # of the most by which one step has moved two states' values apa
 
 
 class MeanMDPs:
-    """Arrays have the hyper-state on their first axis."""
+    """Arrays have the hyper-state on their first axis. `work` limits each search for values."""
 
-    def __init__(self, tables: Tables, nodes: Hyperstates) -> None:
+    def __init__(self, tables: Tables, nodes: Hyperstates, work: float = math.inf) -> None:
         rows, rules, n, states = tables.rows(nodes), tables.rules, len(nodes), tables.states
         self.shape, pairs = (n, *tables.allowed.shape), tables.allowed.size
         row = self._row = np.repeat(np.arange(n * pairs), np.diff(rows.start))
@@ -41,6 +41,7 @@ class MeanMDPs:
         self.reward = np.where(tables.allowed, reward.reshape(self.shape), -np.inf)
         self.evidence = np.where(rules.learns, total.reshape(n, pairs), np.inf).reshape(self.shape)
         self._sweep_work = _SWEEP_WORK / n + _ROW_WORK * pairs + _MOVE_WORK * len(row) / n
+        self._most_sweeps = max(int(min(work, _MOST_WORK) / self._sweep_work), 1)
 
     def action_values(self, values: Array, discount: float) -> Array:
         """[N, S, A] from next values [N, S]."""
@@ -109,7 +110,7 @@ class MeanMDPs:
         values, left = np.zeros((n, states)), math.inf if steps is None else steps
         if not left:
             return values
-        most = min(max(int(_MOST_WORK / self._sweep_work), 1), left)
+        most = min(self._most_sweeps, left)
         period = 1 + int(states**3 / (_MOST_IMPROVEMENTS * self._sweep_work))
         if eliminates := steps is None and n == 1 and states <= _MOST_ELIMINATED:
             most = min(most, period * _MOST_IMPROVEMENTS)
@@ -156,7 +157,7 @@ class MeanMDPs:
         pair = np.arange(states) * actions + policy
         moves, jump = self._moves[pair][:, :states].T, self._jump.ravel()[pair]
         here, visits = np.eye(1, states, state)[0], np.zeros(states * actions)
-        for _ in range(min(steps, int(_MOST_WORK / self._sweep_work))):
+        for _ in range(min(steps, self._most_sweeps)):
             visits[pair] += here
             here = discount * (moves @ here + (jump * here).sum() / states)
         return visits.reshape(states, actions)

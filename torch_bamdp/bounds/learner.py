@@ -11,6 +11,7 @@ from ..backends.interface import OWN_CHOICE, VECTOR, Backend, Rollouts, Walks, l
 from ..model.belief import Property
 from ..model.checks import Array
 from ..model.slot_tables import SlotTables
+from ..model.tables import annuity
 from ..model.urns import Hyperstates
 from .interface import RootBound, Sampler, Tuning
 from .root import Root
@@ -106,7 +107,11 @@ class Learner(RootBound):
         def draw(key: Array, actions: Array, samples: int) -> Array:
             return policy.returns(replace(self.root.node, key=key), actions, samples)
 
-        return Sampler(draw, policy.cost, policy.limit, policy.error)
+        whole, reached = (
+            float(annuity(self.tables.discount, min(x.runs.steps, self.root.steps)))
+            for x in (self.policy, policy)
+        )
+        return Sampler(draw, policy.cost, policy.limit, policy.error, 1 - reached / whole)
 
     @cached_property
     def _candidates(self) -> list[Policy]:

@@ -1,5 +1,6 @@
 """What is known of a root before anything is drawn: its mean MDP, and its best and worst case."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -18,16 +19,16 @@ _SIDES = np.array([[-1], [1]])  # the worst case is the best case of the negated
 
 
 class Root:
-    """Values are for rewards in [0, 1]."""
+    """Values are for rewards in [0, 1]. With less `work`, those of the mean MDP may be rougher."""
 
-    def __init__(self, tables: Tables, node: Hyperstates) -> None:
-        self.tables, self.node = tables, node
+    def __init__(self, tables: Tables, node: Hyperstates, work: float = math.inf) -> None:
+        self.tables, self.node, self._work = tables, node, work
         self.state, self.steps = int(node.state[0]), int(node.steps[0])
         self.offered = tables.allowed[self.state]
 
     @cached_property
     def mean(self) -> MeanMDPs:
-        return MeanMDPs(self.tables, self.node)
+        return MeanMDPs(self.tables, self.node, self._work)
 
     @cached_property
     def next_values(self) -> Array:

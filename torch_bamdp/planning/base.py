@@ -33,7 +33,8 @@ class Planner(ABC):
         backend: Backend | None = None,
     ) -> None:
         self.problem, self.options, self.tables = problem, options, tables_of(problem)
-        self.root, self.schedule = Root(self.tables, root), Schedule(self.tables, options, started)
+        self.schedule = Schedule(self.tables, options, started)
+        self.root = Root(self.tables, root, self.schedule.mean_work)
         self._backend, self.history = backend, list[Look]()
         self._bandit = Bandit.of(problem, root) if self.tables.is_bandit else None
 

@@ -31,6 +31,7 @@ _SEARCH_SHARE = 1 / 4  # of the work of a stretch whose look draws samples
 _FIRST_ROWS, _FIRST_WORK, _FIRST_SECONDS = 16, 1e7, 0.05  # no stretch is smaller
 LEAST_LOOK = 3e7  # work of the last look, unless the user sets the samples
 _USEFUL_SAMPLES = 100  # with fewer MDPs, the slack is most of the range
+_MEAN_SHARE = 0.2  # of the time, for the mean MDP, whose values never settle if it has a cycle
 _BACKUP_RESERVE = 0.1  # of the time, for the last look if it draws nothing
 _OVERRUN_RESERVE = 0.02  # of the time, for what follows the last sample
 _TIME_IS_UP = 5 / 6  # of the time: a look at what is left could add little
@@ -86,6 +87,12 @@ class Schedule:
             each /= _SEARCH_SHARE if options.confidence else 1
         by_rows = (options.expansions or math.inf) * each
         return min(by_rows, (options.seconds or math.inf) / SECONDS_A_UNIT)
+
+    @property
+    def mean_work(self) -> float:
+        """The most that solving the root's mean MDP may do."""
+        seconds = _MEAN_SHARE * (self.options.seconds or math.inf)
+        return max(seconds, _FIRST_SECONDS) / SECONDS_A_UNIT
 
     def follow(self, search: Search, certifies: bool) -> None:
         """Spend the budget on this search."""
