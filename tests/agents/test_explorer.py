@@ -115,14 +115,19 @@ def seats(count, days, odds=None):
     )
 
 
-def stock(days):
+def stock(days, penalty=None):
+    """With a `penalty`, there is one more order, which only costs that much."""
+
     def step(held, order, demand):
+        if order == 99:
+            return held, -penalty
         shelf = min(held + order, 12)
         sold = min(shelf, demand)
         return shelf - sold, 6 * sold - 3 * order - 4 * (order > 0) - 0.2 * (shelf - sold)
 
     demand = {"demand": {0: 1, 2: 2, 4: 2, 6: 1}}
-    return tb.from_dynamics(step, 0, [0, 4, 8], demand, discount=1, horizon=days)
+    orders = [0, 4, 8, 99] if penalty else [0, 4, 8]
+    return tb.from_dynamics(step, 0, orders, demand, discount=1, horizon=days)
 
 
 def machine(days, price, can_scrap, resale=0):
@@ -154,6 +159,11 @@ def test_it_is_no_worse_than_greedy_with_shared_unknowns_and_a_deadline(problem,
     )
     lead = (ours - greedy).numpy()
     assert lead.mean() > -2.5 * stats.sem(lead)
+
+
+def test_a_huge_penalty_that_is_never_paid_does_not_blur_the_other_choices():
+    mild, huge = (tb.simulate(stock(100, x), runs=20, seed=0).total_reward for x in (100, 1e9))
+    assert float(huge.mean()) == pytest.approx(float(mild.mean()), rel=0.003)
 
 
 def test_a_discount_stands_in_for_a_far_deadline_only_if_values_settle_soon_and_moves_go_back():

@@ -20,14 +20,16 @@ from ..model.arrays import row_max
 from ..model.belief import NO_URN, Property
 from ..model.checks import Array
 from ..model.slot_tables import SlotTables
-from ..model.tables import Tables
+from ..model.tables import Tables, annuity
 from ..model.urns import Hyperstates
 
 _LEAST_SWEEPS = 8  # after one observation; the values go on from those of the last decision
 _ENDGAME = 8  # times those sweeps: with so few steps left, the deadline matters in any problem
 _SLOW = 20  # steps; where values settle more slowly, they have not done so well before the endgame
 _REACH = 3  # times the steps in which the prior's values settle: later bonuses change no lead
-_SETTLED = 1e-9  # a sweep that adds the same to all values, to within this, changes no more leads
+# Of the largest value: some roundings of float64. More would blur every choice beside one huge
+# penalty, since rewards are scaled by their range.
+SAME_SCORE = 1e-14
 # As in `backends.costs`: of one sweep, and of each row and move in it.
 SWEEP_WORK, _ROW_WORK, _MOVE_WORK = 5e4, 15, 4
 _SWEEPS_A_BONUS = 4  # working the bonus out costs as much as so many sweeps
@@ -194,11 +196,14 @@ class Explorer:
 
 
 def _work_back(mdps: MeanMDPs, discount: float, steps: int) -> Array:
-    """[N, S] the values with so many steps left, but for a constant."""
-    values = np.zeros(mdps.shape[:2])
+    """[N, S] the values with so many steps left, but for a constant.
+
+    Once a sweep adds the same to all values, no later one changes a lead.
+    """
+    values, settled = np.zeros(mdps.shape[:2]), SAME_SCORE * annuity(discount, steps)
     for _ in range(steps):
         following = row_max(mdps.action_values(values, discount))
-        is_moving = np.ptp(following - values, axis=1) >= _SETTLED
+        is_moving = np.ptp(following - values, axis=1) >= settled
         if not is_moving.any():
             break
         values[is_moving] = following[is_moving]  # so that no run's values hang on the others

@@ -20,7 +20,7 @@ from ..model.streams import Stream, best_of, named, root_key
 from ..model.urns import Hyperstates
 from ..planning.options import Options
 from . import trials
-from .explorer import Advice, Explorer
+from .explorer import SAME_SCORE, Advice, Explorer
 
 WORK_AN_EXPANSION = 1e5  # of one decision, as in `backends.costs`
 TIME_SHARE = 0.25  # of a decision's `seconds`: for the explorer, and again for the rollouts
@@ -30,7 +30,6 @@ _MOST_TRIAL_BUDGET = 64  # expansions; beyond them a better choice of policy gai
 _TRIALS_SHARE = 0.1  # of a decision's `seconds`, by which the first may overrun them
 _ROLLOUTS_SHARE = 0.1  # of the trials' work
 _SAME_VALUE = 1e-6  # of the largest value: float32 cannot tell actions apart that are closer
-_SAME_SCORE = 1e-6  # of the range of the rewards; the explorer's scores are float64
 _TAIL = 0.1  # the discount at which a rollout's own estimate stands for the rest
 _WALK_TAIL = 0.02  # a walk makes no such estimate
 _LEAST_SAMPLES = 2 * VECTOR
@@ -83,7 +82,7 @@ class Exploring:
 
     def propose(self, nodes: Hyperstates, advice: Advice, contenders: Array) -> Array:
         scores = np.where(contenders, advice.scores, -np.inf)
-        return best_of(scores, nodes.key, _SAME_SCORE)
+        return best_of(scores, nodes.key, SAME_SCORE * self.tables.ceiling)
 
     def choose(self, nodes: Hyperstates, advice: Advice, contenders: Array) -> Array:
         """[N] one of the `contenders` [N, A].

@@ -58,8 +58,8 @@ class MeanMDPs:
         moves, paid = self._moves, self._paid_moves
         square = moves @ (ahead**2).ravel() + 2 * (paid @ ahead.ravel())
         square = square.reshape(self.shape) + self._jump * (ahead**2).mean(1)[:, None, None]
-        mean = self._known_reward + (moves @ ahead.ravel()).reshape(self.shape)
-        return np.sqrt((square + self._squared_reward - mean**2).clip(0))
+        mean = (moves @ ahead.ravel()).reshape(self.shape)
+        return np.sqrt((square + self._reward_variance - mean**2).clip(0))
 
     @cached_property
     def repeats(self) -> Array:
@@ -82,13 +82,19 @@ class MeanMDPs:
         return bool((group[source] != group[target]).any())
 
     @cached_property
-    def _paid_moves(self) -> csr_array:
-        moves = self._moves
-        return csr_array((moves.data * self._payoff, moves.indices, moves.indptr), moves.shape)
+    def _surplus(self) -> Array:
+        """Each move's payoff less its row's mean, so that squares keep small differences."""
+        return self._payoff - self._known_reward.ravel()[self._row]
 
     @cached_property
-    def _squared_reward(self) -> Array:
-        return self._sums(self._moves.data * self._payoff**2) + self._jump * self._mean_payoff**2
+    def _paid_moves(self) -> csr_array:
+        moves = self._moves
+        return csr_array((moves.data * self._surplus, moves.indices, moves.indptr), moves.shape)
+
+    @cached_property
+    def _reward_variance(self) -> Array:
+        of_jumps = self._jump * (self._mean_payoff - self._known_reward) ** 2
+        return self._sums(self._moves.data * self._surplus**2) + of_jumps
 
     def _ahead(self, values: Array) -> Array:
         """[N, S, A] the mean of next values [N, S]."""
