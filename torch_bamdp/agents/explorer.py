@@ -22,6 +22,7 @@ from ..model.checks import Array
 from ..model.slot_tables import SlotTables
 from ..model.tables import Tables, annuity
 from ..model.urns import Hyperstates
+from .one_way import has_one_way_moves, regions_of, useful_deviations
 
 _LEAST_SWEEPS = 8  # after one observation; the values go on from those of the last decision
 _ENDGAME = 8  # times those sweeps: with so few steps left, the deadline matters in any problem
@@ -114,7 +115,7 @@ class Explorer:
             if sweep % _SWEEPS_A_BONUS == 0 or (is_backward and not later):
                 # A later step's bonus has faded by then, or it would pay to put a gamble off.
                 fading = float(tables.annuity(left - later) / tables.ceiling) ** _FADING
-                deviation = mdps.deviations(values, discount)
+                deviation = useful_deviations(mdps, values, discount, self._regions)
                 doubts = np.sqrt(deviation**2 / (mdps.evidence + 1) + reward_variance)
                 bonus = fading * (per_deviation * deviation + reward_bonus)
                 if has_choices:
@@ -145,7 +146,14 @@ class Explorer:
     def _rewards_patience(self) -> bool:
         """A discount in place of the deadline charges for waiting. That misleads where values
         settle slowly, or where a move cannot be undone, like the sale of a seat."""
-        return self._settling > _SLOW or self._prior_mean.has_one_way_moves()
+        return self._settling > _SLOW or has_one_way_moves(self._prior_mean.links())
+
+    @cached_property
+    def _regions(self) -> Array | None:
+        tables = self.tables
+        learns = (tables.allowed & (self._urn != NO_URN)).any(1) & ~tables.terminal
+        is_shared = not tables.has(Property.INDEPENDENT_ROWS)
+        return regions_of(self._prior_mean.links(), learns, is_shared)
 
     def _rewards(self, mdps: MeanMDPs) -> tuple[Array | float, Array | float]:
         """The standard deviation of each Bernoulli reward, and its evidence plus 1."""

@@ -61,25 +61,43 @@ class MeanMDPs:
         mean = (moves @ ahead.ravel()).reshape(self.shape)
         return np.sqrt((square + self._reward_variance - mean**2).clip(0))
 
+    def bad_exits(self, values: Array, discount: float, region: Array) -> Array:
+        """[3, N, S, A] of the moves that leave their state's `region` [S], and are worth less than
+        their row's mean: their chance, and its products with that shortfall and with its square.
+        """
+        moves, (_, states, actions) = self._moves, self.shape
+        ahead = discount * (values - values.mean(1, keepdims=True))
+        mean = (moves @ ahead.ravel()).reshape(self.shape)
+        leaves = region[moves.indices % states] != region[self._row // actions % states]
+        short = mean.ravel()[self._row] - self._surplus - ahead.ravel()[moves.indices]
+        chance = moves.data * (leaves & (short > 0))
+        exits = np.stack([self._sums(chance * short**power) for power in range(3)])
+        # All states that can move to any state are in one region. The others count as alike.
+        jumps = self._jump.any((0, 2))
+        if jumps.any() and (outside := region != region[jumps.argmax()]).any():
+            short = mean + self._known_reward - self._mean_payoff
+            short -= ahead[:, outside].mean(1)[:, None, None]
+            chance = self._jump * outside.mean() * (short > 0)
+            exits += np.stack([chance * short**power for power in range(3)])
+        return exits
+
     @cached_property
     def repeats(self) -> Array:
         """[N, S, A] about the chance that two independent moves of a row are the same."""
         return self._sums(self._moves.data**2) + self._jump**2 / self.shape[1]
 
-    def has_one_way_moves(self) -> bool:
-        """Whether some move of the first MDP leads to a state from which there is no way back."""
-        from scipy.sparse.csgraph import connected_components
+    def links(self) -> csr_array:
+        """[S + 1, S + 1] which state can follow which in the first MDP.
 
+        A move to any state alike goes by way of the last, which leads to all the others.
+        """
         states, actions = self.shape[1:]
         pair, following = self._moves[: states * actions].nonzero()
-        # A move to any state alike goes by way of one more state, which leads to all the others.
         jumps, hub = np.flatnonzero(self._jump[0].any(1)), states
         exits = np.arange(states if len(jumps) else 0)
         source = np.concatenate([pair // actions, jumps, np.full_like(exits, hub)])
         target = np.concatenate([following, np.full_like(jumps, hub), exits])
-        links = csr_array((np.ones(len(source)), (source, target)), shape=(hub + 1, hub + 1))
-        group = connected_components(links, connection="strong")[1]
-        return bool((group[source] != group[target]).any())
+        return csr_array((np.ones(len(source)), (source, target)), shape=(hub + 1, hub + 1))
 
     @cached_property
     def _surplus(self) -> Array:

@@ -1,0 +1,92 @@
+"""A move that can end the run is not explored for its own sake."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import torch_bamdp as tb
+from torch_bamdp.agents.one_way import regions_of, useful_deviations
+from torch_bamdp.backends.mean import MeanMDPs
+from torch_bamdp.model.streams import root_key
+from torch_bamdp.model.tabulate import slot_tables_of, tables_of
+
+
+def mean_of(problem):
+    tables = tables_of(problem)
+    return MeanMDPs(tables, tables.at(0, root_key(0)))
+
+
+def perilous(seed, weight, ends=True, states=10):
+    """Action 0 is safe. Some others pay more, but may fall into the last state for good."""
+    rng = np.random.default_rng(seed)
+    counts, rewards = np.zeros((2, states + 1, 3, states + 1))
+    for state, action in np.ndindex(states, 3):
+        counts[state, action, rng.choice(states, 3, replace=False)] = weight
+        is_risky = action > 0 and rng.random() < 0.6
+        counts[state, action, states] = 0.2 * weight * is_risky
+        rewards[state, action] = rng.random() + 0.3 * is_risky
+    counts[states, :, states] = 1
+    terminal = (np.arange(states + 1) == states) & ends
+    return tb.Problem(tb.Dirichlet(counts), rewards, 1, 200, terminal=terminal)
+
+
+def test_regions_are_where_a_lesson_can_still_be_used():
+    """0 and 1 lead to each other, 1 also to 2, and 2 to 3, which is the only state to not learn."""
+    counts = np.zeros((4, 1, 4))
+    counts[[0, 1, 1, 2, 2, 3], 0, [1, 0, 2, 2, 3, 3]] = 1
+    links, learns = mean_of(tb.Problem(tb.Dirichlet(counts), counts)).links(), np.arange(4) < 3
+    own, shared = (regions_of(links, learns, is_shared) for is_shared in (False, True))
+    assert own[0] == own[1] and len(set(own)) == 3
+    assert shared[0] == shared[1] == shared[2] != shared[3]
+    assert regions_of(mean_of(tb.domain("grid5")).links(), np.ones(25, bool), False) is None
+
+
+def test_a_bad_exit_adds_nothing_to_the_deviation_and_escaping_it_adds_half():
+    rng = np.random.default_rng(0)
+    counts, rewards = rng.random((4, 2, 4)), rng.random((4, 2, 4))
+    problem, values = tb.Problem(tb.Dirichlet(counts), rewards), np.array([50, 51, 52, 0])
+    found = useful_deviations(mean_of(problem), values[None], 0.9, np.array([0, 0, 0, 1]))
+    chance = (counts / counts.sum(-1, keepdims=True))[:3]
+    worth = (rewards / tables_of(problem).scale + 0.9 * values)[:3]
+    stays, mean = chance[..., :3].sum(-1), (chance * worth).sum(-1)
+    mean_if_so = (chance * worth)[..., :3].sum(-1) / stays
+    spread = (chance * (worth - mean_if_so[..., None]) ** 2)[..., :3].sum(-1)
+    assert found[0, :3] == pytest.approx(np.sqrt(spread + stays * ((mean_if_so - mean) / 2) ** 2))
+
+
+def test_a_move_to_any_state_alike_has_the_exits_of_the_listed_moves():
+    states = 100
+    terminal, rewards = np.arange(states) == states - 1, np.ones((states, 2))
+    values, region = np.where(terminal, 0.0, 9.0)[None], terminal.astype(int)
+    prior = tb.Dirichlet(np.full((states, 2, states), 0.01))
+    problem = tb.Problem(prior, rewards, terminal=terminal)
+    flat, listed = (
+        MeanMDPs(tables, tables.at(0, root_key(0)))
+        for tables in (tables_of(problem), slot_tables_of(problem))
+    )
+    assert tables_of(problem) is not slot_tables_of(problem)
+    found, expected = (x.bad_exits(values, 0.9, region)[:, 0, :-1] for x in (flat, listed))
+    assert found == pytest.approx(expected) and found[0] == pytest.approx(1 / states)
+
+
+@pytest.mark.parametrize(("weight", "ends"), [(1, True), (0.1, True), (1, False)])
+def test_it_is_no_worse_than_greedy_where_a_move_can_end_the_run(weight, ends):
+    problem = perilous(0, weight, ends)
+    ours, greedy = (tb.simulate(problem, x, 40, seed=0).total_reward for x in ("planner", "greedy"))
+    lead = (ours - greedy).numpy()
+    assert lead.mean() > -2.5 * stats.sem(lead)
+
+
+def test_it_still_tries_a_risk_that_is_probably_not_there():
+    """Four times in five the risk is under 1 in 300, though its mean is 1 in 11."""
+    problem = tb.from_dynamics(
+        lambda _, action, ends: (0, 1) if action == "safe" else (ends, 3 * (1 - ends)),
+        0,
+        lambda is_over: [] if is_over else ["safe", "risky"],
+        {"risk": {1: 0.02, 0: 0.2}},
+        lambda _, action: "risk" if action == "risky" else None,
+        discount=1,
+        horizon=300,
+    )
+    assert tb.Agent(problem, agent="greedy").act(0) == 0
+    assert tb.Agent(problem, expansions=1, seed=0).act(0) == 1
