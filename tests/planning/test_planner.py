@@ -234,3 +234,17 @@ def test_runs_that_a_budget_cuts_short_do_not_drag_the_estimate_down():
     plan = tb.plan(week(70_000), expansions=4, seed=0)
     assert plan.action == 0 and plan.lower <= 3 * 70_000 <= plan.upper
     assert float(plan.action_estimate[0]) == pytest.approx(3 * 70_000, rel=0.01)
+
+
+def test_runs_that_are_cut_short_after_their_last_reward_do_not_lift_the_estimate():
+    problem = tb.from_dynamics(
+        lambda seats, price, sold: (seats - sold, price * sold),
+        20,
+        lambda seats: [80, 120] if seats else [],
+        {80: {1: 22, 0: 18}, 120: {1: 10, 0: 20}},
+        lambda seats, price: price,
+        discount=1,
+        horizon=70_000,
+    )
+    plan = tb.plan(problem, expansions=4, seed=0)
+    assert float(plan.action_estimate.max()) == pytest.approx(20 * 120, rel=0.01)

@@ -118,7 +118,7 @@ class Sampler:
     cost: float  # of one sample for one action, as in `backends.costs`
     limit: float  # no sample of an upper bound is above this, and none of a lower bound below
     error: float = 0.0  # how far rounding can move the mean
-    left_out: float = 0.0  # the share of the problem's length that was cut off to fit the budget
+    left_out: float = 0.0  # the most that the steps could earn which were cut to fit the budget
 
 
 class RootBound(Bound, ABC):

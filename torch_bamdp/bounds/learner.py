@@ -111,7 +111,7 @@ class Learner(RootBound):
             float(annuity(self.tables.discount, min(x.runs.steps, self.root.steps)))
             for x in (self.policy, policy)
         )
-        return Sampler(draw, policy.cost, policy.limit, policy.error, 1 - reached / whole)
+        return Sampler(draw, policy.cost, policy.limit, policy.error, whole - reached)
 
     @cached_property
     def _candidates(self) -> list[Policy]:

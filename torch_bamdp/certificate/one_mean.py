@@ -41,12 +41,11 @@ class OneMean(Argument):
         sampler = bound.sampler(Tuning(key, tuning, work, trial.is_late))
         trial.spent += tuning
         keys = streams.derive(trial.key, np.arange(2))[:, None]
-        # A bound counts the steps that are left out as the worst. A guess takes the mean MDP's.
-        unseen = sampler.left_out * bound.root.next_values[bound.root.state]
         if self.is_upper or len(actions) == 1:
             mean = self._mean(trial, sampler, actions[:1], keys[0], work, trial.risk)[0]
             estimate, slack, error = (x.repeat(len(actions)) for x in mean)
-            return Verdict(estimate, slack, error, None if self.is_upper else estimate + unseen)
+            guess = None if self.is_upper else self._completed(estimate, actions, sampler)
+            return Verdict(estimate, slack, error, guess)
         (estimate, slack, error), lead_error = self._mean(
             trial,
             sampler,
@@ -65,7 +64,14 @@ class OneMean(Argument):
             if mean.slack < slack[best]:
                 guess += mean.value - estimate[best]
                 estimate[best], slack[best], error[best] = mean
-        return Verdict(estimate, slack, error, guess + unseen)
+        return Verdict(estimate, slack, error, self._completed(guess, actions, sampler))
+
+    def _completed(self, guess: Array, actions: Array, sampler: Sampler) -> Array:
+        """A bound counts the steps that are left out as the worst. A guess lets them earn what it
+        lacks to the mean MDP's value, as far as they can."""
+        root = self.bound.root
+        lack = root.action_values[root.state, actions].max() - guess.max()
+        return guess + np.clip(lack, 0, sampler.left_out)
 
     def _mean(
         self, trial: Trial, sampler: Sampler, actions: Array, key: Array, work: float, risk: float
