@@ -6,7 +6,7 @@ from common import print_table, with_margin
 from torch_bamdp.errors import roughly
 from torch_bamdp.model.tabulate import tables_of
 
-BONUSES = (0.03, 0.1, 0.3, 1, 3, 10)  # that BEB is tuned over, in ranges of the rewards
+BONUSES = (0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)  # BEB's choices, in ranges of the rewards
 UCB_CONSTANT = 3  # BAMCP's own suits rewards of about 1, so it is tried in their range as well
 RIVALS = ("greedy", "thompson", "beb", "bamcp")
 
@@ -51,6 +51,9 @@ def print_comparison(records, rivals, measure, digits):
         cells = {x: with_margin(ours - best[x][measure], digits) for x in rivals}
         if "beb" in cells:
             cells["beb"] += f" (β = {best['beb']['options']['bonus']:g})"
+        if "bamcp" in cells:
+            constant = best["bamcp"]["options"].get("exploration", UCB_CONSTANT)
+            cells["bamcp"] += f" (c = {constant:g})"
         leads.append([problem, len(ours), with_margin(ours, digits), *cells.values()])
         times.append([problem, *(roughly(milliseconds(best[x])) for x in ("planner", *rivals))])
     print_table(["Problem", "Runs", "Planner", *(f"minus {x}" for x in rivals)], leads)
