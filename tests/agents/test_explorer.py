@@ -29,6 +29,15 @@ def test_deviations_are_those_of_the_mean_rows():
     assert found[0] == pytest.approx(np.sqrt((chance * spread**2).sum(-1)))
 
 
+def test_a_huge_loss_in_another_state_does_not_blur_the_deviations():
+    counts = np.zeros((3, 1, 3))
+    counts[:2, 0, :2] = counts[2, 0, 2] = 1
+    tables = tables_of(tb.Problem(tb.Dirichlet(counts), np.zeros((3, 1))))
+    values = np.array([[100, 100 + 2e-9, 0]])
+    found = MeanMDPs(tables, tables.at(0, root_key(0))).deviations(values, 1)
+    assert found[0, :2, 0] == pytest.approx(1e-9, rel=1e-4)
+
+
 def test_a_flat_prior_gets_the_same_advice_however_it_is_stored():
     problem, scores = told("grid10", 500), []
     seen = problem.dynamics.read([0, 0, 0, 1], [1, 1, 2, 0], 0, [1, 1, 0, 2], None)

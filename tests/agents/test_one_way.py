@@ -16,17 +16,20 @@ def mean_of(problem):
     return MeanMDPs(tables, tables.at(0, root_key(0)))
 
 
-def perilous(seed, weight, ends=True, states=10):
-    """Action 0 is safe. Some others pay more, but may fall into the last state for good."""
-    rng = np.random.default_rng(seed)
+def perilous(weight, escape, states=10):
+    """Action 0 is safe. Some others pay more, but may fall into the last state.
+
+    That pays nothing and has a chance to `escape`, or with None it ends the run.
+    """
+    rng = np.random.default_rng(0)
     counts, rewards = np.zeros((2, states + 1, 3, states + 1))
     for state, action in np.ndindex(states, 3):
         counts[state, action, rng.choice(states, 3, replace=False)] = weight
         is_risky = action > 0 and rng.random() < 0.6
         counts[state, action, states] = 0.2 * weight * is_risky
         rewards[state, action] = rng.random() + 0.3 * is_risky
-    counts[states, :, states] = 1
-    terminal = (np.arange(states + 1) == states) & ends
+    counts[states, :, states], counts[states, :, 0] = 1000, 1000 * (escape or 0)
+    terminal = (np.arange(states + 1) == states) & (escape is None)
     return tb.Problem(tb.Dirichlet(counts), rewards, 1, 200, terminal=terminal)
 
 
@@ -38,14 +41,15 @@ def test_regions_are_where_a_lesson_can_still_be_used():
     own, shared = (regions_of(links, learns, is_shared) for is_shared in (False, True))
     assert own[0] == own[1] and len(set(own)) == 3
     assert shared[0] == shared[1] == shared[2] != shared[3]
-    assert regions_of(mean_of(tb.domain("grid5")).links(), np.ones(25, bool), False) is None
+    assert len(set(regions_of(mean_of(tb.domain("grid5")).links(), np.ones(25), False))) == 1
 
 
-def test_a_bad_exit_adds_nothing_to_the_deviation_and_escaping_it_adds_half():
+@pytest.mark.parametrize(("region", "ruin"), [([0, 0, 0, 1], np.inf), ([0, 0, 0, 0], 5)])
+def test_a_bad_exit_adds_nothing_to_the_deviation_and_escaping_it_adds_half(region, ruin):
     rng = np.random.default_rng(0)
     counts, rewards = rng.random((4, 2, 4)), rng.random((4, 2, 4))
     problem, values = tb.Problem(tb.Dirichlet(counts), rewards), np.array([50, 51, 52, 0])
-    found = useful_deviations(mean_of(problem), values[None], 0.9, np.array([0, 0, 0, 1]))
+    found = useful_deviations(mean_of(problem), values[None], 0.9, np.array(region), ruin)
     chance = (counts / counts.sum(-1, keepdims=True))[:3]
     worth = (rewards / tables_of(problem).scale + 0.9 * values)[:3]
     stays, mean = chance[..., :3].sum(-1), (chance * worth).sum(-1)
@@ -65,13 +69,13 @@ def test_a_move_to_any_state_alike_has_the_exits_of_the_listed_moves():
         for tables in (tables_of(problem), slot_tables_of(problem))
     )
     assert tables_of(problem) is not slot_tables_of(problem)
-    found, expected = (x.bad_exits(values, 0.9, region)[:, 0, :-1] for x in (flat, listed))
+    found, expected = (x.bad_exits(values, 0.9, region, np.inf)[:, 0, :-1] for x in (flat, listed))
     assert found == pytest.approx(expected) and found[0] == pytest.approx(1 / states)
 
 
-@pytest.mark.parametrize(("weight", "ends"), [(1, True), (0.1, True), (1, False)])
-def test_it_is_no_worse_than_greedy_where_a_move_can_end_the_run(weight, ends):
-    problem = perilous(0, weight, ends)
+@pytest.mark.parametrize(("weight", "escape"), [(1, None), (0.1, None), (1, 0), (1, 1e-6)])
+def test_it_is_no_worse_than_greedy_where_a_move_can_end_the_run(weight, escape):
+    problem = perilous(weight, escape)
     ours, greedy = (tb.simulate(problem, x, 40, seed=0).total_reward for x in ("planner", "greedy"))
     lead = (ours - greedy).numpy()
     assert lead.mean() > -2.5 * stats.sem(lead)

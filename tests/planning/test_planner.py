@@ -11,6 +11,8 @@ from scipy import stats
 import torch_bamdp as tb
 from torch_bamdp.backends.mean import MeanMDPs
 from torch_bamdp.backends.numba.backend import NumbaBackend
+from torch_bamdp.model.streams import root_key
+from torch_bamdp.model.tabulate import tables_of
 from torch_bamdp.planning import planner, schedule
 
 TWINS = tb.bandit([1, 1], [1, 1], 0.9)
@@ -236,15 +238,31 @@ def test_runs_that_a_budget_cuts_short_do_not_drag_the_estimate_down():
     assert float(plan.action_estimate[0]) == pytest.approx(3 * 70_000, rel=0.01)
 
 
-def test_runs_that_are_cut_short_after_their_last_reward_do_not_lift_the_estimate():
-    problem = tb.from_dynamics(
-        lambda seats, price, sold: (seats - sold, price * sold),
-        20,
-        lambda seats: [80, 120] if seats else [],
+def seats(count):
+    """There is ample time to sell them all at 120."""
+    return tb.from_dynamics(
+        lambda left, price, sold: (left - sold, price * sold),
+        count,
+        lambda left: [80, 120] if left else [],
         {80: {1: 22, 0: 18}, 120: {1: 10, 0: 20}},
-        lambda seats, price: price,
+        lambda left, price: price,
         discount=1,
         horizon=70_000,
     )
-    plan = tb.plan(problem, expansions=4, seed=0)
+
+
+def test_values_that_the_work_leaves_unsettled_are_never_too_high():
+    for problem in (seats(100), week(7000), replace(seats(1200), discount=0.9999, horizon=None)):
+        tables = tables_of(problem)
+        rough, whole = (
+            MeanMDPs(tables, tables.at(problem.start, root_key(0)), work).values(
+                problem.discount, problem.horizon
+            )
+            for work in (1e6, np.inf)
+        )
+        assert (rough <= whole + 1e-6).all() and (rough < whole - 1).any()
+
+
+def test_runs_that_are_cut_short_after_their_last_reward_do_not_lift_the_estimate():
+    plan = tb.plan(seats(20), expansions=4, seed=0)
     assert float(plan.action_estimate.max()) == pytest.approx(20 * 120, rel=0.01)

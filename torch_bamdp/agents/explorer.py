@@ -27,6 +27,8 @@ from .one_way import has_one_way_moves, regions_of, useful_deviations
 _LEAST_SWEEPS = 8  # after one observation; the values go on from those of the last decision
 _ENDGAME = 8  # times those sweeps: with so few steps left, the deadline matters in any problem
 _SLOW = 20  # steps; where values settle more slowly, they have not done so well before the endgame
+# Of the most that the rest of the run can earn: a loss that no lesson is likely to pay back.
+_RUIN = 0.1
 _REACH = 3  # times the steps in which the prior's values settle: later bonuses change no lead
 # Of the largest value: some roundings of float64. More would blur every choice beside one huge
 # penalty, since rewards are scaled by their range.
@@ -115,7 +117,8 @@ class Explorer:
             if sweep % _SWEEPS_A_BONUS == 0 or (is_backward and not later):
                 # A later step's bonus has faded by then, or it would pay to put a gamble off.
                 fading = float(tables.annuity(left - later) / tables.ceiling) ** _FADING
-                deviation = useful_deviations(mdps, values, discount, self._regions)
+                ruin = self._ruin(left - later)
+                deviation = useful_deviations(mdps, values, discount, self._regions, ruin)
                 doubts = np.sqrt(deviation**2 / (mdps.evidence + 1) + reward_variance)
                 bonus = fading * (per_deviation * deviation + reward_bonus)
                 if has_choices:
@@ -148,8 +151,12 @@ class Explorer:
         settle slowly, or where a move cannot be undone, like the sale of a seat."""
         return self._settling > _SLOW or has_one_way_moves(self._prior_mean.links())
 
+    def _ruin(self, left: int) -> float:
+        """A shortfall that is as bad as a trap. Where values settle soon, any loss is soon over."""
+        return _RUIN * float(self.tables.annuity(left)) if self._settling > _SLOW else math.inf
+
     @cached_property
-    def _regions(self) -> Array | None:
+    def _regions(self) -> Array:
         tables = self.tables
         learns = (tables.allowed & (self._urn != NO_URN)).any(1) & ~tables.terminal
         is_shared = not tables.has(Property.INDEPENDENT_ROWS)

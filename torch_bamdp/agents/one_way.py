@@ -17,33 +17,29 @@ def has_one_way_moves(links: csr_array) -> bool:
     return bool((group[source] != group[target]).any())
 
 
-def regions_of(links: csr_array, learns: Array, is_shared: bool) -> Array | None:
-    """[S] labels: once a move leaves its region, what it taught is of no use. None if none can.
+def regions_of(links: csr_array, learns: Array, is_shared: bool) -> Array:
+    """[S] labels: once a move leaves its region, what it taught is of no use.
 
     A row with its own unknown must be met again. Shared ones serve in any state that `learns` [S].
     """
     from scipy.sparse.csgraph import dijkstra
 
-    if is_shared:
-        steps = dijkstra(links.T, indices=np.flatnonzero(learns), min_only=True)
-        region = np.isfinite(steps)
-    else:
-        region = _groups(links)
-    source, target = links.nonzero()
-    return region[:-1] if (region[source] != region[target]).any() else None
+    if not is_shared:
+        return _groups(links)[:-1]
+    return np.isfinite(dijkstra(links.T, indices=np.flatnonzero(learns), min_only=True))[:-1]
 
 
 def useful_deviations(
-    mdps: MeanMDPs, values: Array, discount: float, region: Array | None
+    mdps: MeanMDPs, values: Array, discount: float, region: Array, ruin: float
 ) -> Array:
-    """[N, S, A] `MeanMDPs.deviations`, less most of what bad moves out of a `region` add to them.
+    """[N, S, A] `MeanMDPs.deviations`, less most of what its `bad_exits` add to them.
 
     A risk of ending the run spreads a row's outcomes widely, but is no reason to try the row.
     """
     deviation = mdps.deviations(values, discount)
-    if region is None:
+    if (region == region[0]).all() and 1 + np.ptp(values, axis=1).max() <= ruin:
         return deviation
-    chance, shortfall, square = mdps.bad_exits(values, discount, region)
+    chance, shortfall, square = mdps.bad_exits(values, discount, region, ruin)
     # The other outcomes lie above the mean by as much in all, which adds this to the variance.
     relief = np.divide(shortfall**2, 1 - chance, out=np.zeros(chance.shape), where=chance < 1)
     return np.sqrt((deviation**2 - square - (1 - _RELIEF**2) * relief).clip(0))

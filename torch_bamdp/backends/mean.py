@@ -25,6 +25,7 @@ class MeanMDPs:
     def __init__(self, tables: Tables, nodes: Hyperstates, work: float = math.inf) -> None:
         rows, rules, n, states = tables.rows(nodes), tables.rules, len(nodes), tables.states
         self.shape, pairs = (n, *tables.allowed.shape), tables.allowed.size
+        self._here = nodes.state[:, None]
         row = self._row = np.repeat(np.arange(n * pairs), np.diff(rows.start))
         weight = rows.count + (rules.concentration[row % pairs] - rows.unlisted[row])
         total = np.bincount(row, weight, n * pairs) + rows.unlisted * states
@@ -54,23 +55,26 @@ class MeanMDPs:
 
         A move to any state alike counts as paying its mean.
         """
-        ahead = discount * (values - values.mean(1, keepdims=True))
-        moves, paid = self._moves, self._paid_moves
-        square = moves @ (ahead**2).ravel() + 2 * (paid @ ahead.ravel())
-        square = square.reshape(self.shape) + self._jump * (ahead**2).mean(1)[:, None, None]
-        mean = (moves @ ahead.ravel()).reshape(self.shape)
-        return np.sqrt((square + self._reward_variance - mean**2).clip(0))
+        ahead, moves = discount * self._relative(values), self._moves
+        square = moves @ (ahead**2).ravel() + 2 * (self._paid_moves @ ahead.ravel())
+        jumped, jumped_square = (x.mean(1)[:, None, None] for x in (ahead, ahead**2))
+        of_jumps = jumped_square + 2 * jumped * (self._mean_payoff - self._known_reward)
+        square = square.reshape(self.shape) + self._jump * of_jumps + self._reward_variance
+        return np.sqrt((square - self._ahead(ahead) ** 2).clip(0))
 
-    def bad_exits(self, values: Array, discount: float, region: Array) -> Array:
-        """[3, N, S, A] of the moves that leave their state's `region` [S], and are worth less than
-        their row's mean: their chance, and its products with that shortfall and with its square.
+    def bad_exits(self, values: Array, discount: float, region: Array, ruin: float) -> Array:
+        """[3, N, S, A] the chance of a row's bad exits, and its products with their shortfall and
+        with the square of that.
+
+        The shortfall is how much less a move is worth than its row's mean. A bad exit has one of
+        more than `ruin`, or has any and leaves its state's `region` [S].
         """
         moves, (_, states, actions) = self._moves, self.shape
-        ahead = discount * (values - values.mean(1, keepdims=True))
-        mean = (moves @ ahead.ravel()).reshape(self.shape)
+        ahead = discount * self._relative(values)
+        mean = self._ahead(ahead)
         leaves = region[moves.indices % states] != region[self._row // actions % states]
         short = mean.ravel()[self._row] - self._surplus - ahead.ravel()[moves.indices]
-        chance = moves.data * (leaves & (short > 0))
+        chance = moves.data * (short > np.where(leaves, 0, ruin))
         exits = np.stack([self._sums(chance * short**power) for power in range(3)])
         # All states that can move to any state are in one region. The others count as alike.
         jumps = self._jump.any((0, 2))
@@ -114,6 +118,11 @@ class MeanMDPs:
         of_jumps = self._jump * (self._mean_payoff - self._known_reward) ** 2
         return self._sums(self._moves.data * self._surplus**2) + of_jumps
 
+    def _relative(self, values: Array) -> Array:
+        """[N, S] less that of the present state, so that the squares of those near it keep small
+        differences beside a huge penalty elsewhere."""
+        return values - np.take_along_axis(values, self._here, 1)
+
     def _ahead(self, values: Array) -> Array:
         """[N, S, A] the mean of next values [N, S]."""
         ahead = (self._moves @ values.ravel()).reshape(self.shape)
@@ -127,7 +136,8 @@ class MeanMDPs:
     def values(self, discount: float, steps: int | None = None) -> Array:
         """[N, S] nearly the optimal values with `steps` decisions left; None means no end.
 
-        This is value iteration, and the middle of its last change stands for the sweeps left out.
+        This is value iteration. Once it settles, the middle of its last change stands for the
+        sweeps left out. If the work runs out first, they add only what they are sure to.
         A single small MDP with no end is also solved for its greedy policy now and then.
         """
         n, states, _ = self.shape
@@ -138,18 +148,25 @@ class MeanMDPs:
         period = 1 + int(states**3 / (_MOST_IMPROVEMENTS * self._sweep_work))
         if eliminates := steps is None and n == 1 and states <= _MOST_ELIMINATED:
             most = min(most, period * _MOST_IMPROVEMENTS)
+        earlier, since = values.copy(), 0
         for sweep in range(1, int(most) + 1):
             action_values = self.action_values(values, discount)
             change = row_max(action_values) - values
             values += change
             low, high = change.min(1, keepdims=True), change.max(1, keepdims=True)
             weight = annuity(discount, left - sweep) * discount
-            rest = (low + high) / 2 * weight
             if (high - low).max() * weight < _ACCURACY:
-                break
-            if eliminates and sweep % period == 0:
-                values, rest = self._values_of(action_values[0].argmax(1), discount), 0
-        return values + rest
+                return values + (low + high) / 2 * weight
+            since += 1
+            if solves := eliminates and sweep % period == 0:
+                values = self._values_of(action_values[0].argmax(1), discount)
+            if solves or sweep == most // 2:
+                earlier, since = values.copy(), 0
+        if not since:
+            return values
+        # Over many sweeps, since on a cycle some state may gain nothing in each single one.
+        least = (values - earlier).min(1, keepdims=True) / annuity(discount, since)
+        return values + least * discount**since * annuity(discount, left - most)
 
     def solve(self, discount: float, steps: int | None) -> Array:
         """[N, S, A] nearly the optimal action values, with `steps` decisions left."""
