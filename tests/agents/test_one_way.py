@@ -1,10 +1,13 @@
-"""A move that can end the run is not explored for its own sake."""
+"""A move that can end or ruin the run is not explored for its own sake."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import torch_bamdp as tb
+from torch_bamdp.agents.explorer import Explorer
 from torch_bamdp.agents.one_way import regions_of, useful_deviations
 from torch_bamdp.backends.mean import MeanMDPs
 from torch_bamdp.model.streams import root_key
@@ -33,6 +36,19 @@ def perilous(weight, escape, states=10):
     return tb.Problem(tb.Dirichlet(counts), rewards, 1, 200, terminal=terminal)
 
 
+def with_reward_changed(problem, where, change):
+    rewards = problem.rewards.numpy().copy()
+    rewards[where] += change
+    return replace(problem, rewards=rewards)
+
+
+def assert_no_worse_than_greedy(problem, runs, **options):
+    ours = tb.simulate(problem, "planner", runs, seed=0, **options)
+    greedy = tb.simulate(problem, "greedy", runs, seed=0)
+    lead = (ours.total_reward - greedy.total_reward).numpy()
+    assert lead.mean() >= -2.5 * stats.sem(lead)
+
+
 def test_regions_are_where_a_lesson_can_still_be_used():
     """0 and 1 lead to each other, 1 also to 2, and 2 to 3, which is the only state to not learn."""
     counts = np.zeros((4, 1, 4))
@@ -58,10 +74,11 @@ def test_a_bad_exit_adds_nothing_to_the_deviation_and_escaping_it_adds_half(regi
     assert found[0, :3] == pytest.approx(np.sqrt(spread + stays * ((mean_if_so - mean) / 2) ** 2))
 
 
-def test_a_move_to_any_state_alike_has_the_exits_of_the_listed_moves():
+@pytest.mark.parametrize(("is_outside", "ruin"), [(True, np.inf), (False, 5)])
+def test_a_move_to_any_state_alike_has_the_exits_of_the_listed_moves(is_outside, ruin):
     states = 100
     terminal, rewards = np.arange(states) == states - 1, np.ones((states, 2))
-    values, region = np.where(terminal, 0.0, 9.0)[None], terminal.astype(int)
+    values, region = np.where(terminal, 0.0, 9.0)[None], is_outside * terminal.astype(int)
     prior = tb.Dirichlet(np.full((states, 2, states), 0.01))
     problem = tb.Problem(prior, rewards, terminal=terminal)
     flat, listed = (
@@ -69,16 +86,35 @@ def test_a_move_to_any_state_alike_has_the_exits_of_the_listed_moves():
         for tables in (tables_of(problem), slot_tables_of(problem))
     )
     assert tables_of(problem) is not slot_tables_of(problem)
-    found, expected = (x.bad_exits(values, 0.9, region, np.inf)[:, 0, :-1] for x in (flat, listed))
+    found, expected = (x.bad_exits(values, 0.9, region, ruin)[:, 0, :-1] for x in (flat, listed))
     assert found == pytest.approx(expected) and found[0] == pytest.approx(1 / states)
 
 
 @pytest.mark.parametrize(("weight", "escape"), [(1, None), (0.1, None), (1, 0), (1, 1e-6)])
 def test_it_is_no_worse_than_greedy_where_a_move_can_end_the_run(weight, escape):
-    problem = perilous(weight, escape)
-    ours, greedy = (tb.simulate(problem, x, 40, seed=0).total_reward for x in ("planner", "greedy"))
-    lead = (ours - greedy).numpy()
-    assert lead.mean() > -2.5 * stats.sem(lead)
+    assert_no_worse_than_greedy(perilous(weight, escape), runs=40)
+
+
+@pytest.mark.parametrize(
+    ("escape", "where", "change"),
+    [
+        (1e-6, np.s_[-1, 2], -10),  # an action that need never be taken
+        (1e-6, np.s_[:-1, :, -1], -10),  # the fall itself
+        (1000, np.s_[:-1, :, -1], -1e4),  # a fall that is over at once
+    ],
+)
+def test_a_penalty_does_not_hide_a_ruinous_move(escape, where, change):
+    """The budget is too small for trials, which could choose to not explore at all."""
+    problem = with_reward_changed(perilous(1, escape), where, change)
+    assert_no_worse_than_greedy(problem, runs=20, expansions=1)
+
+
+@pytest.mark.parametrize("change", [-1e6, -10, 10])
+def test_the_loss_that_counts_as_ruin_hardly_depends_on_the_range_of_the_rewards(change):
+    plain = perilous(1, 1e-6)
+    stretched = with_reward_changed(plain, np.s_[-1, 2, 0], change)  # a very rare escape
+    usual, found = (x.scale * Explorer(x)._ruin(200) for x in map(tables_of, (plain, stretched)))
+    assert found == pytest.approx(usual, rel=0.01) and usual > 0
 
 
 def test_it_still_tries_a_risk_that_is_probably_not_there():

@@ -251,7 +251,7 @@ def seats(count):
     )
 
 
-def test_values_that_the_work_leaves_unsettled_are_never_too_high():
+def test_unsettled_values_of_a_stock_or_a_short_cycle_are_not_too_high():
     for problem in (seats(100), week(7000), replace(seats(1200), discount=0.9999, horizon=None)):
         tables = tables_of(problem)
         rough, whole = (

@@ -27,7 +27,7 @@ from .one_way import has_one_way_moves, regions_of, useful_deviations
 _LEAST_SWEEPS = 8  # after one observation; the values go on from those of the last decision
 _ENDGAME = 8  # times those sweeps: with so few steps left, the deadline matters in any problem
 _SLOW = 20  # steps; where values settle more slowly, they have not done so well before the endgame
-# Of the most that the rest of the run can earn: a loss that no lesson is likely to pay back.
+# Of the usual stake in all the steps left: a loss that no lesson is likely to pay back.
 _RUIN = 0.1
 _REACH = 3  # times the steps in which the prior's values settle: later bonuses change no lead
 # Of the largest value: some roundings of float64. More would blur every choice beside one huge
@@ -152,8 +152,19 @@ class Explorer:
         return self._settling > _SLOW or has_one_way_moves(self._prior_mean.links())
 
     def _ruin(self, left: int) -> float:
-        """A shortfall that is as bad as a trap. Where values settle soon, any loss is soon over."""
-        return _RUIN * float(self.tables.annuity(left)) if self._settling > _SLOW else math.inf
+        """A shortfall that is as bad as a trap."""
+        return _RUIN * self._usual_stake * float(self.tables.annuity(left))
+
+    @cached_property
+    def _usual_stake(self) -> float:
+        """The median distance from a state's best reward to what a step earns at best, over the
+        steps in which the prior's values settle.
+
+        The range of the rewards would not do, since one penalty or prize stretches it at will.
+        """
+        tables, prior, steps = self.tables, self._prior_mean, self._settling
+        rate = prior.values(tables.discount, steps).max() / annuity(tables.discount, steps)
+        return float(np.median(abs(row_max(prior.reward)[0, ~tables.terminal] - rate)))
 
     @cached_property
     def _regions(self) -> Array:

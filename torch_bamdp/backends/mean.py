@@ -76,12 +76,16 @@ class MeanMDPs:
         short = mean.ravel()[self._row] - self._surplus - ahead.ravel()[moves.indices]
         chance = moves.data * (short > np.where(leaves, 0, ruin))
         exits = np.stack([self._sums(chance * short**power) for power in range(3)])
-        # All states that can move to any state are in one region. The others count as alike.
         jumps = self._jump.any((0, 2))
-        if jumps.any() and (outside := region != region[jumps.argmax()]).any():
-            short = mean + self._known_reward - self._mean_payoff
-            short -= ahead[:, outside].mean(1)[:, None, None]
-            chance = self._jump * outside.mean() * (short > 0)
+        if not jumps.any():
+            return exits
+        # All states that can move to any state are in one region. The states outside it, and those
+        # that fall short of the average state by `ruin`, count as alike.
+        is_bad = (region != region[jumps.argmax()]) | (ahead.mean(1, keepdims=True) - ahead > ruin)
+        if is_bad.any():
+            count, total = (x.sum(1)[:, None, None] for x in (is_bad, is_bad * ahead))
+            short = mean + self._known_reward - self._mean_payoff - total / count.clip(1)
+            chance = self._jump * count / states * (short > 0)
             exits += np.stack([chance * short**power for power in range(3)])
         return exits
 
@@ -137,7 +141,7 @@ class MeanMDPs:
         """[N, S] nearly the optimal values with `steps` decisions left; None means no end.
 
         This is value iteration. Once it settles, the middle of its last change stands for the
-        sweeps left out. If the work runs out first, they add only what they are sure to.
+        sweeps left out. If the work runs out first, they go on at the pace of the slowest state.
         A single small MDP with no end is also solved for its greedy policy now and then.
         """
         n, states, _ = self.shape
