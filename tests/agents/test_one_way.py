@@ -130,3 +130,32 @@ def test_it_still_tries_a_risk_that_is_probably_not_there():
     )
     assert tb.Agent(problem, agent="greedy").act(0) == 0
     assert tb.Agent(problem, expansions=1, seed=0).act(0) == 1
+
+
+def test_bonuses_do_not_lift_a_stock_above_what_it_can_fetch():
+    """With 2,000 buyers for five seats, the higher price almost surely sells them all."""
+    priors = {100: {1: 9, 0: 1}, 140: {1: 0.5, 0: 1.5}}
+    problem = tb.from_dynamics(
+        lambda seats, price, sold: (seats - sold, price * sold),
+        5,
+        lambda seats: list(priors) if seats else [],
+        priors,
+        lambda _, price: price,
+        discount=1,
+        horizon=2000,
+    )
+    tables = tables_of(problem)
+    explorer, node = Explorer(tables), tables.at(problem.start, root_key(0))
+    optimism = np.array([explorer.usual_optimism])
+    advice = explorer.advise(node, np.zeros((1, tables.states)), optimism)
+    assert tables.scale * np.ptp(advice.values) == pytest.approx(5 * 140)
+    assert problem.action_names[advice.scores[0].argmax()] == "140"
+
+
+def test_the_best_outcome_of_a_row_is_among_its_own_moves():
+    rng = np.random.default_rng(0)
+    counts, rewards = rng.random((6, 2, 6)) < 0.3, rng.random((6, 2, 6))
+    counts[:, :, :2], rewards[0, 0, :2], values = True, (0, 1), rng.random(6)
+    mdps = mean_of(tb.Problem(tb.Dirichlet(counts.astype(float)), rewards))
+    expected = np.where(counts, rewards + 0.9 * values, -np.inf).max(-1)
+    assert mdps.best_outcomes(values[None], 0.9)[0] == pytest.approx(expected)

@@ -125,6 +125,8 @@ class Explorer:
                     bonus += fading * _CHOICE_SHARE * choice_value(plain + bonus, doubts)[..., None]
             # Bonuses feed on the values that they raise, so no action may pass the best outcome.
             most = 1 + discount * values.max(1)[:, None, None]
+            if self._has_one_way_moves:  # then the best state may be out of a row's reach
+                most = np.minimum(most, mdps.best_outcomes(values, discount))
             values = row_max(np.minimum(plain + bonus, most))
         here = np.arange(len(nodes)), nodes.state
         # Among the actions that reach the cap, the plain values and the bonuses still decide.
@@ -149,7 +151,11 @@ class Explorer:
     def _rewards_patience(self) -> bool:
         """A discount in place of the deadline charges for waiting. That misleads where values
         settle slowly, or where a move cannot be undone, like the sale of a seat."""
-        return self._settling > _SLOW or has_one_way_moves(self._prior_mean.links())
+        return self._settling > _SLOW or self._has_one_way_moves
+
+    @cached_property
+    def _has_one_way_moves(self) -> bool:
+        return has_one_way_moves(self._prior_mean.links())
 
     def _ruin(self, left: int) -> float:
         """A shortfall that is as bad as a trap."""

@@ -50,6 +50,16 @@ class MeanMDPs:
         ahead *= discount
         return np.add(ahead, self.reward, out=ahead)
 
+    def best_outcomes(self, values: Array, discount: float) -> Array | float:
+        """[N, S, A] the worth of each row's best outcome, from next values [N, S].
+
+        It is infinite if some outcomes are not listed.
+        """
+        if self._jump.any() or len(self.odds):
+            return math.inf
+        worth = self._payoff + discount * values.ravel()[self._moves.indices]
+        return np.maximum.reduceat(worth, self._moves.indptr[:-1]).reshape(self.shape)
+
     def deviations(self, values: Array, discount: float) -> Array:
         """[N, S, A] the standard deviation of known reward + discount × next value.
 
