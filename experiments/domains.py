@@ -1,6 +1,6 @@
 """Total reward on the standard domains, from the default prior, over their customary runs.
 
-The planner is told the length of the run. Its rivals plan at γ = 0.95, as they were published.
+The planner is told the length of the run. Its rivals plan with a discount.
 """
 
 from dataclasses import replace
@@ -16,6 +16,7 @@ from torch_bamdp.simulation.sweep import Cell
 # on another seed. A run of the maze has 20,000 steps.
 RUNS = {"grid5": 400, "grid10": 300, "maze": 10}
 USUAL_RUNS = 200
+PUBLISHED_DISCOUNT = 0.95  # with which the rivals' authors ran them on these domains
 
 
 def cells_of(arguments):
@@ -23,7 +24,8 @@ def cells_of(arguments):
     for name in arguments.domains or (["chain", "riverswim"] if arguments.quick else DOMAINS):
         runs, steps = arguments.runs or RUNS.get(name, USUAL_RUNS), DOMAINS[name].steps
         runs, steps = (2, 2) if arguments.quick else (runs, steps)
-        prior, truth = tb.domain(name), tb.domain(name, known=True)
+        prior = replace(tb.domain(name), discount=arguments.discount)
+        truth = tb.domain(name, known=True)
         told, setting = (
             replace(prior, discount=1, horizon=steps),
             (runs, steps, arguments.seed, truth),
@@ -38,6 +40,7 @@ def main(argv=None):
     parser = sweep_parser(__doc__, "domains")
     parser.add_argument("--runs", type=int, help="default: 10 to 400, by the domain")
     parser.add_argument("--domains", nargs="+", choices=DOMAINS)
+    parser.add_argument("--discount", type=float, default=PUBLISHED_DISCOUNT, help="of the rivals")
     add_rival_options(parser, simulations=100)
     arguments = parser.parse_args(argv)
     print_comparison(run_cells(cells_of(arguments), arguments), arguments.rivals, "total_reward", 1)
