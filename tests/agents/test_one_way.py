@@ -159,3 +159,34 @@ def test_the_best_outcome_of_a_row_is_among_its_own_moves():
     mdps = mean_of(tb.Problem(tb.Dirichlet(counts.astype(float)), rewards))
     expected = np.where(counts, rewards + 0.9 * values, -np.inf).max(-1)
     assert mdps.best_outcomes(values[None], 0.9)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("prize", [10, 1e6])
+def test_a_rich_state_out_of_reach_hardly_moves_the_loss_that_counts_as_ruin(prize):
+    plain = perilous(1, 1e-6)
+    counts, rewards = (
+        np.pad(x.numpy(), ((0, 1), (0, 0), (0, 1)))
+        for x in (plain.transitions.concentration, plain.rewards)
+    )
+    counts[-1, :, -1], rewards[-1] = 1, prize
+    rich = tb.Problem(tb.Dirichlet(counts), rewards, 1, 200)
+    usual, found = (x.scale * Explorer(x)._ruin(200) for x in map(tables_of, (plain, rich)))
+    assert usual / 2 < found < 2 * usual
+
+
+@pytest.mark.parametrize("horizon", [None, 500])
+def test_a_flat_prior_that_lists_no_move_yet_may_have_a_ruinous_state(horizon):
+    states = 100
+    rewards = np.tile([0.0, 1.0], (states, 1))
+    rewards[-1] = -100
+    prior = tb.Dirichlet(np.zeros((states, 2, states)), uniform=1 / states)
+    assert tb.Agent(tb.Problem(prior, rewards, 0.95, horizon), expansions=1, seed=0).act(0) == 1
+
+
+def test_a_goal_does_not_cancel_a_trap_among_moves_to_any_state():
+    states = 100
+    values, region = np.full((1, states), 9.0), np.zeros(states, int)
+    values[0, -2:], region[-1] = (0, 30), 1
+    prior = tb.Dirichlet(np.zeros((states, 2, states)), uniform=1 / states)
+    mdps = mean_of(tb.Problem(prior, np.ones((states, 2))))
+    assert mdps.bad_exits(values, 0.9, region, 5)[0] == pytest.approx(1 / states)

@@ -163,14 +163,18 @@ class Explorer:
 
     @cached_property
     def _usual_stake(self) -> float:
-        """The median distance from a state's best reward to what a step earns at best, over the
-        steps in which the prior's values settle.
+        """How far a state's best reward usually is from what a step usually earns.
 
-        The range of the rewards would not do, since one penalty or prize stretches it at will.
+        Both are medians over the states, since one penalty or prize stretches a range at will.
         """
         tables, prior, steps = self.tables, self._prior_mean, self._settling
-        rate = prior.values(tables.discount, steps).max() / annuity(tables.discount, steps)
-        return float(np.median(abs(row_max(prior.reward)[0, ~tables.terminal] - rate)))
+        if tables.terminal.all():
+            return 0.0
+        values, rewards = (
+            x[0, ~tables.terminal]
+            for x in (prior.values(tables.discount, steps), row_max(prior.reward))
+        )
+        return float(np.median(abs(rewards - np.median(values) / annuity(tables.discount, steps))))
 
     @cached_property
     def _regions(self) -> Array:

@@ -77,7 +77,8 @@ class MeanMDPs:
         with the square of that.
 
         The shortfall is how much less a move is worth than its row's mean. A bad exit has one of
-        more than `ruin`, or has any and leaves its state's `region` [S].
+        more than `ruin`, or has any and leaves its state's `region` [S]. Moves that are not listed
+        are judged against the average state, and the bad ones among them count as alike.
         """
         moves, (_, states, actions) = self._moves, self.shape
         ahead = discount * self._relative(values)
@@ -89,9 +90,9 @@ class MeanMDPs:
         jumps = self._jump.any((0, 2))
         if not jumps.any():
             return exits
-        # All states that can move to any state are in one region. The states outside it, and those
-        # that fall short of the average state by `ruin`, count as alike.
-        is_bad = (region != region[jumps.argmax()]) | (ahead.mean(1, keepdims=True) - ahead > ruin)
+        # All states that can move to any state are in one region.
+        leaves = region != region[jumps.argmax()]
+        is_bad = ahead.mean(1, keepdims=True) - ahead > np.where(leaves, 0, ruin)
         if is_bad.any():
             count, total = (x.sum(1)[:, None, None] for x in (is_bad, is_bad * ahead))
             short = mean + self._known_reward - self._mean_payoff - total / count.clip(1)
@@ -145,7 +146,8 @@ class MeanMDPs:
 
     def _sums(self, entries: Array) -> Array:
         """[N, S, A] over the listed moves of each row."""
-        return np.bincount(self._row, entries, self._jump.size).reshape(self.shape)
+        sums = np.bincount(self._row, entries, self._jump.size)  # integers if no move is listed
+        return sums.astype(float, copy=False).reshape(self.shape)
 
     def values(self, discount: float, steps: int | None = None) -> Array:
         """[N, S] nearly the optimal values with `steps` decisions left; None means no end.
