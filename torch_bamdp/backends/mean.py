@@ -83,10 +83,14 @@ class MeanMDPs:
         moves, (_, states, actions) = self._moves, self.shape
         ahead = discount * self._relative(values)
         mean = self._ahead(ahead)
-        leaves = region[moves.indices % states] != region[self._row // actions % states]
         short = mean.ravel()[self._row] - self._surplus - ahead.ravel()[moves.indices]
-        chance = moves.data * (short > np.where(leaves, 0, ruin))
-        exits = np.stack([self._sums(chance * short**power) for power in range(3)])
+        is_bad = short > ruin
+        if (region != region[0]).any():
+            leaves = region[moves.indices % states] != region[self._row // actions % states]
+            is_bad |= leaves & (short > 0)
+        bad = np.flatnonzero(is_bad)
+        chance, short = moves.data[bad], short[bad]
+        exits = np.stack([self._sums(x, bad) for x in (chance, chance * short, chance * short**2)])
         jumps = self._jump.any((0, 2))
         if not jumps.any():
             return exits
@@ -144,9 +148,9 @@ class MeanMDPs:
         ahead += self._jump * values.mean(1)[:, None, None]
         return ahead
 
-    def _sums(self, entries: Array) -> Array:
-        """[N, S, A] over the listed moves of each row."""
-        sums = np.bincount(self._row, entries, self._jump.size)  # integers if no move is listed
+    def _sums(self, entries: Array, moves: Array | slice = slice(None)) -> Array:
+        """[N, S, A] over each row, of the entries of all listed moves or of some."""
+        sums = np.bincount(self._row[moves], entries, self._jump.size)  # integers if there are none
         return sums.astype(float, copy=False).reshape(self.shape)
 
     def values(self, discount: float, steps: int | None = None) -> Array:
