@@ -46,7 +46,7 @@ def assert_no_worse_than_greedy(problem, runs, **options):
     ours = tb.simulate(problem, "planner", runs, seed=0, **options)
     greedy = tb.simulate(problem, "greedy", runs, seed=0)
     lead = (ours.total_reward - greedy.total_reward).numpy()
-    assert lead.mean() >= -2.5 * stats.sem(lead)
+    assert lead.mean() > -2.5 * stats.sem(lead)
 
 
 def test_regions_are_where_a_lesson_can_still_be_used():
