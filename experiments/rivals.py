@@ -3,11 +3,11 @@
 import numpy as np
 from common import print_table, with_margin
 
+from torch_bamdp.agents.bamcp import UCB_CONSTANT
 from torch_bamdp.errors import roughly
 from torch_bamdp.model.tabulate import tables_of
 
 BONUSES = (0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)  # BEB's choices, in ranges of the rewards
-UCB_CONSTANT = 3  # BAMCP's own suits rewards of about 1, so it is tried in their range as well
 RIVALS = ("greedy", "thompson", "beb", "bamcp")
 
 
@@ -22,7 +22,7 @@ def rivals_for(problem, arguments):
     """Pairs of an agent and its options."""
     scale, search = tables_of(problem).scale, {"simulations": arguments.simulations}
     settings = {"beb": [{"bonus": round(x * scale, 9)} for x in BONUSES], "bamcp": [search]}
-    if scale != 1:
+    if scale != 1:  # BAMCP's constant suits rewards of about 1, so it is tried in their range too
         settings["bamcp"].append({**search, "exploration": UCB_CONSTANT * scale})
     return [(x, options) for x in arguments.rivals for options in settings.get(x, [{}])]
 

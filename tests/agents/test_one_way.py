@@ -53,11 +53,11 @@ def test_regions_are_where_a_lesson_can_still_be_used():
     """0 and 1 lead to each other, 1 also to 2, and 2 to 3, which is the only state to not learn."""
     counts = np.zeros((4, 1, 4))
     counts[[0, 1, 1, 2, 2, 3], 0, [1, 0, 2, 2, 3, 3]] = 1
-    links, learns = mean_of(tb.Problem(tb.Dirichlet(counts), counts)).links(), np.arange(4) < 3
+    links, learns = mean_of(tb.Problem(tb.Dirichlet(counts), counts)).links, np.arange(4) < 3
     own, shared = (regions_of(links, learns, is_shared) for is_shared in (False, True))
     assert own[0] == own[1] and len(set(own)) == 3
     assert shared[0] == shared[1] == shared[2] != shared[3]
-    assert len(set(regions_of(mean_of(tb.domain("grid5")).links(), np.ones(25), False))) == 1
+    assert len(set(regions_of(mean_of(tb.domain("grid5")).links, np.ones(25), False))) == 1
 
 
 @pytest.mark.parametrize(("region", "ruin"), [([0, 0, 0, 1], np.inf), ([0, 0, 0, 0], 5)])

@@ -18,7 +18,7 @@ from ..model.urns import Hyperstates
 from .base import Policy
 from .options import AgentOptions
 
-_SIMULATIONS, _EXPLORATION = 1000, 3.0
+_SIMULATIONS, UCB_CONSTANT = 1000, 3.0
 _TAIL, _DEEPEST = 0.01, 1000  # a simulation ends at this discount, or after so many steps
 _BY_CHANCE, _LEARNING_RATE = 0.5, 0.2  # of the rollouts, which are ε-greedy on a Q-table
 _SURE = 2.0**50  # evidence beside which a simulation's own draws count for nothing
@@ -33,7 +33,7 @@ class BAMCP(Policy):
         tables = self.tables
         self.estimates = {"q_table": np.zeros((runs, *tables.allowed.shape))}
         self._simulations = options.simulations or _SIMULATIONS
-        exploration = _EXPLORATION if options.exploration is None else options.exploration
+        exploration = UCB_CONSTANT if options.exploration is None else options.exploration
         self._exploration = exploration / (tables.scale or 1)
         by_discount = math.log(_TAIL, tables.discount) if 0 < tables.discount < 1 else math.inf
         self._depth = max(int(min(by_discount, _DEEPEST)), 1) if tables.discount else 1

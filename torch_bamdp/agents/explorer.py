@@ -155,7 +155,7 @@ class Explorer:
 
     @cached_property
     def _has_one_way_moves(self) -> bool:
-        return has_one_way_moves(self._prior_mean.links())
+        return has_one_way_moves(self._prior_mean.links)
 
     def _ruin(self, left: int) -> float:
         """A shortfall that is as bad as a trap."""
@@ -181,7 +181,7 @@ class Explorer:
         tables = self.tables
         learns = (tables.allowed & (self._urn != NO_URN)).any(1) & ~tables.terminal
         is_shared = not tables.has(Property.INDEPENDENT_ROWS)
-        return regions_of(self._prior_mean.links(), learns, is_shared)
+        return regions_of(self._prior_mean.links, learns, is_shared)
 
     def _rewards(self, mdps: MeanMDPs) -> tuple[Array | float, Array | float]:
         """The standard deviation of each Bernoulli reward, and its evidence plus 1."""

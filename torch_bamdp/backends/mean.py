@@ -109,6 +109,7 @@ class MeanMDPs:
         """[N, S, A] about the chance that two independent moves of a row are the same."""
         return self._sums(self._moves.data**2) + self._jump**2 / self.shape[1]
 
+    @cached_property
     def links(self) -> csr_array:
         """[S + 1, S + 1] which state can follow which in the first MDP.
 
