@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from oracles import enumerate_values, random_problem
 
 import torch_bamdp as tb
-from torch_bamdp.agents import planning
+from torch_bamdp.agents import planning, trials
 from torch_bamdp.agents.registry import AGENTS
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "agent-v1.npz"
@@ -45,6 +45,22 @@ def test_a_loaded_agent_goes_on_as_the_unbroken_one(tmp_path, name, states):
         assert live(unbroken, 5, state, seed, states) == went_on
         assert loaded.problem == unbroken.problem
         state = went_on[1]
+
+
+@pytest.mark.parametrize("trial", ["explorer_optimism", "rollout_optimism"])
+def test_a_loaded_agent_repeats_no_trial_unless_its_choice_is_damaged(tmp_path, monkeypatch, trial):
+    chosen, choose, path = [], getattr(trials, trial), tmp_path / "agent.npz"
+    monkeypatch.setattr(trials, trial, lambda *x: chosen.append(choose(*x)) or chosen[-1])
+    tb.Agent(random_problem(0, 2, 3, discount=0.8), seed=0).save(path)
+    for _ in range(3):
+        live(agent := tb.Agent.load(path), 1)
+        agent.save(path)
+    assert len(chosen) == 1
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    np.savez(path, **arrays | dict.fromkeys(["optimism", "rollout_optimism"], np.array([1e300])))
+    tb.Agent.load(path).act(0)
+    assert chosen == [chosen[0]] * 2
 
 
 def test_its_belief_is_the_problems_posterior():

@@ -12,7 +12,7 @@ import numpy as np
 from ..backends.costs import SECONDS_A_UNIT, rollout_cost, walk_cost
 from ..backends.interface import VECTOR, Backend, Rollouts, Walks, learner_discount, learner_warm_up
 from ..backends.mean import MeanMDPs
-from ..bounds.learner import WINDOW
+from ..bounds.learner import OPTIMISMS, WINDOW
 from ..model.belief import NO_URN, Property
 from ..model.checks import Array
 from ..model.slot_tables import SlotTables
@@ -35,6 +35,7 @@ _WALK_TAIL = 0.02  # a walk makes no such estimate
 _LEAST_SAMPLES = 2 * VECTOR
 _LEAD_DOUBT = 0.5  # of a lead, as its own standard error; at 1, noise overturned too many
 _STALE = 2  # observations since the last decision, from which its values are only a rough start
+_UNTRIED = -1.0  # in place of an optimism, which is never negative
 
 
 def budget_in(seconds: float) -> int:
@@ -64,6 +65,9 @@ class Exploring:
             "last_values": np.zeros((runs, self.tables.states)),
             "has_acted": np.zeros(runs),
             "unswept": np.full(runs, float(_STALE)),
+            # What the trials chose, so that a loaded agent need not repeat them.
+            "optimism": np.full(runs, _UNTRIED),
+            "rollout_optimism": np.full(runs, _UNTRIED),
         }
 
     def advise(self, runs: Array, nodes: Hyperstates) -> Advice:
@@ -150,9 +154,16 @@ class Exploring:
     @cached_property
     def _optimism(self) -> float:
         quick = Explorer(self.tables, work=self._explorer_work)  # so more budget buys more runs
-        return trials.explorer_optimism(quick, self._root, self._trial_work, self._trial_runs)
+        kept = self.memory["optimism"]
+        if kept[0] not in trials.explorer_candidates(quick):
+            work, runs = self._trial_work, self._trial_runs
+            kept[:] = trials.explorer_optimism(quick, self._root, work, runs)
+        return float(kept[0])
 
     @cached_property
     def _rollout_optimism(self) -> float:
-        work = _ROLLOUTS_SHARE * self._trial_work / self.backend.pace.slowness
-        return trials.rollout_optimism(self.backend, self._root, work)
+        kept = self.memory["rollout_optimism"]
+        if kept[0] not in OPTIMISMS:
+            work = _ROLLOUTS_SHARE * self._trial_work / self.backend.pace.slowness
+            kept[:] = trials.rollout_optimism(self.backend, self._root, work)
+        return float(kept[0])

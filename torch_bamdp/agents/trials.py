@@ -21,9 +21,13 @@ _STEP_WORK = 3e5  # as in `backends.costs`: of one step of all runs, beside its 
 _COSTED_STEPS = 32  # of a run, evenly spaced, from which the work of all is estimated
 
 
+def explorer_candidates(explorer: Explorer) -> Array:
+    return explorer.usual_optimism * _FACTORS
+
+
 def explorer_optimism(explorer: Explorer, root: Hyperstates, work: float, most_runs: int) -> float:
     """The usual one if too few runs of the whole length can be afforded."""
-    tables, candidates = explorer.tables, explorer.usual_optimism * _FACTORS
+    tables, candidates = explorer.tables, explorer_candidates(explorer)
     steps = tables.steps_until(_TAIL)
     lefts = np.linspace(tables.steps, tables.steps - steps + 1, _COSTED_STEPS)
     sweeps = np.mean([explorer.sweeps(int(left)) for left in lefts])
