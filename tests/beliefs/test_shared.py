@@ -170,6 +170,28 @@ def test_a_simulation_tells_agents_the_events():
     assert tb.simulate(shop(), tb.Agent(shop(), agent="greedy"), runs=2, steps=5).steps == 5
 
 
+@pytest.mark.parametrize(
+    ("actions", "events", "message"),
+    [
+        ("xy", "rl", "the state 'r' where the problem has 'l'.*same order"),
+        ("yx", "lr", "the action 'y' where the problem has 'x'.*same order"),
+        ("xy", "l", "Only the problem has the state 'r'"),
+        ("xyz", "lr", "Only truth has the action 'z'"),
+    ],
+)
+def test_a_truth_with_other_names_is_told_which_differs(actions, events, message):
+    def walk(actions, events):
+        return tb.from_dynamics(
+            lambda state, _, event: (event, state == "l"),
+            "start",
+            lambda state: [] if state == "r" else list(actions),
+            {"turn": dict.fromkeys(events, 1)},
+        )
+
+    with pytest.raises(tb.InputError, match=message):
+        tb.simulate(walk("xy", "lr"), "greedy", 2, 3, walk(actions, events))
+
+
 def test_a_truth_may_fix_the_odds_but_must_show_the_events():
     sure = shop(priors={"demand": {0: 1, 1: 1e12, 2: 1}})
     assert tb.simulate(shop(), "greedy", 3, 10, sure).total_reward.tolist() == [20] * 3

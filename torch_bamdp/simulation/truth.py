@@ -5,6 +5,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.belief import NO_URN, MoveBelief, RewardBelief, RowBelief
 from ..model.checks import SAME_NUMBER, Array
+from ..model.names import Names
 from ..model.observations import Observations
 from ..model.problem import Problem, check_problem
 from ..model.slot_tables import SlotTables
@@ -13,6 +14,11 @@ from ..model.tabulate import slot_tables_of
 
 def check_truth(problem: Problem, truth: Problem) -> None:
     check_problem("truth", truth)
+    belief = problem.transitions
+    has_outcomes = isinstance(belief, MoveBelief) and not isinstance(belief, RowBelief)
+    if has_outcomes:  # first, since another order would upset the other checks
+        _check_names("state", problem.state_names, truth.state_names)
+        _check_names("action", problem.action_names, truth.action_names)
     used, offered = ((x.allowed & ~x.terminal[:, None]).numpy() for x in (problem, truth))
     if not np.array_equal(used, offered):
         raise InputError(
@@ -34,9 +40,7 @@ def check_truth(problem: Problem, truth: Problem) -> None:
             "The problem's rewards are Bernoulli, so the known rewards of truth are their chances. "
             "Keep them between 0 and 1."
         )
-    if isinstance(problem.transitions, MoveBelief) and not isinstance(
-        problem.transitions, RowBelief
-    ):
+    if has_outcomes:
         _check_outcomes(problem, truth, used)
 
 
@@ -62,12 +66,23 @@ def _moves(tables: SlotTables) -> Array:
     return np.ravel_multi_index((state, action, tables.successor[tables.possible]), _shape(tables))
 
 
+def _check_names(what: str, ours: Names, theirs: Names) -> None:
+    if not (ours and theirs) or ours == theirs:
+        return
+    if odd := sorted(set(ours) ^ set(theirs)):
+        raise InputError(
+            f"Only {'the problem' if odd[0] in ours else 'truth'} has the {what} {odd[0]!r}. "
+            "Build both from the same step function, actions and events."
+        )
+    our, their = next(pair for pair in zip(ours, theirs, strict=True) if pair[0] != pair[1])
+    raise InputError(
+        f"truth has the {what} {their!r} where the problem has {our!r}. Names keep the order in "
+        "which they are met, so list the actions and the events in the same order for both."
+    )
+
+
 def _check_outcomes(problem: Problem, truth: Problem, used: Array) -> None:
     """An outcome is more than a next state here, so try all that can happen before any run."""
-    for what in ("state_names", "action_names"):
-        ours, theirs = getattr(problem, what), getattr(truth, what)
-        if ours and theirs and ours != theirs:
-            raise InputError(f"truth has other {what} than the problem, or in another order.")
     tables, events = slot_tables_of(truth), events_of(problem, truth)
     move = np.nonzero(tables.possible & used[..., None])
     rewards = [tables.reward[move]]
