@@ -165,7 +165,8 @@ class Explorer:
     def _usual_stake(self) -> float:
         """How far a state's best reward usually is from what a step usually earns.
 
-        Both are medians over the states, since one penalty or prize stretches a range at will.
+        Both are medians over the states, since a reward that is never earned can stretch a range
+        at will.
         """
         tables, prior, steps = self.tables, self._prior_mean, self._settling
         if tables.terminal.all():
