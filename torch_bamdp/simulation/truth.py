@@ -72,12 +72,13 @@ def _check_names(what: str, ours: Names, theirs: Names) -> None:
     if odd := sorted(set(ours) ^ set(theirs)):
         raise InputError(
             f"Only {'the problem' if odd[0] in ours else 'truth'} has the {what} {odd[0]!r}. "
-            "Build both from the same step function, actions and events."
+            f"Give both the same {what}s. With from_dynamics, that takes the same step function, "
+            "actions and events, and a positive concentration for every event."
         )
     our, their = next(pair for pair in zip(ours, theirs, strict=True) if pair[0] != pair[1])
     raise InputError(
-        f"truth has the {what} {their!r} where the problem has {our!r}. Names keep the order in "
-        "which they are met, so list the actions and the events in the same order for both."
+        f"truth has the {what} {their!r} where the problem has {our!r}. Give both their {what}s "
+        "in the same order. With from_dynamics, it follows the order of the actions and events."
     )
 
 
