@@ -28,8 +28,8 @@ from torch_bamdp.backends.warp.listed import ListKernels
 from torch_bamdp.backends.warp.parts import Parts
 from torch_bamdp.backends.warp.sizes import GENERAL
 from torch_bamdp.model.checks import check_size
-from torch_bamdp.model.slot_tables import SlotTables
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.slots import SlotModel
+from torch_bamdp.model.tabulate import model_of
 
 ARCHITECTURE = 90
 # What one of its multiprocessors holds, by NVIDIA's programming guide
@@ -125,18 +125,16 @@ def resident_share(entry, threads):
     return min(BLOCKS, THREADS // threads, REGISTERS // registers, by_memory) * threads / THREADS
 
 
-def slot_figures(tables, folder):
+def slot_figures(model, folder):
     """For the search's request, which asks for the most."""
-    request = Request(1, solver_tolerance(tables), children=True)
-    evaluator = WarpBackend(tables, CPU).evaluator(request)
+    request = Request(1, solver_tolerance(model), children=True)
+    evaluator = WarpBackend(model, CPU).evaluator(request)
     fit, (binary, entries) = evaluator.fit, traced(evaluator.kernel.module, folder)
     ((name, entry),) = entries.items()
     loops = loops_of(binary, name)
     instructions, multiply_adds = inner_loop(loops, "sweep", "action_values")
-    policy = inner_loop(
-        loops, "induct" if tables.horizon else "iterate", "back_up", "action_values"
-    )
-    moves = multiply_adds if fit.size == GENERAL else tables.moves / fit.tiles
+    policy = inner_loop(loops, "induct" if model.horizon else "iterate", "back_up", "action_values")
+    moves = multiply_adds if fit.size == GENERAL else model.moves / fit.tiles
     return {
         "kernel": str(fit.size),
         "instructions_per_multiply_add": instructions / multiply_adds,
@@ -151,12 +149,12 @@ def slot_figures(tables, folder):
     }
 
 
-def list_figures(tables, folder):
+def list_figures(model, folder):
     binary, entries = traced(flat.back_up_rows.module, folder)
     (name,) = (name for name in entries if name.startswith("back_up_rows"))
     instructions, multiply_adds = inner_loop(loops_of(binary, name), "back_up_rows")
-    kernels = ListKernels(tables, Parts(CPU, WarpBackend(tables, CPU).pace))
-    rows = kernels.rows_of(tables.at(0, np.zeros(1, np.uint64)))
+    kernels = ListKernels(model, Parts(CPU, WarpBackend(model, CPU).profile))
+    rows = kernels.rows_of(model.at(0, np.zeros(1, np.uint64)))
     drawn = kernels.draw(rows, torch.zeros(1, 1, dtype=torch.int64))
     return {
         "kernel": "lists",
@@ -184,12 +182,12 @@ def main(argv=None):
     parser.add_argument("--json", action="store_true", help="print one line of JSON")
     arguments = parser.parse_args(argv)
     try:
-        tables = tables_of(problem_of(arguments.size))
+        model = model_of(problem_of(arguments.size))
     except tb.InputError as error:
         parser.error(f"{error} A size is a standard domain, or states and actions as in 25x4.")
     launching.start()
     with tempfile.TemporaryDirectory() as folder:
-        found = (slot_figures if isinstance(tables, SlotTables) else list_figures)(tables, folder)
+        found = (slot_figures if isinstance(model, SlotModel) else list_figures)(model, folder)
     figures = {"size": arguments.size, "architecture": f"sm_{ARCHITECTURE}"}
     figures |= {name: round(x, 3) if isinstance(x, float) else x for name, x in found.items()}
     lines = (f"{name}: {value}" for name, value in figures.items())

@@ -31,7 +31,7 @@ from tqdm import tqdm
 
 import torch_bamdp as tb
 from torch_bamdp.bounds.priced import Priced
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 
 SETTINGS = [
     {"samples": 4, "expansions": 1, "bounds": "paper"},
@@ -128,8 +128,8 @@ def main(argv=None):
     grid = [
         (name, options)
         for name, (problem, _) in cases().items()
-        for options in (BANDIT_SETTINGS if tables_of(problem).is_bandit else SETTINGS)
-        if options.get("bounds") != "priced" or not Priced.need(tables_of(problem))
+        for options in (BANDIT_SETTINGS if model_of(problem).is_bandit else SETTINGS)
+        if options.get("bounds") != "priced" or not Priced.need(model_of(problem))
     ]
     done = [(row["problem"], row["setting"]) for row in rows]
     grid = [cell for cell in grid if cell not in done]

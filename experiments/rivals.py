@@ -5,7 +5,7 @@ from common import print_table, with_margin
 
 from torch_bamdp.agents.bamcp import UCB_CONSTANT
 from torch_bamdp.errors import roughly
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 
 BONUSES = (0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)  # BEB's choices, in ranges of the rewards
 RIVALS = ("greedy", "thompson", "beb", "bamcp")
@@ -20,7 +20,7 @@ def add_rival_options(parser, simulations):
 
 def rivals_for(problem, arguments):
     """Pairs of an agent and its options."""
-    scale, search = tables_of(problem).scale, {"simulations": arguments.simulations}
+    scale, search = model_of(problem).scale, {"simulations": arguments.simulations}
     settings = {"beb": [{"bonus": round(x * scale, 9)} for x in BONUSES], "bamcp": [search]}
     if scale != 1:  # BAMCP's constant suits rewards of about 1, so it is tried in their range too
         settings["bamcp"].append({**search, "exploration": UCB_CONSTANT * scale})

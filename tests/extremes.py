@@ -23,8 +23,8 @@ def extreme_problem(seed, discount, horizon=None, known=False, penalty=0.0, stat
     """
     rng = np.random.default_rng(seed)
 
-    def urns(colours):
-        drawn = 10.0 ** rng.uniform(-30, 30, (states, 2, colours))
+    def urns(categories):
+        drawn = 10.0 ** rng.uniform(-30, 30, (states, 2, categories))
         alike = 10.0 ** rng.uniform(-29, 29, (states, 2, 1)) * rng.uniform(0.2, 5, drawn.shape)
         drawn = np.where(rng.random((states, 2, 1)) < 0.6, alike, drawn)
         if horizon is None:
@@ -92,8 +92,8 @@ class _Model:
         self.value, self.endless = cache(self.value), cache(self.endless)
 
     def draws(self, urn, weights, seen, learns):
-        """(colour, chance, what is then remembered) for one draw from an urn."""
-        before = [colour for name, colour in seen if name == urn]
+        """(category, chance, what is then remembered) for one draw from an urn."""
+        before = [category for name, category in seen if name == urn]
         if self.problem.horizon:
             weights = [w + before.count(k) for k, w in enumerate(weights)]
         elif before:

@@ -9,7 +9,7 @@ from torch_bamdp.agents import base
 from torch_bamdp.agents.bamcp import BAMCP
 from torch_bamdp.agents.options import agent_options
 from torch_bamdp.model.streams import root_key
-from torch_bamdp.model.tabulate import slot_tables_of
+from torch_bamdp.model.tabulate import slot_model_of
 
 
 def enumerated(problem):
@@ -29,15 +29,15 @@ def best_return(problem, simulations, exploration):
     """In the user's units, with the largest value that there could be."""
     options = agent_options({"simulations": simulations, "exploration": exploration}, "bamcp")
     policy = BAMCP(problem, options, 1, True)
-    tables = policy.tables
-    means = policy.mean_returns(np.zeros(1, int), tables.at(problem.start, root_key(0)))
-    return tables.to_user(means.max(), tables.steps), tables.scale * tables.ceiling
+    model = policy.model
+    means = policy.mean_returns(np.zeros(1, int), model.at(problem.start, root_key(0)))
+    return model.to_user(means.max(), model.steps), model.scale * model.effective_horizon
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_its_best_return_nears_the_bayes_optimal_value(name):
     problem, exact = CASES[name]()
-    value, size = best_return(problem, 400_000, 2 * slot_tables_of(problem).scale)
+    value, size = best_return(problem, 400_000, 2 * slot_model_of(problem).scale)
     assert value == pytest.approx(exact.max(), abs=0.004 * size)
 
 
@@ -48,9 +48,9 @@ def test_with_one_action_its_rollouts_have_the_exact_mean():
 
 
 def test_a_family_that_is_no_plain_urn_has_its_mdps_drawn(monkeypatch):
-    monkeypatch.setattr(base, "tables_of", slot_tables_of)
+    monkeypatch.setattr(base, "model_of", slot_model_of)
     problem, exact = CASES["sparse"]()
-    value, size = best_return(problem, 50_000, slot_tables_of(problem).scale)
+    value, size = best_return(problem, 50_000, slot_model_of(problem).scale)
     assert value == pytest.approx(exact.max(), abs=0.008 * size)
 
 

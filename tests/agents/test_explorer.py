@@ -12,7 +12,7 @@ from torch_bamdp.agents import trials
 from torch_bamdp.agents.explorer import Explorer, choice_value
 from torch_bamdp.backends.mean import MeanMDPs
 from torch_bamdp.model.streams import root_key
-from torch_bamdp.model.tabulate import slot_tables_of, tables_of
+from torch_bamdp.model.tabulate import model_of, slot_model_of
 
 
 def told(name, steps):
@@ -22,9 +22,9 @@ def told(name, steps):
 def test_deviations_are_those_of_the_mean_rows():
     rng = np.random.default_rng(0)
     counts, rewards, values = rng.random((4, 2, 4)), rng.random((4, 2, 4)), 50 + rng.random(4)
-    tables = tables_of(tb.Problem(tb.Dirichlet(counts), rewards))
-    found = MeanMDPs(tables, tables.at(0, root_key(0))).deviations(values[None], 0.9)
-    chance, worth = counts / counts.sum(-1, keepdims=True), rewards / tables.scale + 0.9 * values
+    model = model_of(tb.Problem(tb.Dirichlet(counts), rewards))
+    found = MeanMDPs(model, model.at(0, root_key(0))).deviations(values[None], 0.9)
+    chance, worth = counts / counts.sum(-1, keepdims=True), rewards / model.scale + 0.9 * values
     spread = worth - (chance * worth).sum(-1, keepdims=True)
     assert found[0] == pytest.approx(np.sqrt((chance * spread**2).sum(-1)))
 
@@ -32,23 +32,23 @@ def test_deviations_are_those_of_the_mean_rows():
 def test_a_huge_loss_in_another_state_does_not_blur_the_deviations():
     counts = np.zeros((3, 1, 3))
     counts[:2, 0, :2] = counts[2, 0, 2] = 1
-    tables = tables_of(tb.Problem(tb.Dirichlet(counts), np.zeros((3, 1))))
+    model = model_of(tb.Problem(tb.Dirichlet(counts), np.zeros((3, 1))))
     values = np.array([[100, 100 + 2e-9, 0]])
-    found = MeanMDPs(tables, tables.at(0, root_key(0))).deviations(values, 1)
+    found = MeanMDPs(model, model.at(0, root_key(0))).deviations(values, 1)
     assert found[0, :2, 0] == pytest.approx(1e-9, rel=1e-4)
 
 
 def test_a_flat_prior_gets_the_same_advice_however_it_is_stored():
     problem, scores = told("grid10", 500), []
     seen = problem.dynamics.read([0, 0, 0, 1], [1, 1, 2, 0], 0, [1, 1, 0, 2], None)
-    for tables in (tables_of(problem), slot_tables_of(problem)):
-        root, drawn = tables.at(0, root_key(0)), problem.dynamics.identify(seen)
-        counts = tables.observe(root.counts, np.zeros(4, int), seen, drawn)[0]
-        advice = Explorer(tables).advise(
+    for model in (model_of(problem), slot_model_of(problem)):
+        root, drawn = model.at(0, root_key(0)), problem.dynamics.identify(seen)
+        counts = model.observe(root.counts, np.zeros(4, int), seen, drawn)[0]
+        advice = Explorer(model).advise(
             replace(root, counts=counts), np.zeros((1, 100)), np.full(1, 2.0), True
         )
         scores.append(advice.scores)
-    assert tables_of(problem) is not slot_tables_of(problem)
+    assert model_of(problem) is not slot_model_of(problem)
     assert scores[0] == pytest.approx(scores[1]) and np.ptp(scores[0]) > 0
 
 
@@ -70,8 +70,8 @@ def test_it_takes_the_route_that_leaves_it_a_choice(fork):
     problem = tb.Problem(
         tb.Dirichlet(counts), rewards, 0.9, allowed=allowed, terminal=np.arange(4) == 3
     )
-    tables = tables_of(problem)
-    advice = Explorer(tables).advise(tables.at(0, root_key(0)), np.zeros((1, 4)), np.zeros(1), True)
+    model = model_of(problem)
+    advice = Explorer(model).advise(model.at(0, root_key(0)), np.zeros((1, 4)), np.zeros(1), True)
     plan = tb.plan(problem, max_loss=0, seed=0)
     assert plan.certified and plan.action == fork
     assert advice.scores[0, fork] > advice.scores[0, 1 - fork] + 0.01
@@ -177,9 +177,9 @@ def test_a_huge_penalty_that_is_never_paid_does_not_blur_the_other_choices():
 
 def test_a_discount_stands_in_for_a_far_deadline_only_if_values_settle_soon_and_moves_go_back():
     for problem in (seats(200, 1000), seats(1, 1000), machine(1000, 300, can_scrap=True)):
-        assert Explorer(tables_of(problem)).minds_deadline(1000)
+        assert Explorer(model_of(problem)).minds_deadline(1000)
     for problem in (stock(1000), told("chain", 1000)):
-        explorer = Explorer(tables_of(problem))
+        explorer = Explorer(model_of(problem))
         assert explorer.minds_deadline(10) and not explorer.minds_deadline(1000)
 
 
@@ -232,13 +232,13 @@ def test_it_does_not_wait_for_a_deadline_to_put_its_goal_in_doubt():
 
 def test_values_that_settle_early_do_not_depend_on_the_other_runs():
     problem = seats(5, 100_000)
-    tables, start = tables_of(problem), problem.start
-    nodes = tables.at(problem.start_position, np.arange(2, dtype=np.uint64))
+    model, start = model_of(problem), problem.start
+    nodes = model.at(problem.start_position, np.arange(2, dtype=np.uint64))
     seen = problem.dynamics.read([start] * 9, 140, 0, start, None)
-    counts = tables.observe(nodes.counts, np.ones(9, int), seen, problem.dynamics.identify(seen))[0]
-    nodes, explorer = replace(nodes, counts=counts), Explorer(tables, work=1e9)
-    together = explorer.advise(nodes, np.zeros((2, tables.states)), np.ones(2)).scores
-    alone = explorer.advise(nodes[[0]], np.zeros((1, tables.states)), np.ones(1)).scores
+    counts = model.observe(nodes.counts, np.ones(9, int), seen, problem.dynamics.identify(seen))[0]
+    nodes, explorer = replace(nodes, counts=counts), Explorer(model, work=1e9)
+    together = explorer.advise(nodes, np.zeros((2, model.states)), np.ones(2)).scores
+    alone = explorer.advise(nodes[[0]], np.zeros((1, model.states)), np.ones(1)).scores
     assert (together[0] == alone[0]).all() and (together[0] != together[1]).any()
 
 
@@ -263,11 +263,11 @@ def test_it_does_not_sell_off_seats_that_there_is_time_to_sell_dearly(count, day
 def test_the_losses_of_a_policy_are_those_of_exact_dynamic_programming():
     rng = np.random.default_rng(2)
     counts, rewards = rng.random((6, 3, 6)) ** 8 + 1e-3, rng.random((6, 3, 6)) ** 4
-    tables = tables_of(tb.Problem(tb.Dirichlet(counts), rewards, 1, 5))
+    model = model_of(tb.Problem(tb.Dirichlet(counts), rewards, 1, 5))
     policy = rng.integers(3, size=6)
-    found = MeanMDPs(tables, tables.at(0, root_key(0))).losses(policy[None], 1, 5)
+    found = MeanMDPs(model, model.at(0, root_key(0))).losses(policy[None], 1, 5)
     chance = counts / counts.sum(-1, keepdims=True)
-    reward, every = (chance * rewards).sum(-1) / tables.scale, np.arange(6)
+    reward, every = (chance * rewards).sum(-1) / model.scale, np.arange(6)
     best, followed = np.zeros((2, 6))
     for _ in range(4):
         best = (reward + chance @ best).max(1)
@@ -276,25 +276,25 @@ def test_the_losses_of_a_policy_are_those_of_exact_dynamic_programming():
 
 
 def test_a_larger_budget_sees_a_farther_deadline():
-    tables = tables_of(told("maze", 400))
-    assert Explorer(tables, 64).minds_deadline(400) and not Explorer(tables).minds_deadline(400)
-    assert not Explorer(tables, 64, work=1e6).minds_deadline(400)
+    model = model_of(told("maze", 400))
+    assert Explorer(model, 64).minds_deadline(400) and not Explorer(model).minds_deadline(400)
+    assert not Explorer(model, 64, work=1e6).minds_deadline(400)
 
 
 def test_trials_from_the_prior_correct_an_optimism_that_is_too_high(monkeypatch):
     monkeypatch.setattr(Explorer, "usual_optimism", 40.0)
-    tables = tables_of(random_problem(3, 3, 3, discount=0.9))
-    explorer, root = Explorer(tables), tables.at(0, root_key(0))
+    model = model_of(random_problem(3, 3, 3, discount=0.9))
+    explorer, root = Explorer(model), model.at(0, root_key(0))
     assert trials.explorer_optimism(explorer, root, 1e10, 256) < 40
     assert trials.explorer_optimism(explorer, root, 1e6, 256) == 40
 
 
 def test_trial_runs_have_the_exact_mean():
     problem = random_problem(1, 2, 1, discount=0.9, horizon=6)
-    tables = tables_of(problem)
-    nodes = tables.at(0, np.arange(20_000, dtype=np.uint64) * np.uint64(2**40 + 1))
-    returns = trials._explore(Explorer(tables), nodes, np.ones(len(nodes)), 6)
-    assert tables.to_user(returns.mean(), 6) == pytest.approx(tb.plan(problem).lower, abs=0.02)
+    model = model_of(problem)
+    nodes = model.at(0, np.arange(20_000, dtype=np.uint64) * np.uint64(2**40 + 1))
+    returns = trials._explore(Explorer(model), nodes, np.ones(len(nodes)), 6)
+    assert model.to_user(returns.mean(), 6) == pytest.approx(tb.plan(problem).lower, abs=0.02)
 
 
 def test_asking_twice_changes_nothing():

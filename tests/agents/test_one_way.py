@@ -11,12 +11,12 @@ from torch_bamdp.agents.explorer import Explorer
 from torch_bamdp.agents.one_way import regions_of, useful_deviations
 from torch_bamdp.backends.mean import MeanMDPs
 from torch_bamdp.model.streams import root_key
-from torch_bamdp.model.tabulate import slot_tables_of, tables_of
+from torch_bamdp.model.tabulate import model_of, slot_model_of
 
 
 def mean_of(problem):
-    tables = tables_of(problem)
-    return MeanMDPs(tables, tables.at(0, root_key(0)))
+    model = model_of(problem)
+    return MeanMDPs(model, model.at(0, root_key(0)))
 
 
 def perilous(weight, escape, states=10):
@@ -67,7 +67,7 @@ def test_a_bad_exit_adds_nothing_to_the_deviation_and_escaping_it_adds_half(regi
     problem, values = tb.Problem(tb.Dirichlet(counts), rewards), np.array([50, 51, 52, 0])
     found = useful_deviations(mean_of(problem), values[None], 0.9, np.array(region), ruin)
     chance = (counts / counts.sum(-1, keepdims=True))[:3]
-    worth = (rewards / tables_of(problem).scale + 0.9 * values)[:3]
+    worth = (rewards / model_of(problem).scale + 0.9 * values)[:3]
     stays, mean = chance[..., :3].sum(-1), (chance * worth).sum(-1)
     mean_if_so = (chance * worth)[..., :3].sum(-1) / stays
     spread = (chance * (worth - mean_if_so[..., None]) ** 2)[..., :3].sum(-1)
@@ -82,10 +82,10 @@ def test_a_move_to_any_state_alike_has_the_exits_of_the_listed_moves(is_outside,
     prior = tb.Dirichlet(np.full((states, 2, states), 0.01))
     problem = tb.Problem(prior, rewards, terminal=terminal)
     flat, listed = (
-        MeanMDPs(tables, tables.at(0, root_key(0)))
-        for tables in (tables_of(problem), slot_tables_of(problem))
+        MeanMDPs(model, model.at(0, root_key(0)))
+        for model in (model_of(problem), slot_model_of(problem))
     )
-    assert tables_of(problem) is not slot_tables_of(problem)
+    assert model_of(problem) is not slot_model_of(problem)
     found, expected = (x.bad_exits(values, 0.9, region, ruin)[:, 0, :-1] for x in (flat, listed))
     assert found == pytest.approx(expected) and found[0] == pytest.approx(1 / states)
 
@@ -113,7 +113,7 @@ def test_a_penalty_does_not_hide_a_ruinous_move(escape, where, change):
 def test_the_loss_that_counts_as_ruin_hardly_depends_on_the_range_of_the_rewards(change):
     plain = perilous(1, 1e-6)
     stretched = with_reward_changed(plain, np.s_[-1, 2, 0], change)  # a very rare escape
-    usual, found = (x.scale * Explorer(x)._ruin(200) for x in map(tables_of, (plain, stretched)))
+    usual, found = (x.scale * Explorer(x)._ruin(200) for x in map(model_of, (plain, stretched)))
     assert found == pytest.approx(usual, rel=0.01) and usual > 0
 
 
@@ -144,11 +144,11 @@ def test_bonuses_do_not_lift_a_stock_above_what_it_can_fetch():
         discount=1,
         horizon=2000,
     )
-    tables = tables_of(problem)
-    explorer, node = Explorer(tables), tables.at(problem.start, root_key(0))
+    model = model_of(problem)
+    explorer, node = Explorer(model), model.at(problem.start, root_key(0))
     optimism = np.array([explorer.usual_optimism])
-    advice = explorer.advise(node, np.zeros((1, tables.states)), optimism)
-    assert tables.scale * np.ptp(advice.values) == pytest.approx(5 * 140)
+    advice = explorer.advise(node, np.zeros((1, model.states)), optimism)
+    assert model.scale * np.ptp(advice.values) == pytest.approx(5 * 140)
     assert problem.action_names[advice.scores[0].argmax()] == "140"
 
 
@@ -170,7 +170,7 @@ def test_a_rich_state_out_of_reach_hardly_moves_the_loss_that_counts_as_ruin(pri
     )
     counts[-1, :, -1], rewards[-1] = 1, prize
     rich = tb.Problem(tb.Dirichlet(counts), rewards, 1, 200)
-    usual, found = (x.scale * Explorer(x)._ruin(200) for x in map(tables_of, (plain, rich)))
+    usual, found = (x.scale * Explorer(x)._ruin(200) for x in map(model_of, (plain, rich)))
     assert usual / 2 < found < 2 * usual
 
 

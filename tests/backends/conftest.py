@@ -1,6 +1,6 @@
 import pytest
 
-from torch_bamdp.backends import pace
+from torch_bamdp.backends import profile
 from torch_bamdp.search.graph import Graph
 
 
@@ -9,6 +9,6 @@ def moves(monkeypatch):
     """The sizes at which searches have moved to the device, which they do at 8 leaves a round."""
     sizes, move = [], Graph.move_to
     monkeypatch.setattr(Graph, "move_to", lambda *x: (sizes.append(x[0].rows), move(*x)))
-    monkeypatch.setattr("torch_bamdp.search.loop.expansion_cost", lambda _: pace._ROUND_WORK / 8)
+    monkeypatch.setattr("torch_bamdp.search.loop.expansion_cost", lambda _: profile._ROUND_WORK / 8)
     monkeypatch.setattr("torch_bamdp.planning.schedule.LEAST_LOOK", 0)
     return sizes

@@ -16,7 +16,7 @@ from torch_bamdp.backends.torch.backend import TensorBackend
 from torch_bamdp.bounds.paper import draw_error
 from torch_bamdp.bounds.priced import Relaxation
 from torch_bamdp.certificate.informed import control_error
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 
 KINDS = [(True, True), (True, False), (False, True)]  # what is unknown: moves, rewards
 
@@ -69,7 +69,7 @@ def test_backends_agree_on_a_horizon_with_mixed_steps_left(engine):
     problem = random_problem(6, 4, 3, rough=True, discount=0.9, horizon=6)
     backend, nodes = setting(problem, engine, 3)
     nodes, request = replace(nodes, steps=np.array([6, 1, 3])), Request(20, 1e-4, children=True)
-    plain = TensorBackend(backend.tables, torch.device("cpu"))
+    plain = TensorBackend(backend.model, torch.device("cpu"))
     alone = [plain.evaluate(nodes[k : k + 1], request).table[0] for k in range(3)]
     np.testing.assert_allclose(backend.evaluate(nodes, request).table, alone, atol=2e-3)
 
@@ -80,9 +80,9 @@ def test_rollouts_with_one_action_average_to_its_exact_value(engine, moves, rewa
     problem = random_problem(7, 2, 2, moves, rewards, discount=0.9, horizon=5, allowed=[[0, 1]] * 2)
     backend, nodes = setting(problem, engine)
     returns = backend.roll_out(nodes, np.ones(1, int), Rollouts(40_000, 5, 0.5, luck))
-    error = 4 * returns.std() / 200 * backend.tables.scale + 1e-4
+    error = 4 * returns.std() / 200 * backend.model.scale + 1e-4
     exact = enumerate_values(problem)[1]
-    assert backend.tables.to_user(returns.mean(), 5) == pytest.approx(exact, abs=error)
+    assert backend.model.to_user(returns.mean(), 5) == pytest.approx(exact, abs=error)
 
 
 def test_the_learner_learns(engine):
@@ -97,7 +97,7 @@ def test_the_priced_bound_is_an_upper_bound_for_any_potential(engine):
     exact = enumerate_values(problem, 6).max()
     for potential, room in (([1.0, 1.0], 0.1), ([3.0, 0.0], 1)):
         drawn = Relaxation(
-            backend.tables, torch.device("cpu"), nodes[:1], np.array(potential)
+            backend.model, torch.device("cpu"), nodes[:1], np.array(potential)
         ).sample(nodes.key)
         assert exact - 3 * drawn.std() / 500**0.5 <= drawn.mean() <= exact + room
 
@@ -157,10 +157,10 @@ def test_an_illegal_memory_access_is_not_taken_for_a_lack_of_memory(monkeypatch)
 
 def test_without_numba_auto_falls_back_and_asking_for_it_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "numba", None)
-    tables = tables_of(tb.domain("chain"))
-    assert type(choose_backend(tables, "auto", "cpu")) is TensorBackend
+    model = model_of(tb.domain("chain"))
+    assert type(choose_backend(model, "auto", "cpu")) is TensorBackend
     with pytest.raises(tb.InputError, match=r'pip install ".\[fast\]"'):
-        choose_backend(tables, "numba", "cpu")
+        choose_backend(model, "numba", "cpu")
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -169,12 +169,12 @@ def test_the_allowance_for_the_control_covers_its_rounding(engine, seed):
     known = random_problem(2 * seed, 20, 2, moves=False, rewards=False, discount=0.98)
     moves = known.transitions.numpy()
     backend, nodes = setting(replace(known, transitions=tb.Dirichlet(moves * 1e25)), engine)
-    tables, rng = backend.tables, np.random.default_rng(seed)
+    model, rng = backend.model, np.random.default_rng(seed)
     potential, weight = 45 + 5 * rng.random(20), rng.dirichlet(np.ones(40)).reshape(20, 2) * 50
-    worth = tables.payoff[..., 0] + 0.98 * moves @ potential
+    worth = model.payoff[..., 0] + 0.98 * moves @ potential
     control = Control(potential, weight, float((weight * worth).sum()))
     plain, steady = (
         backend.evaluate(nodes, Request(1, 1e-4, False, control=x)).upper[0]
         for x in (None, control)
     )
-    assert 0 < abs(plain - steady) <= control_error(backend, control) - draw_error(tables) < 0.01
+    assert 0 < abs(plain - steady) <= control_error(backend, control) - draw_error(model) < 0.01

@@ -15,7 +15,7 @@ from torch_bamdp.backends.numba.backend import NumbaBackend
 from torch_bamdp.backends.torch.backend import TensorBackend
 from torch_bamdp.backends.warp.backend import WarpBackend
 from torch_bamdp.cli.main import main
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 
 
 @pytest.mark.parametrize(
@@ -48,13 +48,13 @@ def test_only_a_large_job_goes_to_the_gpu_by_itself(budget, kind, monkeypatch):
 
 
 def test_rocm_and_mps_get_the_tensor_backend(monkeypatch):
-    tables = tables_of(tb.domain("chain"))
+    model = model_of(tb.domain("chain"))
     for kind, hip in (("cuda", "6.2"), ("mps", None)):
         monkeypatch.setattr("torch_bamdp.backends.hip", hip)
         with Card(kind):
-            assert type(choose_backend(tables, "auto", kind)).__name__ == "TensorBackend"
+            assert type(choose_backend(model, "auto", kind)).__name__ == "TensorBackend"
             with pytest.raises(tb.InputError, match="NVIDIA's GPUs"):
-                choose_backend(tables, "warp", kind)
+                choose_backend(model, "warp", kind)
 
 
 def test_the_small_steps_of_one_agent_stay_on_the_cpu():
@@ -75,16 +75,16 @@ def no_warp(monkeypatch):
 
 
 def test_a_gpu_without_warp_says_once_what_is_lost_and_what_to_install(no_warp):
-    tables = tables_of(tb.domain("chain"))
+    model = model_of(tb.domain("chain"))
     with pytest.warns(RuntimeWarning, match=r'slower than.*pip install ".\[gpu\]"') as caught:
-        chosen = {type(choose_backend(tables, "auto", place)) for place in ("auto", "cuda")}
+        chosen = {type(choose_backend(model, "auto", place)) for place in ("auto", "cuda")}
     assert len(caught) == 1 and chosen == {TensorBackend}
 
 
 def test_it_says_nothing_to_one_who_chose_the_tensor_backend_or_the_cpu(no_warp):
     with warnings.catch_warnings(action="error"):
         for name, place in (("torch", "cuda"), ("auto", "cpu")):
-            assert choose_backend(tables_of(tb.domain("chain")), name, place).device.type == place
+            assert choose_backend(model_of(tb.domain("chain")), name, place).device.type == place
 
 
 def test_the_check_of_a_gpu_without_warp_fails_and_names_the_extra(no_warp, monkeypatch, capsys):

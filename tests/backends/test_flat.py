@@ -11,8 +11,8 @@ from torch_bamdp.backends import choose_backend
 from torch_bamdp.backends.interface import OWN_CHOICE, Request, Walks
 from torch_bamdp.bounds.root import Root
 from torch_bamdp.model import tabulate
-from torch_bamdp.model.flat_tables import FlatTables
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.flat_model import FlatModel
+from torch_bamdp.model.tabulate import model_of
 
 KEY = np.array([5], np.uint64)
 
@@ -43,7 +43,7 @@ def flat_problem(kind, actions=2, **settings):
 @pytest.mark.parametrize("kind", ["known", "beta"])
 def test_the_whole_graph_equals_the_enumeration(kind):
     problem = flat_problem(kind, discount=0.9, horizon=4)
-    assert isinstance(tables_of(problem), FlatTables)
+    assert isinstance(model_of(problem), FlatModel)
     plan = tb.plan(problem)
     assert plan.action_upper.tolist() == pytest.approx(enumerate_values(problem), abs=1e-9)
 
@@ -51,14 +51,14 @@ def test_the_whole_graph_equals_the_enumeration(kind):
 @pytest.mark.parametrize("timing", [{"discount": 0.8}, {"discount": 1, "horizon": 2}])
 @pytest.mark.parametrize("kind", ["known", "beta", "sparse"])
 def test_drawn_mdps_have_the_means_of_dense_ones(engine, kind, timing):
-    tables = tables_of(flat_problem(kind, **timing))
-    nodes, n = tables.step(tables.at(0, KEY), np.array([tables.pays])), 6000
+    model = model_of(flat_problem(kind, **timing))
+    nodes, n = model.step(model.at(0, KEY), np.array([model.pays])), 6000
     request = Request(n, 1e-4)
-    ours = choose_backend(tables, *engine.values()).evaluate(nodes, request)
-    dense = choose_backend(tables.slotted, "torch", "cpu").evaluate(tables.in_slots(nodes), request)
+    ours = choose_backend(model, *engine.values()).evaluate(nodes, request)
+    dense = choose_backend(model.slotted, "torch", "cpu").evaluate(model.in_slots(nodes), request)
     for name in ("upper", "lower", "regret"):
         assert getattr(ours, name) / n == pytest.approx(
-            getattr(dense, name) / n, abs=0.012 * tables.ceiling
+            getattr(dense, name) / n, abs=0.012 * model.effective_horizon
         )
 
 
@@ -80,16 +80,16 @@ def one_action_cases():
 @pytest.mark.parametrize("window", [0, 4])
 def test_walks_average_to_the_exact_value_and_never_pass_their_limit(engine, window, luck):
     for problem, exact in one_action_cases():
-        tables = tables_of(problem)
-        backend, root = choose_backend(tables, *engine.values()), Root(tables, tables.at(0, KEY))
+        model = model_of(problem)
+        backend, root = choose_backend(model, *engine.values()), Root(model, model.at(0, KEY))
         if not backend.learns_on_walks and (
             window or problem.transitions.__class__.__name__ == "Sparse"
         ):
             continue
-        walks = Walks(20_000, tables.steps, root.next_values[None], root.policy[None], window, luck)
+        walks = Walks(20_000, model.steps, root.next_values[None], root.policy[None], window, luck)
         returns = backend.walk(root.node, np.zeros(1, int), np.full(1, OWN_CHOICE), walks)
-        error = 4.5 * returns.std() / 141 * tables.scale + 1e-9
-        assert tables.to_user(returns.mean(), tables.steps) == pytest.approx(exact, abs=error)
+        error = 4.5 * returns.std() / 141 * model.scale + 1e-9
+        assert model.to_user(returns.mean(), model.steps) == pytest.approx(exact, abs=error)
         assert returns.min() >= root.least(by_row=True) - max(luck, 0) - 1e-12
 
 
@@ -98,10 +98,10 @@ def test_walks_average_to_the_exact_value_and_never_pass_their_limit(engine, win
     [flat_problem("known"), random_problem(2, 3, rough=True), shared_case(3, horizon=1)[0]],
 )
 def test_the_control_keeps_the_mean_and_paired_regrets_are_the_gap(engine, problem):
-    tables = tables_of(replace(problem, discount=0.7, horizon=None))
+    model = model_of(replace(problem, discount=0.7, horizon=None))
     backend, root, n = (
-        choose_backend(tables, *engine.values()),
-        Root(tables, tables.at(0, KEY)),
+        choose_backend(model, *engine.values()),
+        Root(model, model.at(0, KEY)),
         8000,
     )
     plain = backend.evaluate(root.node, Request(n, 1e-5))

@@ -12,12 +12,12 @@ from oracles import enumerate_values, holds, random_problem
 import torch_bamdp as tb
 from torch_bamdp.backends import agreement, choose_backend
 from torch_bamdp.backends.interface import Request, Rollouts, Walks
-from torch_bamdp.backends.pace import LAUNCH_SECONDS, Pace, pace_of
+from torch_bamdp.backends.profile import LAUNCH_SECONDS, DeviceProfile, profile_of
 from torch_bamdp.backends.warp import parts
 from torch_bamdp.backends.warp.backend import WarpBackend
 from torch_bamdp.bounds.priced import Relaxation
 from torch_bamdp.model.arrays import HOST, Tensors
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 from torch_bamdp.search.graph import Graph
 
 ROUGH = random_problem(3, 4, 3, rough=True, discount=0.7)
@@ -25,20 +25,20 @@ CUDA = torch.device("cuda", 0)
 NO_MEMORY = torch.cuda.OutOfMemoryError("CUDA out of memory. Tried to allocate 2 GiB")
 
 
-def root_of(tables):
-    return tables.at(0, np.ones(1, np.uint64))
+def root_of(model):
+    return model.at(0, np.ones(1, np.uint64))
 
 
 def test_the_default_limits_follow_the_free_memory_and_not_the_total(moves):
     paces = []
     for free in (A100.total_memory, 2**32, 2**30):
         with Card(free=free):
-            paces.append(pace_of(CUDA))
+            paces.append(profile_of(CUDA))
     assert paces[0].numbers == paces[1].numbers == 4 * paces[2].numbers
     with Card(properties=SMALL, free=2**19):
         plan = tb.plan(ROUGH, expansions=10**4, bounds="paper", device="cuda", seed=0)
     assert plan.stopped_by == "memory"
-    assert 2**17 < plan.expansions * Graph.row_bytes(tables_of(ROUGH)) <= 2**18
+    assert 2**17 < plan.expansions * Graph.row_bytes(model_of(ROUGH)) <= 2**18
 
 
 def test_a_counted_budget_repeats_whatever_memory_is_free(moves):
@@ -71,10 +71,10 @@ def cramp(monkeypatch):
 
 
 def test_a_launch_for_which_memory_runs_out_shrinks_and_finds_the_same(cramp):
-    tables, first = tables_of(ROUGH), np.full(1, -1)
-    walks = Walks(3000, 9, np.ones((1, 4)), tables.allowed.argmax(1)[None], 3, 1.0)
+    model, first = model_of(ROUGH), np.full(1, -1)
+    walks = Walks(3000, 9, np.ones((1, 4)), model.allowed.argmax(1)[None], 3, 1.0)
     with Card():
-        backend, root = WarpBackend(tables, CUDA), root_of(tables)
+        backend, root = WarpBackend(model, CUDA), root_of(model)
         jobs = [
             lambda: backend.evaluate(root, Request(5000, 1e-4, children=True)).table,
             lambda: backend.roll_out(root, first, Rollouts(3000, 9, 0.5)),
@@ -141,7 +141,7 @@ def test_launches_are_cut_to_the_speed_that_the_card_shows(seconds_each, monkeyp
 
     monkeypatch.setattr(parts, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     with Card():
-        parts.Parts(CUDA, Pace(threads=1000, memory=2**40)).run(5 * 10**6, 8, launch)
+        parts.Parts(CUDA, DeviceProfile(threads=1000, memory=2**40)).run(5 * 10**6, 8, launch)
     seconds = [(part.stop - part.start) * seconds_each for part in taken]
     assert [x.start for x in taken] == [0, *(x.stop for x in taken[:-1])]
     assert taken[-1].stop == 5 * 10**6 and max(seconds) == pytest.approx(LAUNCH_SECONDS, rel=1e-3)
@@ -149,14 +149,16 @@ def test_launches_are_cut_to_the_speed_that_the_card_shows(seconds_each, monkeyp
 
 def test_every_launch_holds_whole_bundles_and_is_never_empty():
     taken, cuts = [], np.array([0, 64, 128, 129, 130, 194])
-    parts.Parts(torch.device("cpu"), Pace()).run(cuts, parts._CPU_BYTES // 10, taken.append)
+    parts.Parts(torch.device("cpu"), DeviceProfile()).run(
+        cuts, parts._CPU_BYTES // 10, taken.append
+    )
     assert [(x.start, x.stop) for x in taken] == [(0, 64), (64, 128), (128, 130), (130, 194)]
 
 
 def test_items_that_are_too_far_apart_for_warp_to_index_go_one_at_a_time():
     taken = []
     with Card():
-        parts.Parts(CUDA, Pace(threads=1000, memory=2**40)).run(3, 2**31, taken.append)
+        parts.Parts(CUDA, DeviceProfile(threads=1000, memory=2**40)).run(3, 2**31, taken.append)
     assert taken == [slice(k, k + 1) for k in range(3)]
 
 
@@ -183,11 +185,11 @@ def upper_side_alone(side, *rest):
 
 
 def test_runs_that_would_hold_a_thread_too_long_are_made_on_the_host():
-    tables, first = tables_of(tb.domain("grid5")), np.full(1, -1)
-    short, long, root = Rollouts(16, 2, 0.5), Rollouts(16, 2000, 0.5), root_of(tables)
-    wanted = choose_backend(tables, "numba", "cpu").roll_out(root, first, long)
+    model, first = model_of(tb.domain("grid5")), np.full(1, -1)
+    short, long, root = Rollouts(16, 2, 0.5), Rollouts(16, 2000, 0.5), root_of(model)
+    wanted = choose_backend(model, "numba", "cpu").roll_out(root, first, long)
     with Card() as card:
-        backend = WarpBackend(tables, CUDA)
+        backend = WarpBackend(model, CUDA)
         np.testing.assert_array_equal(backend.roll_out(root, first, long), wanted)
         assert not card.kernels and backend.runner(long).search_arrays is HOST
         assert math.isfinite(backend.roll_out(root, first, short).sum()) and card.kernels

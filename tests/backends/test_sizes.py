@@ -65,27 +65,27 @@ def shaped(states, actions, moves, **timing):
 def varied_nodes(problem, where):
     """They differ in their counts, their states and, with a horizon, the steps that are left."""
     backend, roots = setting(problem, where, 4)
-    tables = backend.tables
-    chance = tables.predict(roots)[0][0] * tables.allowed[0, :, None]
-    nodes = tables.step(roots, np.resize(np.flatnonzero(chance), 4))
+    model = backend.model
+    chance = model.predict(roots)[0][0] * model.allowed[0, :, None]
+    nodes = model.step(roots, np.resize(np.flatnonzero(chance), 4))
     return backend, replace(nodes, steps=np.maximum(nodes.steps - 2 * np.arange(4), 1))
 
 
-def requests(tables):
+def requests(model):
     rng = np.random.default_rng(0)
-    weight = rng.random(tables.allowed.shape) * tables.allowed / tables.allowed.size
-    control = Control(rng.random(tables.states), weight, 0.3)
+    weight = rng.random(model.allowed.shape) * model.allowed / model.allowed.size
+    control = Control(rng.random(model.states), weight, 0.3)
     return [
         Request(1, 1e-5, children=True),
-        Request(1, 1e-5, False, paired=tables.allowed.argmax(1), least=0.4, most=3),
+        Request(1, 1e-5, False, paired=model.allowed.argmax(1), least=0.4, most=3),
         Request(1, 1e-5, False, control=control),
     ]
 
 
 def assert_like_the_tensor_backend(problem, where):
     backend, nodes = varied_nodes(problem, where)
-    samples, plain = np.array([3, 17, 1, 2]), TensorBackend(backend.tables, CPU)
-    for request in requests(backend.tables):
+    samples, plain = np.array([3, 17, 1, 2]), TensorBackend(backend.model, CPU)
+    for request in requests(backend.model):
         found, wanted = (x.evaluate_each(nodes, samples, request) for x in (backend, plain))
         for sums in (found, wanted):
             sums.mean[:] -= sums.mean.max(1, keepdims=True)
@@ -141,7 +141,7 @@ def test_twins_share_their_regrets(warp):
     backend, nodes = varied_nodes(shaped(6, 5, 2, discount=0.9), warp)
     nodes, request = replace(nodes, twin=np.tile([0, 1, 0, 1, 4], (4, 1))), Request(20, 1e-5)
     found, wanted = (
-        x.evaluate(nodes, request) for x in (backend, TensorBackend(backend.tables, CPU))
+        x.evaluate(nodes, request) for x in (backend, TensorBackend(backend.model, CPU))
     )
     assert not found.regret[:, 2:4].any()
     np.testing.assert_allclose(found.regret_squared, wanted.regret_squared, atol=0.01)
@@ -153,9 +153,9 @@ def test_teams_of_many_lanes_find_just_what_one_lane_does(shape, timing, monkeyp
     """Warp runs a block's threads on the CPU in turns, each as far as the next barrier."""
     backend, nodes = varied_nodes(shaped(*shape, **timing), {"backend": "warp", "device": "cpu"})
     samples = np.array([3, 17, 1, 2])
-    alone = [backend.evaluate_each(nodes, samples, x).table for x in requests(backend.tables)]
+    alone = [backend.evaluate_each(nodes, samples, x).table for x in requests(backend.model)]
     monkeypatch.setattr(wp.config, "enable_cpu_blocks", True)
-    together = WarpBackend(backend.tables, CPU)
-    for request, wanted in zip(requests(backend.tables), alone, strict=True):
+    together = WarpBackend(backend.model, CPU)
+    for request, wanted in zip(requests(backend.model), alone, strict=True):
         found = together.evaluate_each(nodes, samples, request).table
         np.testing.assert_allclose(found, wanted, rtol=1e-5, atol=1e-4)

@@ -16,24 +16,24 @@ from torch_bamdp.backends.warp import launching, parts
 from torch_bamdp.backends.warp.backend import WarpBackend
 from torch_bamdp.backends.warp.graphs import DeviceIndex, KernelPasses
 from torch_bamdp.model import streams, tabulate
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 
 CPU = torch.device("cpu")
 
 
-def some_nodes(tables, count=5):
-    roots = tables.at(0, streams.derive(streams.root_key(1), np.arange(count)))
-    chance = tables.predict(roots)[0][0] * tables.allowed[0, :, None]
-    return tables.step(roots, np.resize(np.flatnonzero(chance), count))
+def some_nodes(model, count=5):
+    roots = model.at(0, streams.derive(streams.root_key(1), np.arange(count)))
+    chance = model.predict(roots)[0][0] * model.allowed[0, :, None]
+    return model.step(roots, np.resize(np.flatnonzero(chance), count))
 
 
 @pytest.mark.parametrize("timing", [{"discount": 0.9}, {"discount": 1, "horizon": 4}])
 def test_each_node_can_have_its_own_number_of_samples(timing):
-    tables = tables_of(random_problem(4, 4, 3, rough=True, **timing))
-    nodes, samples = some_nodes(tables), np.array([1, 40, 16, 17, 3])
+    model = model_of(random_problem(4, 4, 3, rough=True, **timing))
+    nodes, samples = some_nodes(model), np.array([1, 40, 16, 17, 3])
     request = Request(1, 1e-5, children=True)
     ours, plain = (
-        kind(tables, CPU).evaluate_each(nodes, samples, request)
+        kind(model, CPU).evaluate_each(nodes, samples, request)
         for kind in (WarpBackend, TensorBackend)
     )
     for name in ("upper", "lower", "regret_squared", "weight", "child_lower"):
@@ -41,9 +41,9 @@ def test_each_node_can_have_its_own_number_of_samples(timing):
 
 
 def test_no_result_depends_on_how_many_threads_fit_in_a_launch(monkeypatch):
-    tables = tables_of(random_problem(4, 4, 3, rough=True, discount=0.9))
-    backend, nodes, first = WarpBackend(tables, CPU), some_nodes(tables), np.zeros(5, int)
-    walks = Walks(30, 9, np.ones((1, 4)), tables.allowed.argmax(1)[None], 3, 1.0)
+    model = model_of(random_problem(4, 4, 3, rough=True, discount=0.9))
+    backend, nodes, first = WarpBackend(model, CPU), some_nodes(model), np.zeros(5, int)
+    walks = Walks(30, 9, np.ones((1, 4)), model.allowed.argmax(1)[None], 3, 1.0)
 
     def results():
         sums = backend.evaluate_each(nodes, np.array([1, 2500, 16, 17, 3]), Request(1, 1e-4))
@@ -61,10 +61,10 @@ def test_lists_of_moves_are_drawn_and_walked_as_numba_does(kind, monkeypatch):
     monkeypatch.setattr(tabulate, "_SLOTS_A_LISTED_MOVE", 0)
     rng = np.random.default_rng(0)
     flat = tb.Problem(tb.Dirichlet(0.2 + rng.poisson(0.3, (6, 2, 6))), rng.random((6, 2, 6)), 0.8)
-    tables = tables_of(flat if kind == "flat" else sparse_case(0, horizon=5)[0])
-    nodes, values = some_nodes(tables), rng.random((1, tables.states))
+    model = model_of(flat if kind == "flat" else sparse_case(0, horizon=5)[0])
+    nodes, values = some_nodes(model), rng.random((1, model.states))
     walks = Walks(20, 30, values, np.zeros(values.shape, int), 4, 2.0)
-    backends = [choose_backend(tables, name, "cpu") for name in ("warp", "numba")]
+    backends = [choose_backend(model, name, "cpu") for name in ("warp", "numba")]
     sums = [x.evaluate(nodes, Request(10, 1e-7)).table for x in backends]
     np.testing.assert_allclose(*sums, atol=1e-3)
     returns = [x.walk(nodes, np.arange(5), np.full(5, -1), walks) for x in backends]
@@ -101,7 +101,7 @@ def test_a_faulty_kernel_is_dropped_with_one_warning(first_use, monkeypatch, met
     monkeypatch.setattr(WarpBackend, method, lambda *arguments: fault(sound(*arguments)))
     with pytest.warns(RuntimeWarning, match="failed their check on cpu") as caught:
         chosen = [
-            choose_backend(tables_of(problem), "warp", "cpu")
+            choose_backend(model_of(problem), "warp", "cpu")
             for problem in (tb.bandit([1], [1]), tb.domain("chain"), tb.domain("maze"))
         ]
     assert len(caught) == 1 and {type(backend) for backend in chosen} == {TensorBackend}
@@ -112,19 +112,19 @@ def test_a_faulty_kernel_is_dropped_with_one_warning(first_use, monkeypatch, met
     [
         (DeviceIndex, "find", lambda find, index, words: find(index, words).clamp(min=0)),
         (KernelPasses, "reach", lambda reach, passes, policy, cap=None: reach(passes, policy)),
-        (KernelPasses, "back_up", lambda back_up, passes, *tables: back_up(passes, tables[0]) * 2),
+        (KernelPasses, "back_up", lambda back_up, passes, *model: back_up(passes, model[0]) * 2),
     ],
 )
 def test_so_is_a_faulty_kernel_of_the_search(first_use, monkeypatch, kind, method, faulty):
     sound = getattr(kind, method)
     monkeypatch.setattr(kind, method, lambda *arguments: faulty(sound, *arguments))
     with pytest.warns(RuntimeWarning, match="merging and backups: its error"):
-        assert type(choose_backend(tables_of(tb.domain("chain")), "warp", "cpu")) is TensorBackend
+        assert type(choose_backend(model_of(tb.domain("chain")), "warp", "cpu")) is TensorBackend
 
 
 def test_sound_kernels_pass_their_check(first_use):
     for problem in (tb.bandit([1], [1]), tb.domain("maze")):
-        assert type(choose_backend(tables_of(problem), "warp", "cpu")) is WarpBackend
+        assert type(choose_backend(model_of(problem), "warp", "cpu")) is WarpBackend
 
 
 def test_a_kernel_that_does_not_load_names_the_cache(monkeypatch):

@@ -13,7 +13,7 @@ from torch_bamdp.backends import choose_backend
 from torch_bamdp.backends.interface import Request, Rollouts
 from torch_bamdp.beliefs import FAMILIES
 from torch_bamdp.cli.main import main
-from torch_bamdp.model.tabulate import slot_tables_of, tables_of
+from torch_bamdp.model.tabulate import model_of, slot_model_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CASES = {"shared": shared_case, "levels": levels_case, "sparse": sparse_case}
@@ -30,9 +30,9 @@ def problem(request):
 
 def step_of(problem, action=0):
     """An observation that can happen in the start state."""
-    tables = slot_tables_of(problem)
+    model = slot_model_of(problem)
     move = problem.start, action, 0
-    return problem.start, action, tables.reward[move], int(tables.successor[move])
+    return problem.start, action, model.reward[move], int(model.successor[move])
 
 
 def test_every_family_has_a_case():
@@ -92,11 +92,9 @@ def test_ucb1_plays_any_problem_with_one_state():
 
 @pytest.mark.parametrize("family", ["shared", "levels"])
 def test_fused_kernels_draw_and_roll_out_as_tensor_operations_do(family, engine):
-    tables = tables_of(problem_of(family))
-    nodes = tables.at(0, np.arange(2, dtype=np.uint64))
-    ours, plain = (
-        choose_backend(tables, x, engine["device"]) for x in (engine["backend"], "torch")
-    )
+    model = model_of(problem_of(family))
+    nodes = model.at(0, np.arange(2, dtype=np.uint64))
+    ours, plain = (choose_backend(model, x, engine["device"]) for x in (engine["backend"], "torch"))
     assert (type(ours) is type(plain)) == (engine["backend"] == "torch")
     sums = [x.evaluate(nodes, Request(16, 1e-4, children=True)) for x in (ours, plain)]
     for name in ("upper", "lower", "regret", "weight", "child_upper"):

@@ -8,19 +8,17 @@ from scipy import optimize, stats
 
 import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
-from torch_bamdp.bounds.bandits import children as bandits
-from torch_bamdp.bounds.bandits.best_arm import BestArmIntegral
+from torch_bamdp.bandits import children as bandits
+from torch_bamdp.bandits.best_arm import BestArmIntegral
 from torch_bamdp.model.arrays import HOST
-from torch_bamdp.model.tables import ENDLESS
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.model import ENDLESS
+from torch_bamdp.model.tabulate import model_of
 
 BETAS = st.lists(st.tuples(st.floats(0.2, 300), st.floats(0.2, 300)), min_size=1, max_size=4)
 
 
 def integral_for(root, backend="auto"):
-    return BestArmIntegral(
-        choose_backend(tables_of(tb.bandit([1], [1], 0.9)), backend, "cpu"), root
-    )
+    return BestArmIntegral(choose_backend(model_of(tb.bandit([1], [1], 0.9)), backend, "cpu"), root)
 
 
 @given(BETAS)
@@ -41,7 +39,7 @@ def test_both_ceilings_lie_above_the_integral_and_the_quadrature_is_close(betas)
 )
 def test_a_deep_look_ahead_breaks_even_at_the_published_gittins_index(engine, arm, index):
     backend = choose_backend(
-        tables_of(tb.bandit([1], [1], 0.9)), engine["backend"], engine["device"]
+        model_of(tb.bandit([1], [1], 0.9)), engine["backend"], engine["device"]
     )
 
     def gain(rest):
@@ -54,7 +52,7 @@ def test_a_deep_look_ahead_breaks_even_at_the_published_gittins_index(engine, ar
 @given(BETAS, st.integers(1, 5), st.integers(1, 6))
 def test_look_ahead_never_exceeds_a_childs_value(betas, horizon, depth):
     arms = np.array(betas)[None] / 50 + 0.2
-    backend = choose_backend(tables_of(tb.bandit(*arms[0].T, 1, 9)), "auto", "cpu")
+    backend = choose_backend(model_of(tb.bandit(*arms[0].T, 1, 9)), "auto", "cpu")
     lower = bandits.lower_bounds(backend, arms, np.array([horizon]), depth)
     for arm, outcome in np.ndindex(len(betas), 2):
         child = arms[0].copy()
@@ -92,7 +90,7 @@ def test_an_upper_bound_is_never_below_the_best_mean(evidence):
 @pytest.mark.parametrize("alpha", [1e-3, 1, 40.5, 1e3, 1e6])
 def test_every_beta_of_a_block_keeps_to_the_stated_error(engine, alpha, beta):
     """One arm alone has its own mean as the exact value, on any grid."""
-    backend = choose_backend(tables_of(tb.bandit([1], [1], 0.9)), *engine.values())
+    backend = choose_backend(model_of(tb.bandit([1], [1], 0.9)), *engine.values())
     arms = np.array([[[alpha, beta + k]] for k in range(20)], float)
     integral, xp = BestArmIntegral(backend, arms[0]), backend.search_arrays
     found = HOST.put(integral(xp.put(arms)))

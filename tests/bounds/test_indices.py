@@ -11,14 +11,13 @@ from oracles import enumerate_values, one_arm_value, two_arm_values
 from scipy import integrate, optimize, stats
 
 import torch_bamdp as tb
-from torch_bamdp.bounds.bandits import betas, induction
-from torch_bamdp.bounds.bandits.best_rate import BestRate
-from torch_bamdp.bounds.bandits.charges import Charges
-from torch_bamdp.bounds.bandits.curves import Curves
-from torch_bamdp.bounds.bandits.index_policy import IndexPolicy
-from torch_bamdp.bounds.bandits.indices import indices
-from torch_bamdp.bounds.bandits.ladder import Timing
-from torch_bamdp.planning import rates
+from torch_bamdp.bandits import betas, induction, rates
+from torch_bamdp.bandits.best_rate import BestRate
+from torch_bamdp.bandits.charges import Charges
+from torch_bamdp.bandits.curves import Curves
+from torch_bamdp.bandits.index_policy import IndexPolicy
+from torch_bamdp.bandits.indices import indices
+from torch_bamdp.bandits.time_grid import Timing
 
 SEEDS = st.integers(0, 10**6)
 RANGES = st.sampled_from([(-8, 9), (-1, 2), (1, 4)])  # of the powers of ten that counts have
@@ -49,9 +48,9 @@ def test_a_curve_lies_between_its_bounds_at_every_grain(seed, powers, timing):
     spreads = np.random.default_rng(seed).normal(1, 2, 6) * betas.spread_of(arms)[arm]
     level = (curves.mean[arm] + spreads).clip(1e-12, 1 - 1e-12)
     exact = [one_arm_value(*arms[k], x, discount, steps) for k, x in zip(arm, level, strict=True)]
-    exact = np.array(exact) / curves.timing.ceiling
-    for grain in (1 / 2, 1 / 4, 1 / 32):
-        curves.refine(arm, level, grain)
+    exact = np.array(exact) / curves.timing.effective_horizon
+    for mesh in (1 / 2, 1 / 4, 1 / 32):
+        curves.refine(arm, level, mesh)
         assert (curves.lower.at(arm, level) <= exact + 1e-13).all()
         assert (curves.upper.at(arm, level) >= exact - 1e-13).all()
     gap = curves.upper.at(arm, level) - curves.lower.at(arm, level)
@@ -117,7 +116,7 @@ def test_the_chances_of_being_best_add_up_at_any_counts(seed, count):
 
 @pytest.mark.parametrize("tabled", [True, False])
 def test_the_index_policys_regret_is_just_above_the_least_there_can_be(tabled, monkeypatch):
-    monkeypatch.setattr("torch_bamdp.bounds.bandits.index_policy._LONGEST_TABLED", 60 * tabled)
+    monkeypatch.setattr("torch_bamdp.bandits.index_policy._LONGEST_TABLED", 60 * tabled)
     policy = IndexPolicy(np.ones((2, 2)), Timing(1, 60), math.inf)
     regrets = policy.regrets(np.random.default_rng(0), 40_000, math.inf)
     least, noise = 60 * 2 / 3 - 38.562343246635564, 3 * stats.sem(regrets)

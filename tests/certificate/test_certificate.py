@@ -25,7 +25,7 @@ from torch_bamdp.certificate.inequalities import lower_mean, sums_of
 from torch_bamdp.certificate.reach import reach_limit
 from torch_bamdp.certificate.regrets import GraphRegrets
 from torch_bamdp.model import streams
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 from torch_bamdp.search.loop import Search, Settings
 
 COVERAGE = runpy.run_path(str(Path(__file__).parents[2] / "experiments" / "coverage.py"))
@@ -87,10 +87,10 @@ def test_the_mean_bound_keeps_its_risk_on_skewed_samples(samples, chance):
     ],
 )
 def test_no_policy_reaches_a_node_more_often_than_its_limit(problem):
-    tables = tables_of(problem)
+    model = model_of(problem)
     leaves, root = (
-        SureLeaves(choose_backend(tables, "torch", "cpu")),
-        tables.at(0, streams.root_key(0)),
+        SureLeaves(choose_backend(model, "torch", "cpu")),
+        model.at(0, streams.root_key(0)),
     )
     search = Search(leaves, root, Settings("serial"))
     search.grow(250)

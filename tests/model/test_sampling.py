@@ -9,10 +9,10 @@ from scipy import special, stats
 import torch_bamdp as tb
 from torch_bamdp.backends.numba import draws, layout, urns
 from torch_bamdp.backends.numba.vectors import LANES, load, store
-from torch_bamdp.backends.packed import model_of
+from torch_bamdp.backends.packed import packed_of
 from torch_bamdp.bounds.known import exact_place
 from torch_bamdp.model import sampling, streams
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 
 SHAPES = [1e-8, 1e-4, 0.04, 0.124, 0.125, 0.5, 0.999, 1, 2.5, 100, 1e4, 1e6]
 
@@ -41,7 +41,7 @@ def fused_functions(x, out):
 def log_gammas(options, shape, count):
     keys = streams.derive(streams.root_key(1), np.arange(count))
     if options["backend"] == "numba":
-        model = model_of(tables_of(tb.bandit([1], [1])), np.float32)
+        model = packed_of(model_of(tb.bandit([1], [1])), np.float32)
         work, out = layout.work_for(model, False), np.ones((2, count // LANES, LANES), np.float32)
         fused_gammas(float(shape), keys.reshape(-1, LANES), work, out)
     else:
@@ -78,10 +78,10 @@ def test_the_mean_over_all_lots_of_a_small_shape_keeps_its_stated_error(shape):
 def test_small_shapes_count_by_their_share_of_a_row():
     counts = np.random.default_rng(0).uniform(1e-8, 2e-8, (6, 2, 6))
     counts[..., 0] = 11
-    assert tables_of(tb.Problem(tb.Dirichlet(counts), counts, 0.9)).small_shapes == pytest.approx(
+    assert model_of(tb.Problem(tb.Dirichlet(counts), counts, 0.9)).small_shapes == pytest.approx(
         0.5
     )
-    assert tables_of(tb.Problem(tb.Dirichlet(counts + 1), counts, 0.9)).small_shapes == 0
+    assert model_of(tb.Problem(tb.Dirichlet(counts + 1), counts, 0.9)).small_shapes == 0
 
 
 @pytest.mark.parametrize("shape", [0.01, 0.12, 0.3, 3])
@@ -106,9 +106,9 @@ def test_fast_functions_keep_their_stated_errors():
 def draw_rows(concentration):
     size = len(concentration)
     problem = tb.Problem(tb.Dirichlet(np.tile(concentration, (size, 1, 1))), np.zeros((size, 1)))
-    placed = exact_place(tables_of(problem))
+    placed = exact_place(model_of(problem))
     keys = placed.sample_keys(streams.root_key(0), slice(0, 20_000))
-    return placed.draw(placed.beliefs(placed.tables.prior[None]), keys).moves[:, 0].numpy()
+    return placed.draw(placed.beliefs(placed.model.prior[None]), keys).moves[:, 0].numpy()
 
 
 def test_a_tiny_dirichlet_puts_all_weight_on_one_entry_in_proportion():

@@ -14,7 +14,7 @@ import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
 from torch_bamdp.backends.interface import Rollouts
 from torch_bamdp.model import streams
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 
 SEEDS = st.integers(0, 10**6)
 DISCOUNTS = st.sampled_from([0.3, 0.9, 0.98, 0.999, 0.99999])
@@ -89,9 +89,9 @@ def test_no_rollout_returns_more_than_its_problem_allows(engine, seed, discount,
     problem = tb.Problem(
         tb.Dirichlet(counts), rewards, discount, allowed=np.arange(10).reshape(5, 2) != 4
     )
-    tables = tables_of(problem)
-    nodes = tables.at(1, streams.root_key(seed))
-    backend = choose_backend(tables, engine["backend"], engine["device"])
+    model = model_of(problem)
+    nodes = model.at(1, streams.root_key(seed))
+    backend = choose_backend(model, engine["backend"], engine["device"])
     returns = backend.roll_out(nodes, np.ones(1, int), Rollouts(16, steps, optimism))
     assert 0 <= returns.min() <= returns.max() <= (discount ** np.arange(steps)).sum() / 2 + 1e-4
 
@@ -100,9 +100,9 @@ def test_no_rollout_returns_more_than_its_problem_allows(engine, seed, discount,
 def test_the_learners_own_values_stay_within_what_can_be_earned(engine, optimism):
     """One steady step returns the reward plus the learner's estimate of the rest."""
     moves = tb.Dirichlet([[[0.07, 0.03]], [[0, 1]]])
-    tables = tables_of(tb.Problem(moves, [[1], [0]], 0.98))
-    backend = choose_backend(tables, engine["backend"], engine["device"])
-    nodes = tables.at(0, streams.root_key(0))
+    model = model_of(tb.Problem(moves, [[1], [0]], 0.98))
+    backend = choose_backend(model, engine["backend"], engine["device"])
+    nodes = model.at(0, streams.root_key(0))
     estimate = backend.roll_out(nodes, np.zeros(1, int), Rollouts(16, 1, optimism, math.inf, True))
     assert 1 <= estimate.min() <= estimate.max() <= 50
 

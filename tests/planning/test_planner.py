@@ -12,7 +12,7 @@ import torch_bamdp as tb
 from torch_bamdp.backends.mean import MeanMDPs
 from torch_bamdp.backends.numba.backend import NumbaBackend
 from torch_bamdp.model.streams import root_key
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 from torch_bamdp.planning import planner, schedule
 
 TWINS = tb.bandit([1, 1], [1, 1], 0.9)
@@ -253,9 +253,9 @@ def seats(count):
 
 def test_unsettled_values_of_a_stock_or_a_short_cycle_are_not_too_high():
     for problem in (seats(100), week(7000), replace(seats(1200), discount=0.9999, horizon=None)):
-        tables = tables_of(problem)
+        model = model_of(problem)
         rough, whole = (
-            MeanMDPs(tables, tables.at(problem.start, root_key(0)), work).values(
+            MeanMDPs(model, model.at(problem.start, root_key(0)), work).values(
                 problem.discount, problem.horizon
             )
             for work in (1e6, np.inf)

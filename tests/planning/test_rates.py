@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import torch_bamdp as tb
-from torch_bamdp.planning import rates
+from torch_bamdp.bandits import rates
 
 
 def arms_of(alpha, beta):

@@ -12,7 +12,7 @@ from scipy import stats
 import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
 from torch_bamdp.model import streams
-from torch_bamdp.model.tabulate import tables_of
+from torch_bamdp.model.tabulate import model_of
 from torch_bamdp.planning.choices import choose_leaves
 from torch_bamdp.planning.options import as_options
 from torch_bamdp.search.frontier import Heap
@@ -22,12 +22,12 @@ ALPHA, BETA, DISCOUNT = [2, 3], [2, 2], 0.9
 
 
 def search(strategy, trees=1, problem=None, rows=0, engine=None, **options):
-    tables = tables_of(problem or tb.bandit(ALPHA, BETA, DISCOUNT))
+    model = model_of(problem or tb.bandit(ALPHA, BETA, DISCOUNT))
     options = as_options(
         {"strategy": strategy, "batch_size": 1, "merge": False} | options | (engine or {})
     )
-    roots = tables.at(0, streams.derive(streams.root_key(0), np.arange(trees)))
-    backend = choose_backend(tables, options.backend, options.device)
+    roots = model.at(0, streams.derive(streams.root_key(0), np.arange(trees)))
+    backend = choose_backend(model, options.backend, options.device)
     leaves = choose_leaves(backend, roots, options, quick=bool(rows))
     return Search(leaves, roots, options.settings, rows)
 
@@ -36,7 +36,7 @@ def paths(graph):
     """Each row's branches from its root. Branch 2a is a success of arm a, and 2a + 1 a failure."""
     found = []
     for edge in graph.edge.tolist():
-        parent, branch = divmod(edge, graph.tables.branches)
+        parent, branch = divmod(edge, graph.model.branches)
         found.append(() if edge < 0 else (*found[parent], branch))
     return found
 

@@ -11,7 +11,7 @@ from ..model import streams
 from ..model.checks import Array
 from ..model.names import index_of
 from ..model.problem import Problem, check_problem
-from ..model.tabulate import tables_of
+from ..model.tabulate import model_of
 from ..model.urns import Hyperstates
 from .checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from .options import agent_options
@@ -30,9 +30,9 @@ class Agent:
         check_problem("problem", problem)
         kind = policy_named(agent)
         self._prior, self._name, self._options = problem, agent, agent_options(plan_options, agent)
-        self._tables, self._dynamics = tables_of(problem), problem.dynamics
+        self._model, self._dynamics = model_of(problem), problem.dynamics
         self._policy = kind(problem, self._options, 1, True)
-        self._counts = self._tables.no_counts(1)
+        self._counts = self._model.no_counts(1)
         self._observations = 0
         self._turn = threading.Lock()
 
@@ -45,11 +45,11 @@ class Agent:
     @property
     def problem(self) -> Problem:
         """The posterior, with the horizon that is left."""
-        prior, tables = self._prior, self._tables
+        prior, model = self._prior, self._model
         with self._turn:
             (places, amounts), observations = self._counted(), self._observations
         beliefs: dict[str, Any] = {}
-        for name, belief in tables.beliefs.items():
+        for name, belief in model.beliefs.items():
             is_own = (places >= 0) & (places < (size := math.prod(belief.shape)))
             beliefs[name], places = belief.after(places[is_own], amounts[is_own]), places - size
         horizon = prior.horizon and max(prior.horizon - observations, 0)
@@ -62,7 +62,7 @@ class Agent:
             return self._prior.action_label(index, self._act(index))
 
     def _act(self, state: int) -> int:
-        steps = self._tables.steps - self._observations
+        steps = self._model.steps - self._observations
         if steps < 1:
             raise InputError(
                 f"All {self._prior.horizon} decisions of the horizon have been made. "
@@ -70,7 +70,7 @@ class Agent:
             )
         key = streams.derive(streams.root_key(self._options.seed), self._observations)
         nodes = Hyperstates(
-            self._tables.prior, self._counts, np.array([state]), np.array([steps]), key
+            self._model.prior, self._counts, np.array([state]), np.array([steps]), key
         )
         return int(self._policy.act(np.zeros(1, int), nodes)[0])
 
@@ -84,7 +84,7 @@ class Agent:
         seen = self._dynamics.read(state, action, reward, next_state, event)
         drawn, runs = self._dynamics.identify(seen), np.zeros(len(seen), int)
         with self._turn:
-            self._counts, branch = self._tables.observe(self._counts, runs, seen, drawn)
+            self._counts, branch = self._model.observe(self._counts, runs, seen, drawn)
             self._policy.observe(runs, seen, branch)
             self._observations += len(seen)
 
@@ -101,7 +101,7 @@ class Agent:
         with read_checkpoint(path, device, backend) as saved:
             agent = cls(saved.problem, agent=saved.agent, **saved.options)
             saved.restore(agent._policy.memory, agent._policy.estimates)
-            agent._counts, agent._observations = saved.counts(agent._tables), saved.observations
+            agent._counts, agent._observations = saved.counts(agent._model), saved.observations
         return agent
 
     def _counted(self) -> tuple[Array, Array]:
@@ -110,7 +110,7 @@ class Agent:
         amounts = (
             self._counts[0, entries] if isinstance(self._counts, np.ndarray) else self._counts.data
         )
-        return self._tables.places(entries), amounts[amounts != 0]
+        return self._model.places(entries), amounts[amounts != 0]
 
     def __repr__(self) -> str:
         return f"Agent({self._name}, {self._observations} observations, {self._prior!r})"

@@ -12,7 +12,7 @@ from ..model.checks import Array
 from ..model.observations import Observations
 from ..model.problem import Problem
 from ..model.rows import Rows
-from ..model.slot_tables import SlotTables
+from ..model.slots import SlotModel
 from ..model.streams import Stream, best_of, named
 from ..model.urns import Hyperstates
 from .base import Policy
@@ -30,54 +30,54 @@ class BAMCP(Policy):
     def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
         require("numba", "fast", "The bamcp agent")
-        tables = self.tables
-        self.estimates = {"q_table": np.zeros((runs, *tables.allowed.shape))}
+        model = self.model
+        self.estimates = {"q_table": np.zeros((runs, *model.allowed.shape))}
         self._simulations = options.simulations or _SIMULATIONS
         exploration = UCB_CONSTANT if options.exploration is None else options.exploration
-        self._exploration = exploration / (tables.scale or 1)
-        by_discount = math.log(_TAIL, tables.discount) if 0 < tables.discount < 1 else math.inf
-        self._depth = max(int(min(by_discount, _DEEPEST)), 1) if tables.discount else 1
+        self._exploration = exploration / (model.scale or 1)
+        by_discount = math.log(_TAIL, model.discount) if 0 < model.discount < 1 else math.inf
+        self._depth = max(int(min(by_discount, _DEEPEST)), 1) if model.discount else 1
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
         return best_of(self.mean_returns(runs, nodes), nodes.key)
 
     def mean_returns(self, runs: Array, nodes: Hyperstates) -> Array:
         """[N, A] of the simulations that began with each action, for rewards in [0, 1]."""
-        tables = self.tables
-        if not isinstance(tables, SlotTables) or tables.has(Property.DIRICHLET):
-            return self._search(runs, nodes, tables.rows(nodes), 1)
+        model = self.model
+        if not isinstance(model, SlotModel) or model.has(Property.DIRICHLET):
+            return self._search(runs, nodes, model.rows(nodes), 1)
         each = [(runs[[k]], nodes[[k]]) for k in range(len(runs))]
         return np.concatenate(
-            [self._search(*x, self._drawn(tables, x[1]), self._simulations) for x in each]
+            [self._search(*x, self._drawn(model, x[1]), self._simulations) for x in each]
         )
 
     def observe(self, runs: Array, seen: Observations, branch: Array) -> None:
-        table, tables = self.estimates["q_table"], self.tables
+        table, model = self.estimates["q_table"], self.model
         # The steps of one run must be taken in order.
         are_apart = len(np.unique(runs)) == len(runs)
         for k in [np.arange(len(runs))] if are_apart else np.arange(len(runs))[:, None]:
             following, place = seen.next_state[k], (runs[k], seen.state[k], seen.action[k])
-            ahead = np.where(tables.allowed[following], table[runs[k], following], -np.inf).max(1)
-            target = seen.reward[k] + tables.discount * ahead
+            ahead = np.where(model.allowed[following], table[runs[k], following], -np.inf).max(1)
+            target = seen.reward[k] + model.discount * ahead
             table[place] += _LEARNING_RATE * (target - table[place])
 
     def _search(self, runs: Array, nodes: Hyperstates, rows: Rows, worlds: int) -> Array:
         from ..backends.numba.tree_search import Settings, mean_returns
 
         depth = min(self._depth, int(nodes.steps[0]))
-        values = np.where(self.tables.allowed, self.estimates["q_table"][runs], -np.inf)
+        values = np.where(self.model.allowed, self.estimates["q_table"][runs], -np.inf)
         greedy = values == values.max(2, keepdims=True)
         roots = replace(nodes, key=named(nodes.key, Stream.TREE_SEARCH))
         settings = Settings(self._simulations, depth, worlds, self._exploration, _BY_CHANCE)
-        return mean_returns(self.tables, rows, roots, greedy, settings)
+        return mean_returns(self.model, rows, roots, greedy, settings)
 
-    def _drawn(self, tables: SlotTables, node: Hyperstates) -> Rows:
+    def _drawn(self, model: SlotModel, node: Hyperstates) -> Rows:
         """For a family that is no plain urn: a whole MDP for each simulation, as a sure belief."""
-        placed = user_place(tables)
+        placed = user_place(model)
         keys = placed.sample_keys(named(node.key, Stream.WORLD), slice(0, self._simulations))
         mdps = placed.draw(placed.beliefs(node.belief), keys)
-        rows = tables.rows(node[np.zeros(self._simulations, int)])
-        count = _SURE * mdps.moves.numpy()[tables.possible].T.ravel()
-        chance = mdps.reward.numpy().reshape(tables.allowed.size, -1).T.reshape(-1, 1).clip(0, 1)
+        rows = model.rows(node[np.zeros(self._simulations, int)])
+        count = _SURE * mdps.moves.numpy()[model.possible].T.ravel()
+        chance = mdps.reward.numpy().reshape(model.allowed.size, -1).T.reshape(-1, 1).clip(0, 1)
         odds = _SURE * np.hstack([chance, 1 - chance]) if len(rows.odds) else rows.odds
         return replace(rows, count=count, odds=odds)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from ..model.checks import Array
 from ..model.observations import Observations
 from ..model.problem import Problem
-from ..model.tabulate import tables_of
+from ..model.tabulate import model_of
 from ..model.urns import Hyperstates
 from .options import AgentOptions
 
@@ -17,7 +17,7 @@ class Policy(ABC):
 
     def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         """`alone` is true for an `Agent`, which can afford more for each decision."""
-        self.problem, self.tables, self.options = problem, tables_of(problem), options
+        self.problem, self.model, self.options = problem, model_of(problem), options
         self.memory: dict[str, Array] = {}  # whatever a checkpoint must keep, one row a run
         self.estimates: dict[str, Array] = {}  # likewise, but any finite numbers are fit for these
 
@@ -26,4 +26,4 @@ class Policy(ABC):
         """An action for each of `runs`, which are in `nodes` and have the same steps left."""
 
     def observe(self, runs: Array, seen: Observations, branch: Array) -> None:  # noqa: B027
-        """Hear what happened in each of `runs`, in order. `branch` is from `Tables.observe`."""
+        """Hear what happened in each of `runs`, in order. `branch` is from `Model.observe`."""

@@ -9,14 +9,14 @@ from ..backends import choose_backend
 from ..backends.costs import sample_cost
 from ..backends.interface import Backend, Request, solver_tolerance
 from ..backends.mean import MeanMDPs
-from ..backends.torch.draws import Placed
+from ..backends.torch.draws import DeviceModel
 from ..backends.torch.solving import MDPs
 from ..bounds.known import best_actions, user_place
 from ..errors import InputError
 from ..model.checks import Array
 from ..model.observations import Observations
 from ..model.problem import Problem
-from ..model.slot_tables import SlotTables
+from ..model.slots import SlotModel
 from ..model.streams import Stream, best_of, named
 from ..model.urns import Hyperstates
 from .base import USUAL_STEPS, Policy
@@ -31,23 +31,25 @@ class Greedy(Policy):
 
     def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
-        self.placed = user_place(self.tables) if isinstance(self.tables, SlotTables) else None
+        self.placed = user_place(self.model) if isinstance(self.model, SlotModel) else None
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
-        steps = self.tables.horizon and int(nodes.steps[0])
+        steps = self.model.horizon and int(nodes.steps[0])
         if self.placed:
             return best_actions(self.imagine(self.placed, nodes), nodes.state, steps, nodes.key)
-        return best_of(self.flat_scores(nodes, steps), nodes.key, _SAME_VALUE * self.tables.ceiling)
+        return best_of(
+            self.flat_scores(nodes, steps), nodes.key, _SAME_VALUE * self.model.effective_horizon
+        )
 
-    def imagine(self, placed: Placed, nodes: Hyperstates) -> MDPs:
+    def imagine(self, placed: DeviceModel, nodes: Hyperstates) -> MDPs:
         """The MDPs to act on, in the user's units."""
         return placed.mean(placed.beliefs(nodes.belief))
 
     def flat_scores(self, nodes: Hyperstates, steps: int | None) -> Array:
         """[N, A] their action values where the prior is flat, and so is not stored in full."""
-        mdps = MeanMDPs(self.tables, nodes)
+        mdps = MeanMDPs(self.model, nodes)
         mdps.reward += self.flat_bonus(mdps, nodes)
-        return mdps.solve(self.tables.discount, steps)[np.arange(len(nodes)), nodes.state]
+        return mdps.solve(self.model.discount, steps)[np.arange(len(nodes)), nodes.state]
 
     def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array | float:
         return 0.0
@@ -56,16 +58,16 @@ class Greedy(Policy):
 class OptimisticGreedy(Greedy):
     """The paper's baseline: greedy, with each unknown reward at one imagined success."""
 
-    def imagine(self, placed: Placed, nodes: Hyperstates) -> MDPs:
+    def imagine(self, placed: DeviceModel, nodes: Hyperstates) -> MDPs:
         prior = nodes.prior.copy()
-        if urns := placed.tables.reward_urns:
+        if urns := placed.model.reward_urns:
             urns.part(prior[None])[:] = 1, 0
         return super().imagine(placed, replace(nodes, prior=prior))
 
     def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array | float:
-        if not (flat := self.tables.flat) or flat.odds is None:
+        if not (flat := self.model.flat) or flat.odds is None:
             return 0.0
-        odds = self.tables.rows(nodes).odds.reshape(*mdps.shape, 2)
+        odds = self.model.rows(nodes).odds.reshape(*mdps.shape, 2)
         seen = odds - flat.odds
         return ((1 + seen[..., 0]) / (1 + seen.sum(-1)) - odds[..., 0] / odds.sum(-1)) * flat.used
 
@@ -75,8 +77,8 @@ class Thompson(Greedy):
 
     _backend: Backend | None = None
 
-    def imagine(self, placed: Placed, nodes: Hyperstates) -> MDPs:
-        if self.tables.is_known:
+    def imagine(self, placed: DeviceModel, nodes: Hyperstates) -> MDPs:
+        if self.model.is_known:
             return super().imagine(placed, nodes)
         key = placed.sample_keys(named(nodes.key, Stream.WORLD), slice(0, 1))
         return placed.draw(placed.beliefs(nodes.belief), key)
@@ -85,16 +87,16 @@ class Thompson(Greedy):
         drawn = replace(nodes, key=named(nodes.key, Stream.WORLD))
         regret = (
             self._backend_for(len(nodes))
-            .evaluate(drawn, Request(1, solver_tolerance(self.tables), lower=False))
+            .evaluate(drawn, Request(1, solver_tolerance(self.model), lower=False))
             .regret
         )
-        return np.where(self.tables.allowed[nodes.state], -regret, -np.inf)
+        return np.where(self.model.allowed[nodes.state], -regret, -np.inf)
 
     def _backend_for(self, runs: int) -> Backend:
         if self._backend is None:
-            options, work = self.options, USUAL_STEPS * runs * sample_cost(self.tables)
+            options, work = self.options, USUAL_STEPS * runs * sample_cost(self.model)
             self._backend = choose_backend(
-                self.tables, options.backend, options.device, work, USUAL_STEPS
+                self.model, options.backend, options.device, work, USUAL_STEPS
             )
         return self._backend
 
@@ -107,17 +109,17 @@ class ExplorationBonus(Greedy):
 
     @property
     def _beta(self) -> float:
-        return self.tables.scale if self.options.bonus is None else self.options.bonus
+        return self.model.scale if self.options.bonus is None else self.options.bonus
 
-    def imagine(self, placed: Placed, nodes: Hyperstates) -> MDPs:
-        tables, mdps = placed.tables, super().imagine(placed, nodes)
+    def imagine(self, placed: DeviceModel, nodes: Hyperstates) -> MDPs:
+        model, mdps = placed.model, super().imagine(placed, nodes)
         belief, bonus = placed.beliefs(nodes.belief), torch.zeros_like(mdps.reward)
-        for urns in tables.urns:  # the moves' evidence counts, if they are unknown
+        for urns in model.urns:  # the moves' evidence counts, if they are unknown
             bonus = bonus.where(bonus > 0, self._beta / (1 + placed.evidence(urns, belief)))
         return replace(mdps, reward=mdps.reward + bonus)
 
     def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array:
-        return self._beta / (self.tables.scale or 1) / (1 + mdps.evidence)
+        return self._beta / (self.model.scale or 1) / (1 + mdps.evidence)
 
 
 class Gittins(Policy):
@@ -125,13 +127,13 @@ class Gittins(Policy):
 
     def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
-        if not self.tables.is_bandit:
+        if not self.model.is_bandit:
             raise InputError(
                 "gittins is for bandits with a Beta for each arm. Use greedy, thompson or beb."
             )
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
-        return by_indices(self.tables, nodes)
+        return by_indices(self.model, nodes)
 
 
 class UCB1(Policy):
@@ -144,7 +146,7 @@ class UCB1(Policy):
         super().__init__(problem, options, runs, alone)
         if problem.states > 1:
             raise InputError("ucb1 is for bandits. On an MDP use greedy, thompson or beb.")
-        if not self.tables.is_bandit:  # a Bernoulli bandit's counts say all of this already
+        if not self.model.is_bandit:  # a Bernoulli bandit's counts say all of this already
             self.memory = {x: np.zeros((runs, problem.actions)) for x in ("pulls", "earned")}
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
@@ -154,10 +156,10 @@ class UCB1(Policy):
             pulls, earned = nodes.counts[:, ::2] + nodes.counts[:, 1::2], nodes.counts[:, ::2]
         log, tried = np.log(pulls.sum(1, keepdims=True).clip(1)), pulls.clip(1)
         index = np.where(pulls > 0, earned / tried + np.sqrt(2 * log / tried), np.inf)
-        return best_of(np.where(self.tables.allowed, index, -np.inf), nodes.key)
+        return best_of(np.where(self.model.allowed, index, -np.inf), nodes.key)
 
     def observe(self, runs: Array, seen: Observations, branch: Array) -> None:
         if self.memory:
-            payoff = (seen.reward - self.tables.shift) / (self.tables.scale or 1)
+            payoff = (seen.reward - self.model.shift) / (self.model.scale or 1)
             np.add.at(self.memory["pulls"], (runs, seen.action), 1)
             np.add.at(self.memory["earned"], (runs, seen.action), payoff.clip(0, 1))

@@ -12,9 +12,9 @@ from ..beliefs import storage
 from ..errors import InputError
 from ..model import archive
 from ..model.checks import Array, as_whole
+from ..model.model import Model
 from ..model.problem import Problem
-from ..model.tables import Tables
-from ..model.tabulate import slot_tables_of, tables_of
+from ..model.tabulate import model_of, slot_model_of
 from ..model.urns import Counts
 from .options import from_storage
 
@@ -31,12 +31,12 @@ class Checkpoint:
     amounts: Array
     memory: dict[str, Array]  # of the policy
 
-    def counts(self, tables: Tables) -> Counts:
+    def counts(self, model: Model) -> Counts:
         places, amounts = self.places, self.amounts
         _insist(places.ndim == 1 and places.dtype.kind == "i", "counted")
         _insist(amounts.shape == places.shape and amounts.dtype.kind == "f", "counts")
         _insist(((amounts >= 0) & (amounts <= self.observations)).all(), "counts")
-        _insist((counts := tables.counts_at(places, amounts)) is not None, "counted")
+        _insist((counts := model.counts_at(places, amounts)) is not None, "counted")
         return counts
 
     def restore(self, memory: dict[str, Array], estimates: dict[str, Array]) -> None:
@@ -91,7 +91,7 @@ def read_checkpoint(path: Any, device: Any, backend: str | None) -> Iterator[Che
             "backend": backend or options.get("backend"),
         }
         try:
-            choose_backend(tables_of(problem), place["backend"], place["device"], work=0)
+            choose_backend(model_of(problem), place["backend"], place["device"], work=0)
         except InputError:
             place = {"device": device or "auto", "backend": backend or "auto"}
         observations = as_whole("observations", header.get("observations"), 0)
@@ -106,13 +106,13 @@ def read_checkpoint(path: Any, device: Any, backend: str | None) -> Iterator[Che
 
 def _first_counts(belief: Array, problem: Problem, observations: int) -> tuple[Array, Array]:
     """Version 1 stored the prior and the counts as one sum."""
-    tables = slot_tables_of(problem)
-    prior = tables.prior
+    model = slot_model_of(problem)
+    prior = model.prior
     _insist(belief.shape == (1, len(prior)) and belief.dtype.kind == "f", "belief")
     _insist(((belief >= prior) & (belief <= 2 * (prior + observations))).all(), "belief")
     counts = (belief[0] - prior).round().clip(0, observations)
-    entries = np.flatnonzero(counts * (tables.places(np.arange(len(counts))) >= 0))
-    return tables.places(entries), counts[entries]
+    entries = np.flatnonzero(counts * (model.places(np.arange(len(counts))) >= 0))
+    return model.places(entries), counts[entries]
 
 
 def _insist(is_sound: Any, name: str) -> None:

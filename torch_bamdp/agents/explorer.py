@@ -19,8 +19,8 @@ from ..backends.mean import MeanMDPs
 from ..model.arrays import row_max
 from ..model.belief import NO_URN, Property
 from ..model.checks import Array
-from ..model.slot_tables import SlotTables
-from ..model.tables import Tables, annuity
+from ..model.model import Model, annuity
+from ..model.slots import SlotModel
 from ..model.urns import Hyperstates
 from .one_way import has_one_way_moves, regions_of, useful_deviations
 
@@ -56,8 +56,8 @@ class Advice:
 class Explorer:
     """It takes `sweeps` after an observation, or goes back from a deadline, within its `work`."""
 
-    def __init__(self, tables: Tables, sweeps: int = _LEAST_SWEEPS, work: float = math.inf) -> None:
-        self.tables = tables
+    def __init__(self, model: Model, sweeps: int = _LEAST_SWEEPS, work: float = math.inf) -> None:
+        self.model = model
         self._most_sweeps = work / (SWEEP_WORK + self.sweep_work)
         self._sweeps = int(max(min(sweeps, self._most_sweeps), _LEAST_SWEEPS))
         endgame = min(_ENDGAME * self._sweeps, self._most_sweeps)
@@ -66,28 +66,28 @@ class Explorer:
     @property
     def usual_optimism(self) -> float:
         """It grows with the steps that there are for each row. Rows with one urn count once."""
-        tables = self.tables
-        urns = self._urn[tables.allowed & ~tables.terminal[:, None]]
-        if tables.has(Property.INDEPENDENT_ROWS):
-            return _USUAL_OPTIMISM * math.log1p(tables.ceiling / max(len(urns), 1))
-        return _SHARED_OPTIMISM * math.log1p(tables.ceiling / max(len(np.unique(urns)), 1))
+        model = self.model
+        urns = self._urn[model.allowed & ~model.terminal[:, None]]
+        if model.has(Property.INDEPENDENT_ROWS):
+            return _USUAL_OPTIMISM * math.log1p(model.effective_horizon / max(len(urns), 1))
+        return _SHARED_OPTIMISM * math.log1p(model.effective_horizon / max(len(np.unique(urns)), 1))
 
     @cached_property
     def sweep_work(self) -> float:
         """For one node."""
-        tables = self.tables
-        moves = max(len(tables.rows(self._prior).count), tables.branches)
-        return _ROW_WORK * tables.allowed.size + _MOVE_WORK * moves
+        model = self.model
+        moves = max(len(model.rows(self._prior).count), model.branches)
+        return _ROW_WORK * model.allowed.size + _MOVE_WORK * moves
 
     def sweeps(self, left: int, is_stale: bool = False) -> int:
         """Of a decision, at most. Stale values are not those of the last one."""
         if not self.minds_deadline(left):
-            return max(learner_warm_up(self.tables), self._sweeps) if is_stale else self._sweeps
+            return max(learner_warm_up(self.model), self._sweeps) if is_stale else self._sweeps
         return int(min(left, max(self._most_sweeps, self._endgame)))
 
     def minds_deadline(self, left: int) -> bool:
         """Only if the sweeps can be afforded: a nearer deadline would make it sell off stock."""
-        if self.tables.horizon is None:
+        if self.model.horizon is None:
             return False
         if left <= self._endgame:
             return True
@@ -97,9 +97,9 @@ class Explorer:
         self, nodes: Hyperstates, values: Array, optimism: Array, is_stale: bool = False
     ) -> Advice:
         """With an `optimism` [N] for each node, and the `values` [N, S] of its last decision."""
-        tables, left = self.tables, int(nodes.steps[0])
-        mdps, is_backward = MeanMDPs(tables, nodes), self.minds_deadline(left)
-        discount = tables.discount if is_backward else min(tables.discount, 1 - 1 / left)
+        model, left = self.model, int(nodes.steps[0])
+        mdps, is_backward = MeanMDPs(model, nodes), self.minds_deadline(left)
+        discount = model.discount if is_backward else min(model.discount, 1 - 1 / left)
         per_deviation = optimism[:, None, None] * self._noise(nodes) / (mdps.evidence + 1)
         reward_deviation, reward_evidence = self._rewards(mdps)
         reward_bonus = optimism[:, None, None] * reward_deviation / reward_evidence
@@ -109,14 +109,14 @@ class Explorer:
             ahead = int(min(sweeps, max(self._endgame, _REACH * self._settling)))
             values, sweeps = _work_back(mdps, discount, sweeps - ahead), ahead
         # Where rows share unknowns, a choice can be learned anywhere, so no route gains by it.
-        has_choices = tables.has(Property.INDEPENDENT_ROWS)
+        has_choices = model.has(Property.INDEPENDENT_ROWS)
         for sweep in range(sweeps):
             plain = mdps.action_values(values, discount)
             later = sweeps - 1 - sweep if is_backward else 0  # steps from now to this sweep's
             # The last sweep back from a deadline gives the scores, so it gets a bonus of its own.
             if sweep % _SWEEPS_A_BONUS == 0 or (is_backward and not later):
                 # A later step's bonus has faded by then, or it would pay to put a gamble off.
-                fading = float(tables.annuity(left - later) / tables.ceiling) ** _FADING
+                fading = float(model.annuity(left - later) / model.effective_horizon) ** _FADING
                 ruin = self._ruin(left - later)
                 deviation = useful_deviations(mdps, values, discount, self._regions, ruin)
                 doubts = np.sqrt(deviation**2 / (mdps.evidence + 1) + reward_variance)
@@ -134,18 +134,18 @@ class Explorer:
 
     @cached_property
     def _prior(self) -> Hyperstates:
-        return self.tables.at(0, np.zeros(1, np.uint64))
+        return self.model.at(0, np.zeros(1, np.uint64))
 
     @cached_property
     def _prior_mean(self) -> MeanMDPs:
-        return MeanMDPs(self.tables, self._prior)
+        return MeanMDPs(self.model, self._prior)
 
     @cached_property
     def _settling(self) -> int:
         """The steps in which the prior's values settle, or as many as the run or the work allow."""
-        tables = self.tables
-        most = math.ceil(min(tables.steps, self._most_sweeps))
-        return self._prior_mean.settling_steps(tables.discount, tables.ceiling, most)
+        model = self.model
+        most = math.ceil(min(model.steps, self._most_sweeps))
+        return self._prior_mean.settling_steps(model.discount, model.effective_horizon, most)
 
     @cached_property
     def _rewards_patience(self) -> bool:
@@ -159,7 +159,7 @@ class Explorer:
 
     def _ruin(self, left: int) -> float:
         """A shortfall that is as bad as a trap."""
-        return _RUIN * self._usual_stake * float(self.tables.annuity(left))
+        return _RUIN * self._usual_stake * float(self.model.annuity(left))
 
     @cached_property
     def _usual_stake(self) -> float:
@@ -168,20 +168,20 @@ class Explorer:
         Both are medians over the states, since a reward that is never earned can stretch a range
         at will.
         """
-        tables, prior, steps = self.tables, self._prior_mean, self._settling
-        if tables.terminal.all():
+        model, prior, steps = self.model, self._prior_mean, self._settling
+        if model.terminal.all():
             return 0.0
         values, rewards = (
-            x[0, ~tables.terminal]
-            for x in (prior.values(tables.discount, steps), row_max(prior.reward))
+            x[0, ~model.terminal]
+            for x in (prior.values(model.discount, steps), row_max(prior.reward))
         )
-        return float(np.median(abs(rewards - np.median(values) / annuity(tables.discount, steps))))
+        return float(np.median(abs(rewards - np.median(values) / annuity(model.discount, steps))))
 
     @cached_property
     def _regions(self) -> Array:
-        tables = self.tables
-        learns = (tables.allowed & (self._urn != NO_URN)).any(1) & ~tables.terminal
-        is_shared = not tables.has(Property.INDEPENDENT_ROWS)
+        model = self.model
+        learns = (model.allowed & (self._urn != NO_URN)).any(1) & ~model.terminal
+        is_shared = not model.has(Property.INDEPENDENT_ROWS)
         return regions_of(self._prior_mean.links, learns, is_shared)
 
     def _rewards(self, mdps: MeanMDPs) -> tuple[Array | float, Array | float]:
@@ -189,20 +189,20 @@ class Explorer:
         if not len(mdps.odds):
             return 0.0, 1.0
         ones, zeros = mdps.odds.T.reshape(2, *mdps.shape)
-        is_drawn = self.tables.rules.bernoulli.reshape(mdps.shape[1:])
+        is_drawn = self.model.rules.bernoulli.reshape(mdps.shape[1:])
         return is_drawn * np.sqrt(ones * zeros) / (ones + zeros), ones + zeros + 1
 
     def _noise(self, nodes: Hyperstates) -> Array | float:
         """[N, S, A] 1 for a row that is untried. For the others, how often two draws from an urn
         have differed, over how often the prior expects that, and at most 1."""
-        tables, expected = self.tables, self._disagreements
+        model, expected = self.model, self._disagreements
         if expected is None:
             return 1.0
         node, entry = nodes.counts.nonzero()
-        is_move = entry < len(expected) * tables.slots
+        is_move = entry < len(expected) * model.slots
         node, entry = node[is_move], entry[is_move]
         count = np.asarray(nodes.counts[node, entry]).ravel() if len(node) else np.empty(0)
-        urn, size = node * len(expected) + entry // tables.slots, len(nodes) * len(expected)
+        urn, size = node * len(expected) + entry // model.slots, len(nodes) * len(expected)
         draws, alike = (
             np.bincount(urn, x, size).reshape(len(nodes), -1) for x in (count, count * (count - 1))
         )
@@ -215,10 +215,10 @@ class Explorer:
     @cached_property
     def _urn(self) -> Array:
         """[S, A] of each row's moves."""
-        tables = self.tables
-        if not isinstance(tables, SlotTables):
-            return np.arange(tables.allowed.size).reshape(tables.allowed.shape)
-        return tables.move_urns.urn if tables.move_urns else np.full(tables.allowed.shape, NO_URN)
+        model = self.model
+        if not isinstance(model, SlotModel):
+            return np.arange(model.allowed.size).reshape(model.allowed.shape)
+        return model.move_urns.urn if model.move_urns else np.full(model.allowed.shape, NO_URN)
 
     @cached_property
     def _disagreements(self) -> Array | None:

@@ -15,7 +15,7 @@ from ..backends.mean import MeanMDPs
 from ..bounds.learner import OPTIMISMS, WINDOW
 from ..model.belief import NO_URN, Property
 from ..model.checks import Array
-from ..model.slot_tables import SlotTables
+from ..model.slots import SlotModel
 from ..model.streams import Stream, best_of, named, root_key
 from ..model.urns import Hyperstates
 from ..planning.options import Options
@@ -49,20 +49,20 @@ class Exploring:
     def __init__(
         self, backend: Backend, start: int, options: Options, budget: int, runs: int
     ) -> None:
-        self.backend, self.tables, self.budget = backend, backend.tables, budget
+        self.backend, self.model, self.budget = backend, backend.model, budget
         in_time = (options.seconds or math.inf) / SECONDS_A_UNIT
         # Correcting the rollouts for a deadline takes as long again as going back from it.
         self._explorer_work = min(budget * _EXPLORER_WORK, TIME_SHARE * in_time / 2)
-        self._explorer = Explorer(self.tables, budget, self._explorer_work)
-        self._root = self.tables.at(start, named(root_key(options.seed), Stream.TRIALS))
+        self._explorer = Explorer(self.model, budget, self._explorer_work)
+        self._root = self.model.at(start, named(root_key(options.seed), Stream.TRIALS))
         self._trial_runs = _TRIAL_RUNS * min(budget, _MOST_TRIAL_BUDGET)
         self._trial_work = min(
             _TRIAL_WORK * min(budget, _MOST_TRIAL_BUDGET), _TRIALS_SHARE * in_time
         )
         # Values are handed on only when something is observed, so asking twice changes nothing.
         self.memory = {
-            "start_values": np.zeros((runs, self.tables.states)),
-            "last_values": np.zeros((runs, self.tables.states)),
+            "start_values": np.zeros((runs, self.model.states)),
+            "last_values": np.zeros((runs, self.model.states)),
             "has_acted": np.zeros(runs),
             "unswept": np.full(runs, float(_STALE)),
             # What the trials chose, so that a loaded agent need not repeat them.
@@ -86,7 +86,7 @@ class Exploring:
 
     def propose(self, nodes: Hyperstates, advice: Advice, contenders: Array) -> Array:
         scores = np.where(contenders, advice.scores, -np.inf)
-        return best_of(scores, nodes.key, SAME_SCORE * self.tables.ceiling)
+        return best_of(scores, nodes.key, SAME_SCORE * self.model.effective_horizon)
 
     def choose(self, nodes: Hyperstates, advice: Advice, contenders: Array) -> Array:
         """[N] one of the `contenders` [N, A].
@@ -103,7 +103,7 @@ class Exploring:
         correction = losses - losses[proposed]
         lead = returns - returns[proposed] + correction[:, None]
         scores, doubts = advice.scores[run, action], advice.doubts[run, action]
-        guess, least = scores - scores[proposed], (_SAME_VALUE * self.tables.ceiling) ** 2
+        guess, least = scores - scores[proposed], (_SAME_VALUE * self.model.effective_horizon) ** 2
         urn = advice.urns[run, action]
         # Two actions that draw from one urn tend to gain or lose together.
         shared = (urn == urn[proposed]) * (urn != NO_URN) * doubts * doubts[proposed]
@@ -112,25 +112,25 @@ class Exploring:
         trust = doubt / (doubt + lead.var(1) / lead.shape[1] + correction**2)
         estimate = np.full(contenders.shape, -np.inf)
         estimate[run, action] = guess + trust * (lead.mean(1) - guess)
-        is_overruled = estimate.max(1) > _SAME_VALUE * self.tables.ceiling
+        is_overruled = estimate.max(1) > _SAME_VALUE * self.model.effective_horizon
         return np.where(is_overruled, estimate.argmax(1), proposal)
 
     def _returns(
         self, nodes: Hyperstates, advice: Advice, run: Array, first: Array
     ) -> Array | None:
         """[n, samples] of a learner after the actions `first`; None if too few can be afforded."""
-        tables, backend = self.tables, self.backend
+        model, backend = self.model, self.backend
         starts = replace(nodes, key=named(nodes.key, Stream.ROOT_ROLLOUTS))
-        if isinstance(tables, SlotTables):
-            steps = tables.steps_until(_TAIL)
-            samples = self._samples(rollout_cost(tables, steps))
+        if isinstance(model, SlotModel):
+            steps = model.steps_until(_TAIL)
+            samples = self._samples(rollout_cost(model, steps))
             if samples < _LEAST_SAMPLES:
                 return None
             rollouts = Rollouts(samples, steps, self._rollout_optimism, math.inf, guesses_rest=True)
             return backend.roll_out(starts[run], first, rollouts)
-        steps = tables.steps_until(_WALK_TAIL)
-        samples = self._samples(walk_cost(tables, steps, WINDOW))
-        can_walk = backend.learns_on_walks and tables.has(Property.INDEPENDENT_ROWS)
+        steps = model.steps_until(_WALK_TAIL)
+        samples = self._samples(walk_cost(model, steps, WINDOW))
+        can_walk = backend.learns_on_walks and model.has(Property.INDEPENDENT_ROWS)
         if samples < _LEAST_SAMPLES or not can_walk:
             return None
         unused = np.zeros(advice.values.shape, int)  # a walk with a window has no fixed policy
@@ -139,21 +139,21 @@ class Exploring:
 
     def _deadline_losses(self, nodes: Hyperstates) -> Array:
         """[N, A] about what the learner loses after each action, since it sees no deadline."""
-        tables, left = self.tables, int(nodes.steps[0])
-        if not (isinstance(tables, SlotTables) and self._explorer.minds_deadline(left)):
-            return np.zeros((len(nodes), tables.actions))
-        mdps = MeanMDPs(tables, nodes)
-        blind = mdps.solve(learner_discount(tables), learner_warm_up(tables) + 1).argmax(-1)
-        losses = mdps.losses(blind, tables.discount, min(left, tables.steps_until(_TAIL)))
+        model, left = self.model, int(nodes.steps[0])
+        if not (isinstance(model, SlotModel) and self._explorer.minds_deadline(left)):
+            return np.zeros((len(nodes), model.actions))
+        mdps = MeanMDPs(model, nodes)
+        blind = mdps.solve(learner_discount(model), learner_warm_up(model) + 1).argmax(-1)
+        losses = mdps.losses(blind, model.discount, min(left, model.steps_until(_TAIL)))
         return losses[np.arange(len(nodes)), nodes.state]
 
     def _samples(self, cost: float) -> int:
-        work = self.budget * WORK_AN_EXPANSION / self.tables.actions
+        work = self.budget * WORK_AN_EXPANSION / self.model.actions
         return VECTOR * int(work / (VECTOR * cost))
 
     @cached_property
     def _optimism(self) -> float:
-        quick = Explorer(self.tables, work=self._explorer_work)  # so more budget buys more runs
+        quick = Explorer(self.model, work=self._explorer_work)  # so more budget buys more runs
         kept = self.memory["optimism"]
         if kept[0] not in trials.explorer_candidates(quick):
             work, runs = self._trial_work, self._trial_runs
@@ -164,6 +164,6 @@ class Exploring:
     def _rollout_optimism(self) -> float:
         kept = self.memory["rollout_optimism"]
         if kept[0] not in OPTIMISMS:
-            work = _ROLLOUTS_SHARE * self._trial_work / self.backend.pace.slowness
+            work = _ROLLOUTS_SHARE * self._trial_work / self.backend.profile.slowness
             kept[:] = trials.rollout_optimism(self.backend, self._root, work)
         return float(kept[0])

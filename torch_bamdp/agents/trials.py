@@ -27,24 +27,24 @@ def explorer_candidates(explorer: Explorer) -> Array:
 
 def explorer_optimism(explorer: Explorer, root: Hyperstates, work: float, most_runs: int) -> float:
     """The usual one if too few runs of the whole length can be afforded."""
-    tables, candidates = explorer.tables, explorer_candidates(explorer)
-    steps = tables.steps_until(_TAIL)
-    lefts = np.linspace(tables.steps, tables.steps - steps + 1, _COSTED_STEPS)
+    model, candidates = explorer.model, explorer_candidates(explorer)
+    steps = model.steps_until(_TAIL)
+    lefts = np.linspace(model.steps, model.steps - steps + 1, _COSTED_STEPS)
     sweeps = np.mean([explorer.sweeps(int(left)) for left in lefts])
     each = sweeps * explorer.sweep_work * len(candidates)
     runs = min(int((work / steps - _STEP_WORK - sweeps * SWEEP_WORK) / each), most_runs, _MOST_RUNS)
     if runs < _LEAST_RUNS:
         return explorer.usual_optimism
     key = np.tile(streams.derive(root.key, np.arange(runs)), len(candidates))
-    nodes = tables.at(int(root.state[0]), key)
+    nodes = model.at(int(root.state[0]), key)
     returns = _explore(explorer, nodes, candidates.repeat(runs), steps)
     return float(candidates[_best(returns.reshape(len(candidates), runs))])
 
 
 def rollout_optimism(backend: Backend, root: Hyperstates, work: float) -> float:
     """For the learner of `Rollouts`."""
-    steps = backend.tables.steps_until(_TAIL)
-    runs = min(int(work / (len(OPTIMISMS) * rollout_cost(backend.tables, steps))), _MOST_RUNS)
+    steps = backend.model.steps_until(_TAIL)
+    runs = min(int(work / (len(OPTIMISMS) * rollout_cost(backend.model, steps))), _MOST_RUNS)
     if runs < _LEAST_RUNS:
         return OPTIMISMS[0]
     trials = (Rollouts(runs, steps, optimism, math.inf) for optimism in OPTIMISMS)
@@ -60,16 +60,16 @@ def _best(returns: Array) -> int:
 
 def _explore(explorer: Explorer, nodes: Hyperstates, optimism: Array, steps: int) -> Array:
     """[N] returns of runs that draw from their beliefs. Runs with one key share their noise."""
-    tables, key, every = explorer.tables, nodes.key, np.arange(len(nodes))
-    values, returns = np.zeros((len(nodes), tables.states)), np.zeros(len(nodes))
-    visits = np.zeros((len(nodes), tables.allowed.size), np.int64)
+    model, key, every = explorer.model, nodes.key, np.arange(len(nodes))
+    values, returns = np.zeros((len(nodes), model.states)), np.zeros(len(nodes))
+    visits = np.zeros((len(nodes), model.allowed.size), np.int64)
     for step in range(steps):
         advice = explorer.advise(nodes, values, optimism, is_stale=not step)
         values, action = advice.values, advice.scores.argmax(1)
-        chance, reward = (x[every, action] for x in tables.predict(nodes))
-        returns += tables.discount**step * reward
-        tape = tables.rules.tape[nodes.state * tables.actions + action]
-        outcome = streams.pick(chance, streams.uniform(key, (visits[every, tape] << 32) + tape))
-        visits[every, tape] += 1
-        nodes = replace(tables.step(nodes, action * tables.outcomes + outcome), key=key)
+        chance, reward = (x[every, action] for x in model.predict(nodes))
+        returns += model.discount**step * reward
+        urn_id = model.rules.urn_id[nodes.state * model.actions + action]
+        outcome = streams.pick(chance, streams.uniform(key, (visits[every, urn_id] << 32) + urn_id))
+        visits[every, urn_id] += 1
+        nodes = replace(model.step(nodes, action * model.outcomes + outcome), key=key)
     return returns

@@ -14,8 +14,8 @@ from torch.version import hip
 
 from ..errors import InputError, require, unknown, warn
 from ..model.belief import Property
-from ..model.slot_tables import SlotTables
-from ..model.tables import Tables
+from ..model.model import Model
+from ..model.slots import SlotModel
 from .agreement import is_trusted
 from .devices import as_device
 from .interface import Backend
@@ -27,8 +27,8 @@ WORTH_A_DEVICE = 1e9
 CALL_WORK = 1e6  # what the launches, transfers and waits of one call to a GPU cost
 
 
-def _can_fuse(tables: Tables) -> bool:
-    return not isinstance(tables, SlotTables) or tables.has(Property.DIRICHLET)
+def _can_fuse(model: Model) -> bool:
+    return not isinstance(model, SlotModel) or model.has(Property.DIRICHLET)
 
 
 def backend_class(name: str) -> type[Backend]:
@@ -46,10 +46,10 @@ def backend_class(name: str) -> type[Backend]:
     return TensorBackend
 
 
-def _build(name: str, tables: Tables, device: Device) -> Backend:
+def _build(name: str, model: Model, device: Device) -> Backend:
     kind = backend_class(name)
-    is_fit = _can_fuse(tables) and (name != "warp" or is_trusted(kind, tables, device))
-    return (kind if is_fit else TensorBackend)(tables, device)
+    is_fit = _can_fuse(model) and (name != "warp" or is_trusted(kind, model, device))
+    return (kind if is_fit else TensorBackend)(model, device)
 
 
 def check_backend(name: Any) -> None:
@@ -78,7 +78,7 @@ def fused_for(device: Device) -> str | None:
 
 
 def choose_backend(
-    tables: Tables, name: str, device: Any, work: float = math.inf, calls: float = 0
+    model: Model, name: str, device: Any, work: float = math.inf, calls: float = 0
 ) -> Backend:
     """The named backend; "auto" is the fused one for the device, if that is installed.
 
@@ -86,21 +86,21 @@ def choose_backend(
     CPU if it would be done there before a GPU had started and answered each call.
     """
     if device == "auto" and name in ("auto", "torch"):
-        is_fused = name == "auto" and find_spec("numba") and _can_fuse(tables)
+        is_fused = name == "auto" and find_spec("numba") and _can_fuse(model)
         on_cpu = work * (1 if is_fused else SLOWNESS)
         device = "cpu" if on_cpu < WORTH_A_DEVICE + calls * CALL_WORK else device
     place = check_place(name, device)
     if name != "auto":
-        return _build(name, tables, place)
+        return _build(name, model, place)
     if not (fused := fused_for(place)):
-        return TensorBackend(tables, place)
+        return TensorBackend(model, place)
     try:
         backend_class(fused)
     except InputError as error:  # it is not installed, or does not import
-        if place.type == "cuda" and _can_fuse(tables):
+        if place.type == "cuda" and _can_fuse(model):
             _say_what_is_lost(str(error))
-        return TensorBackend(tables, place)
-    return _build(fused, tables, place)
+        return TensorBackend(model, place)
+    return _build(fused, model, place)
 
 
 @cache

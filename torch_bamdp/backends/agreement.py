@@ -17,17 +17,17 @@ from ..errors import describe, warn
 from ..model import streams
 from ..model.arrays import HOST
 from ..model.checks import Array
+from ..model.model import Model
 from ..model.passes import Edges
 from ..model.problem import Problem
-from ..model.slot_tables import SlotTables
-from ..model.tables import Tables
-from ..model.tabulate import slot_tables_of, tables_of
+from ..model.slots import SlotModel
+from ..model.tabulate import model_of, slot_model_of
 from ..model.urns import Hyperstates
 from .devices import is_out_of_memory
 from .interface import VECTOR, Backend, Request, Rollouts, Walks
 from .torch.backend import TensorBackend
 
-Maker = Callable[[Tables, torch.device], Backend]
+Maker = Callable[[Model, torch.device], Backend]
 
 # Of the largest value. The backends draw the same numbers, but each solver stops where it may.
 _SAME_DRAWS = 1e-3
@@ -47,29 +47,29 @@ class Check:
     distance: Callable[[Maker, torch.device], float]  # in allowed errors, so that 1 still passes
 
 
-def _kinds_of(tables: Tables) -> set[str]:
-    if not isinstance(tables, SlotTables):
+def _kinds_of(model: Model) -> set[str]:
+    if not isinstance(model, SlotModel):
         return {"flat"}
-    return {"slots", "bandit"} if tables.is_bandit else {"slots"}
+    return {"slots", "bandit"} if model.is_bandit else {"slots"}
 
 
 def _small_problem(
     discount: float, horizon: int | None, has_odds: bool, shape: tuple[int, ...] = (4, 3, 4)
-) -> SlotTables:
+) -> SlotModel:
     """It has so many states, actions and moves a row. Its priors span the sampler's methods."""
     rng, (states, actions, moves) = np.random.default_rng(0), shape
     is_possible = rng.random((states, actions, states)).argsort() < moves
     prior = Dirichlet(rng.choice([0.05, 0.4, 1, 6], is_possible.shape) * is_possible)
     odds = Beta(*rng.uniform(0.5, 3, (2, states, actions)))
     rewards = odds if has_odds else rng.random(is_possible.shape)
-    return slot_tables_of(Problem(prior, rewards, discount, horizon=horizon))
+    return slot_model_of(Problem(prior, rewards, discount, horizon=horizon))
 
 
-def _both(make: Maker, device: torch.device, tables: Tables) -> tuple[list[Backend], Hyperstates]:
+def _both(make: Maker, device: torch.device, model: Model) -> tuple[list[Backend], Hyperstates]:
     """The backend to check and its reference, and some nodes one step below the prior."""
-    roots = tables.at(0, streams.derive(streams.root_key(0), np.arange(_NODES)))
-    nodes = tables.step(roots, np.arange(_NODES) % tables.branches)
-    return [make(tables, device), TensorBackend(tables, torch.device("cpu"))], nodes
+    roots = model.at(0, streams.derive(streams.root_key(0), np.arange(_NODES)))
+    nodes = model.step(roots, np.arange(_NODES) % model.branches)
+    return [make(model, device), TensorBackend(model, torch.device("cpu"))], nodes
 
 
 def _typical(results: list[Array], allowed: float) -> float:
@@ -81,25 +81,25 @@ def _typical(results: list[Array], allowed: float) -> float:
 
 
 def _evaluation(problem: tuple[Any, ...], make: Maker, device: torch.device) -> float:
-    tables = _small_problem(*problem)
-    backends, nodes = _both(make, device, tables)
-    request = Request(_SAMPLES, _TOLERANCE * tables.ceiling, children=True)
+    model = _small_problem(*problem)
+    backends, nodes = _both(make, device, model)
+    request = Request(_SAMPLES, _TOLERANCE * model.effective_horizon, children=True)
     found, wanted = (backend.evaluate(nodes, request) for backend in backends)
     names = "upper", "lower", "regret", "child_upper", "child_lower"
     worst = np.max(
         [abs(getattr(found, x) - getattr(wanted, x)).reshape(_NODES, -1).max(1) for x in names], 0
     )
-    return _typical([worst, 0 * worst], _SAMPLES * _SAME_DRAWS * tables.ceiling)
+    return _typical([worst, 0 * worst], _SAMPLES * _SAME_DRAWS * model.effective_horizon)
 
 
 def _runs(method: str, make: Maker, device: torch.device) -> float:
-    tables = _small_problem(0.8, None, method == "roll_out")
-    backends, nodes = _both(make, device, tables)
-    first = np.arange(_NODES) % tables.actions
+    model = _small_problem(0.8, None, method == "roll_out")
+    backends, nodes = _both(make, device, model)
+    first = np.arange(_NODES) % model.actions
     if method == "roll_out":
         results = [x.roll_out(nodes, first, Rollouts(_SAMPLES, _STEPS, 0.0, 1.0)) for x in backends]
-        return _typical(results, _SAME_DRAWS * tables.ceiling)
-    values = np.linspace(0, tables.ceiling, tables.states)[None]
+        return _typical(results, _SAME_DRAWS * model.effective_horizon)
+    values = np.linspace(0, model.effective_horizon, model.states)[None]
     walks = Walks(VECTOR * _SAMPLES, _STEPS, values, np.zeros(values.shape, int), luck=1.0)
     found, wanted = (x.walk(nodes, np.arange(_NODES), first, walks) for x in backends)
     return _apart(found.mean() - wanted.mean(), wanted.var(1).mean(), wanted.size)
@@ -112,7 +112,7 @@ def _apart(difference: float, variance: float, samples: int) -> float:
 def _flat(make: Maker, device: torch.device) -> float:
     rewards = np.random.default_rng(0).random((_FLAT_STATES, 2))
     moves = Dirichlet(np.full((_FLAT_STATES, 2, _FLAT_STATES), 0.5 / _FLAT_STATES))
-    backends, nodes = _both(make, device, tables_of(Problem(moves, rewards, 0.5)))
+    backends, nodes = _both(make, device, model_of(Problem(moves, rewards, 0.5)))
     found, wanted = (x.evaluate(nodes[:1], Request(_FLAT_SAMPLES, _TOLERANCE)) for x in backends)
     variance = wanted.upper_squared[0] / _FLAT_SAMPLES - (wanted.upper[0] / _FLAT_SAMPLES) ** 2
     differences = np.array([found.upper - wanted.upper, found.lower - wanted.lower])
@@ -120,10 +120,12 @@ def _flat(make: Maker, device: torch.device) -> float:
 
 
 def _bandit(make: Maker, device: torch.device) -> float:
-    tables = tables_of(bandit([1, 2, 0.5], [1, 3, 0.5], 0.9))
-    backends, nodes = _both(make, device, tables)
+    model = model_of(bandit([1, 2, 0.5], [1, 3, 0.5], 0.9))
+    backends, nodes = _both(make, device, model)
     alpha, beta = nodes.belief[:, :2].T
-    arms = np.stack(np.broadcast_arrays(alpha, beta, 0.55, np.arange(_NODES), tables.ceiling))
+    arms = np.stack(
+        np.broadcast_arrays(alpha, beta, 0.55, np.arange(_NODES), model.effective_horizon)
+    )
     gains = [x.look_ahead(arms, _STEPS) for x in backends]
     draws = [x.draw_best_arms(nodes.belief, nodes.key) for x in backends]
     rng, sums = np.random.default_rng(0), []
@@ -202,7 +204,7 @@ def _passes(check: Check, make: Maker, device: torch.device) -> bool:
     return not fault
 
 
-def is_trusted(make: Maker, tables: Tables, device: torch.device) -> bool:
+def is_trusted(make: Maker, model: Model, device: torch.device) -> bool:
     """Each check runs once in a process. The first that fails warns, and settles it for good."""
-    own = (check for check in CHECKS if _kinds_of(tables) & check.kinds)
+    own = (check for check in CHECKS if _kinds_of(model) & check.kinds)
     return (make, device) not in _rejected and all(_passes(check, make, device) for check in own)

@@ -14,10 +14,10 @@ import torch
 from ..model.arrays import HOST, Arrays, arrays_on
 from ..model.checks import Array
 from ..model.index import Index, SortedIndex
+from ..model.model import Model
 from ..model.passes import Edges, LayerPasses, Passes
-from ..model.tables import Tables
 from ..model.urns import Hyperstates
-from .pace import HOST_NUMBERS, Pace
+from .profile import HOST_NUMBERS, DeviceProfile
 
 FLOAT32_HORIZON = 51  # the longest effective horizon that float32 solves well
 OWN_CHOICE = -1
@@ -46,7 +46,7 @@ class Request:
     samples: int
     tolerance: float  # of the solver, for rewards in [0, 1]
     lower: bool = True  # also evaluate the mean MDP's policy
-    children: bool = False  # also weigh the samples for each child; only `SlotTables` can
+    children: bool = False  # also weigh the samples for each child; only `SlotModel` can
     paired: Array | None = None  # [S] a policy π; regrets are then its own. Not with `lower`
     control: Control | None = None
     most: float = math.inf  # no MDP is worth more, so `upper` is cut there
@@ -76,8 +76,8 @@ class Sums:
         self.weight, self.child_upper, self.child_lower = per_branch.swapaxes(0, 1)
 
     @staticmethod
-    def width(tables: Tables, request: Request) -> int:
-        return 3 + 3 * tables.actions + 3 * tables.branches * request.children
+    def width(model: Model, request: Request) -> int:
+        return 3 + 3 * model.actions + 3 * model.branches * request.children
 
 
 @dataclass(frozen=True)
@@ -125,13 +125,13 @@ class Walks:
 class Backend(ABC):
     """The batched work of the planner, for one problem on one device."""
 
-    pace = Pace()
+    profile = DeviceProfile()
     learns_on_walks = True  # its walks can have a window
     threads = math.inf  # of the host, at most: each has a work space of its own
 
-    def __init__(self, tables: Tables, device: torch.device) -> None:
-        self.tables, self.device = tables, device
-        self.single = is_single(tables)
+    def __init__(self, model: Model, device: torch.device) -> None:
+        self.model, self.device = model, device
+        self.single = is_single(model)
 
     def prepare(self, *methods: str) -> None:  # noqa: B027
         """Compile what the named methods need, so that a time budget is not spent on it."""
@@ -146,14 +146,14 @@ class Backend(ABC):
     @property
     def search_arrays(self) -> Arrays:
         """Where a large search lives."""
-        return arrays_on(self.device) if self.pace.round_work < math.inf else HOST
+        return arrays_on(self.device) if self.profile.round_work < math.inf else HOST
 
     def runner(self, runs: Rollouts | Walks) -> "Backend":
         """The backend that `roll_out` or `walk` leaves such runs to."""
         return self
 
     def numbers_in(self, xp: Arrays) -> int:
-        return HOST_NUMBERS if xp is HOST else self.pace.numbers
+        return HOST_NUMBERS if xp is HOST else self.profile.numbers
 
     @abstractmethod
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
@@ -164,17 +164,17 @@ class Backend(ABC):
         xp, counts = nodes.arrays, np.unique(samples).tolist()
         if len(counts) == 1:
             return self.evaluate(nodes, replace(request, samples=counts[0]))
-        table = xp.empty((len(nodes), Sums.width(self.tables, request)))
+        table = xp.empty((len(nodes), Sums.width(self.model, request)))
         for count in counts:
             group = xp.put(np.flatnonzero(samples == count))
             table[group] = self.evaluate(nodes[group], replace(request, samples=count)).table
-        return Sums(table, self.tables.actions)
+        return Sums(table, self.model.actions)
 
     @abstractmethod
     def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
         """[N, samples] discounted returns of the learner after the actions `first` [N].
 
-        It needs `SlotTables`. A first action of OWN_CHOICE is left to the learner.
+        It needs `SlotModel`. A first action of OWN_CHOICE is left to the learner.
         """
 
     @abstractmethod
@@ -203,20 +203,20 @@ class Backend(ABC):
         """[N, 2A] for each child of the bandits [N, 2A], the best mean in one draw of its arms."""
 
 
-def is_single(tables: Tables) -> bool:
+def is_single(model: Model) -> bool:
     """Whether its MDPs are drawn and solved in float32."""
-    return tables.ceiling <= FLOAT32_HORIZON
+    return model.effective_horizon <= FLOAT32_HORIZON
 
 
-def solver_tolerance(tables: Tables) -> float:
-    return _SOLVER_TOLERANCE * tables.ceiling
+def solver_tolerance(model: Model) -> float:
+    return _SOLVER_TOLERANCE * model.effective_horizon
 
 
-def learner_discount(tables: Tables) -> float:
+def learner_discount(model: Model) -> float:
     """The discount that the learner plans with. With a horizon it stands in for the steps left."""
-    return min(tables.discount, 1 - 1 / tables.steps)
+    return min(model.discount, 1 - 1 / model.steps)
 
 
-def learner_warm_up(tables: Tables) -> int:
+def learner_warm_up(model: Model) -> int:
     """Sweeps before the learner's first step; it then takes two after each observation."""
-    return int(min(_WARM_UP_HORIZONS * tables.ceiling, _LONGEST_WARM_UP))
+    return int(min(_WARM_UP_HORIZONS * model.effective_horizon, _LONGEST_WARM_UP))

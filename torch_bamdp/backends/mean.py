@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from ..model.arrays import row_max
 from ..model.checks import Array
-from ..model.tables import Tables, annuity
+from ..model.model import Model, annuity
 from ..model.urns import Hyperstates
 
 _ACCURACY = 1e-7  # of a value, for rewards in [0, 1]
@@ -22,9 +22,9 @@ _SETTLED = 0.1  # of the most by which one step has moved two states' values apa
 class MeanMDPs:
     """Arrays have the hyper-state on their first axis. `work` limits each search for values."""
 
-    def __init__(self, tables: Tables, nodes: Hyperstates, work: float = math.inf) -> None:
-        rows, rules, n, states = tables.rows(nodes), tables.rules, len(nodes), tables.states
-        self.shape, pairs = (n, *tables.allowed.shape), tables.allowed.size
+    def __init__(self, model: Model, nodes: Hyperstates, work: float = math.inf) -> None:
+        rows, rules, n, states = model.rows(nodes), model.rules, len(nodes), model.states
+        self.shape, pairs = (n, *model.allowed.shape), model.allowed.size
         self._here = nodes.state[:, None]
         row = self._row = np.repeat(np.arange(n * pairs), np.diff(rows.start))
         weight = rows.count + (rules.concentration[row % pairs] - rows.unlisted[row])
@@ -39,7 +39,7 @@ class MeanMDPs:
         if len(rows.odds):
             chance = (rows.odds[:, 0] / rows.odds.sum(1)).reshape(n, pairs)
             reward = reward + chance * rules.bernoulli
-        self.reward = np.where(tables.allowed, reward.reshape(self.shape), -np.inf)
+        self.reward = np.where(model.allowed, reward.reshape(self.shape), -np.inf)
         self.evidence = np.where(rules.learns, total.reshape(n, pairs), np.inf).reshape(self.shape)
         self._sweep_work = _SWEEP_WORK / n + _ROW_WORK * pairs + _MOVE_WORK * len(row) / n
         self._most_sweeps = max(int(min(work, _MOST_WORK) / self._sweep_work), 1)
@@ -231,11 +231,11 @@ class MeanMDPs:
         return np.linalg.solve(np.eye(states) - discount * moves, self.reward.ravel()[pair])[None]
 
 
-def mean_policies(tables: Tables, nodes: Hyperstates) -> tuple[Array, Array]:
+def mean_policies(model: Model, nodes: Hyperstates) -> tuple[Array, Array]:
     """The best action [N, S] in each state of the mean MDPs, and the action values [N, A] now.
 
     With a horizon it is the best action now, for the node with the most steps left.
     """
-    steps = tables.horizon and int(nodes.steps.max())
-    action_values = MeanMDPs(tables, nodes).solve(tables.discount, steps)
+    steps = model.horizon and int(nodes.steps.max())
+    action_values = MeanMDPs(model, nodes).solve(model.discount, steps)
     return action_values.argmax(-1), action_values[np.arange(len(nodes)), nodes.state]

@@ -6,16 +6,16 @@ import numpy as np
 
 from ..model.belief import NO_URN
 from ..model.checks import Array
+from ..model.model import Model
 from ..model.rows import Rows
-from ..model.slot_tables import SlotTables
-from ..model.tables import Tables
+from ..model.slots import SlotModel
 from ..model.tabulate import once
 from .torch.solving import rounding, schedule
 
 _KINDS = {"f": np.float64, "i": np.int64, "b": np.bool_, "u": np.uint64}
 
 
-class Model(NamedTuple):
+class Packed(NamedTuple):
     """Only the M possible moves, in rows: pair p owns moves start[p] to start[p + 1].
 
     Probabilities are kept once for each urn, however many rows use it. Their P places hold the urns
@@ -27,7 +27,7 @@ class Model(NamedTuple):
     payoff: Array  # [M]
     urn: Array  # [S·A] the urn of each pair's moves
     offset: Array  # [S·A] move k has its probability at place k + offset
-    tape: Array  # [S·A] see `Tables.tape`
+    urn_id: Array  # [S·A] see `Model.urn_id`
     bernoulli: Array  # [S·A] 1 or 0
     allowed: Array  # [S·A]
     first: Array  # [urns + 1] where each urn's places begin
@@ -45,58 +45,58 @@ class Model(NamedTuple):
     discount: float
 
 
-def _drawn(tables: SlotTables) -> tuple[Array, Array, Array]:
+def _drawn(model: SlotModel) -> tuple[Array, Array, Array]:
     """The entries that are drawn, the sizes of their urns, and the urn of each pair's moves."""
-    entry, sizes, urn = np.empty(0, int), np.empty(0, int), np.full(tables.count.size, NO_URN)
-    if moves := tables.move_urns:
-        which, slot = np.nonzero(moves.colour[moves.in_use] >= 0)
+    entry, sizes, urn = np.empty(0, int), np.empty(0, int), np.full(model.count.size, NO_URN)
+    if moves := model.move_urns:
+        which, slot = np.nonzero(moves.category[moves.in_use] >= 0)
         entry, sizes = moves.first + moves.in_use[which] * moves.slots + slot, np.bincount(which)
         urn = np.where(moves.urn == NO_URN, NO_URN, moves.in_use.searchsorted(moves.urn)).ravel()
-    if rewards := tables.reward_urns:
-        entry = np.append(entry, np.arange(len(tables.prior))[rewards.entries])
-        sizes = np.append(sizes, np.full(tables.count.size, rewards.slots))
+    if rewards := model.reward_urns:
+        entry = np.append(entry, np.arange(len(model.prior))[rewards.entries])
+        sizes = np.append(sizes, np.full(model.count.size, rewards.slots))
     return entry, sizes, urn
 
 
-def model_of(tables: SlotTables, dtype: Any) -> Model:
+def packed_of(model: SlotModel, dtype: Any) -> Packed:
     """It is kept with the tables, since packing costs as much as hundreds of small samples."""
-    return once(tables, _packed, dtype)
+    return once(model, _packed, dtype)
 
 
-def _packed(tables: SlotTables, dtype: Any) -> Model:
-    entry, sizes, urn = _drawn(tables)
-    is_known = (urn == NO_URN).reshape(tables.count.shape)
+def _packed(model: SlotModel, dtype: Any) -> Packed:
+    entry, sizes, urn = _drawn(model)
+    is_known = (urn == NO_URN).reshape(model.count.shape)
     urn[is_known.ravel()] = len(sizes) + np.arange(is_known.sum())
-    first = np.append(0, np.append(sizes, tables.count[is_known]).cumsum())
-    start = np.append(0, tables.count.cumsum())
-    constants = tables.chance[tables.possible & is_known[..., None]]
-    return Model(
+    first = np.append(0, np.append(sizes, model.count[is_known]).cumsum())
+    start = np.append(0, model.count.cumsum())
+    constants = model.chance[model.possible & is_known[..., None]]
+    return Packed(
         start=start.astype(np.int32),
-        successor=tables.successor[tables.possible].astype(np.int32),
-        payoff=tables.payoff[tables.possible].astype(dtype),
+        successor=model.successor[model.possible].astype(np.int32),
+        payoff=model.payoff[model.possible].astype(dtype),
         urn=urn.astype(np.int32),
         offset=(first[urn] - start[:-1]).astype(np.int32),
-        tape=tables.tape.astype(np.int32),
-        bernoulli=tables.bernoulli.ravel().astype(dtype),
-        allowed=tables.allowed.ravel().copy(),
+        urn_id=model.urn_id.astype(np.int32),
+        bernoulli=model.bernoulli.ravel().astype(dtype),
+        allowed=model.allowed.ravel().copy(),
         first=first.astype(np.int32),
         chance=np.append(np.zeros(len(entry)), constants).astype(dtype),
         entry=entry.astype(np.int32),
         drawn=len(sizes),
-        odds=len(entry) - (tables.reward_urns.colour.size if tables.reward_urns else 0),
-        states=tables.states,
-        actions=tables.actions,
-        slots=tables.slots,
-        learns_moves=bool(tables.move_urns),
-        learns_rewards=bool(tables.reward_urns),
-        paid_by_move=tables.paid_by_move,
-        finite=tables.horizon is not None,
-        discount=tables.discount,
+        odds=len(entry) - (model.reward_urns.category.size if model.reward_urns else 0),
+        states=model.states,
+        actions=model.actions,
+        slots=model.slots,
+        learns_moves=bool(model.move_urns),
+        learns_rewards=bool(model.reward_urns),
+        paid_by_move=model.paid_by_move,
+        finite=model.horizon is not None,
+        discount=model.discount,
     )
 
 
 class Rules(NamedTuple):
-    """See `model.rows.Rules`. The payoff's exceptions of pair p are start[p] to start[p + 1]."""
+    """See `packed.rows.Rules`. The payoff's exceptions of pair p are start[p] to start[p + 1]."""
 
     concentration: Array
     by_pair: Array
@@ -106,7 +106,7 @@ class Rules(NamedTuple):
     exception: Array
     mean_payoff: Array
     learns: Array
-    tape: Array
+    urn_id: Array
     bernoulli: Array
     allowed: Array
     terminal: Array
@@ -116,7 +116,7 @@ class Rules(NamedTuple):
 
 
 class Lists(NamedTuple):
-    """See `model.rows.Rows`."""
+    """See `packed.rows.Rows`."""
 
     start: Array
     successor: Array
@@ -134,14 +134,12 @@ def plain(array: Array) -> Array:
     return array if array.flags.writeable else array.copy()
 
 
-def rules_of(tables: Tables) -> Rules:
-    rules, paid = tables.rules, tables.rules.payoff
+def rules_of(model: Model) -> Rules:
+    rules, paid = model.rules, model.rules.payoff
     payoff = paid.by_pair.ravel(), paid.by_next, paid.start, paid.following, paid.value
-    by_pair = rules.mean_payoff, rules.learns, rules.tape, rules.bernoulli, tables.allowed.ravel()
-    arrays: list[Any] = [
-        plain(x) for x in (rules.concentration, *payoff, *by_pair, tables.terminal)
-    ]
-    return Rules._make([*arrays, tables.states, tables.actions, tables.discount])
+    by_pair = rules.mean_payoff, rules.learns, rules.urn_id, rules.bernoulli, model.allowed.ravel()
+    arrays: list[Any] = [plain(x) for x in (rules.concentration, *payoff, *by_pair, model.terminal)]
+    return Rules._make([*arrays, model.states, model.actions, model.discount])
 
 
 def lists_of(rows: Rows) -> Lists:
@@ -161,12 +159,12 @@ class SolverRule(NamedTuple):
         return self.period <= self.cap
 
 
-def solver_rules(tables: Tables, tolerance: float, epsilon: float) -> list[SolverRule]:
+def solver_rules(model: Model, tolerance: float, epsilon: float) -> list[SolverRule]:
     """For the optimal values, and for those of one policy."""
-    unit = rounding(tables.slots, epsilon)
-    if tables.horizon is not None:
+    unit = rounding(model.slots, epsilon)
+    if model.horizon is not None:
         return [SolverRule(tolerance, unit, 1, 0)] * 2
     return [
-        SolverRule(tolerance, unit, *schedule(tables.states, moves, tables.discount, tolerance))
-        for moves in (tables.moves, max(tables.moves // tables.actions, 1))
+        SolverRule(tolerance, unit, *schedule(model.states, moves, model.discount, tolerance))
+        for moves in (model.moves, max(model.moves // model.actions, 1))
     ]

@@ -11,7 +11,7 @@ import torch
 
 from ..errors import InputError
 from ..model import checks
-from ..model.belief import Colours, MoveBelief, Outcomes, own_urns
+from ..model.belief import Categories, MoveBelief, Outcomes, own_urns
 from ..model.checks import Array
 from ..model.observations import Observations
 from .conjugate import DirichletUrns, as_concentration, check_not_empty
@@ -49,7 +49,7 @@ class RewardLevels(DirichletUrns, MoveBelief):
         check_not_empty(self.concentration.numpy(), used)
         return self
 
-    def identify(self, seen: Observations, rewards: Array) -> Colours:
+    def identify(self, seen: Observations, rewards: Array) -> Categories:
         """A reward between two levels is split between them, in the shares that keep its mean."""
         pair = seen.state, seen.action
         fits, amount = self.successor.numpy()[pair] == seen.next_state[:, None], rewards[pair]
@@ -67,8 +67,8 @@ class RewardLevels(DirichletUrns, MoveBelief):
         )
         below = np.where(fits & (amount <= reward[:, None]), amount, -np.inf)
         above = np.where(fits & (amount >= reward[:, None]), amount, np.inf)
-        colour = np.stack([below.argmax(1), above.argmin(1)], 1)
-        return Colours(colour, split(reward, below.max(1), above.min(1)))
+        category = np.stack([below.argmax(1), above.argmin(1)], 1)
+        return Categories(category, split(reward, below.max(1), above.min(1)))
 
     def __repr__(self) -> str:
         return f"RewardLevels({list(self.concentration.shape)})"

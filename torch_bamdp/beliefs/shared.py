@@ -8,7 +8,7 @@ import torch
 
 from ..errors import InputError
 from ..model import checks
-from ..model.belief import NO_URN, Colours, MoveBelief, Outcomes, Property
+from ..model.belief import NO_URN, Categories, MoveBelief, Outcomes, Property
 from ..model.checks import Array
 from ..model.observations import Observations
 from .conjugate import DirichletUrns, as_concentration
@@ -91,7 +91,7 @@ class SharedUnknowns(DirichletUrns, MoveBelief):
             raise InputError(f"Action {action} leads nowhere from state {state}. Forbid it there.")
         return self
 
-    def identify(self, seen: Observations, rewards: Array) -> Colours:
+    def identify(self, seen: Observations, rewards: Array) -> Categories:
         """The event that was told, or else the only one that gives this next state and reward."""
         pair = seen.state, seen.action
         source = self.source.numpy()[pair]
@@ -118,22 +118,22 @@ class SharedUnknowns(DirichletUrns, MoveBelief):
                 f"{seen.describe(k)} does not tell which event {self.names[source[k]]!r} drew: it "
                 f"could be {shown}. Say which with `event`."
             )
-        return Colours.whole(fits.argmax(1))
+        return Categories.whole(fits.argmax(1))
 
     def _told(self, seen: Observations, source: Array) -> Array:
-        """[n] the colour of each event that was told; −1 for the rest."""
+        """[n] the category of each event that was told; −1 for the rest."""
         if seen.event is None:
             return np.full(len(seen), -1)
         is_told = np.array([event is not None for event in seen.event], bool)
         seen.refuse((source == NO_URN) & is_told, "a sure step has no event")
-        colours = [{name: k for k, name in enumerate(events)} for events in self.events]
+        categories = [{name: k for k, name in enumerate(events)} for events in self.events]
         told = np.full(len(seen), -1)
         for k, (urn, event) in enumerate(zip(source.tolist(), seen.event.tolist(), strict=True)):
             if event is not None:
-                if event not in colours[urn]:
+                if event not in categories[urn]:
                     reason = f"{self.names[urn]!r} has no event {event!r}"
                     seen.refuse(np.arange(len(seen)) == k, reason)
-                told[k] = colours[urn][event]
+                told[k] = categories[urn][event]
         return told
 
     def __repr__(self) -> str:

@@ -39,24 +39,24 @@ def take_apart(problem: Problem, dense: bool = False) -> tuple[dict[str, Any], d
     settings["start"] = problem.start_position
     if not problem.guessed_rewards:  # a sweep finds its stored cells by these settings
         del settings["guessed_rewards"]
-    tables: dict[str, Any] = {"terminal": problem.terminal, "allowed": problem.allowed}
+    model: dict[str, Any] = {"terminal": problem.terminal, "allowed": problem.allowed}
     if problem.own_actions is not None:
-        tables["own_actions"] = problem.own_actions
+        model["own_actions"] = problem.own_actions
     for name in ("transitions", "rewards"):
         part = getattr(problem, name)
         if not isinstance(part, Belief):
-            tables[name] = part
+            model[name] = part
         elif isinstance(part, Dirichlet | Beta):
-            tables |= part.parts()
+            model |= part.parts()
         else:
             settings[_BELIEF] = {"family": part.family}
             for field, value in part.parts().items():
                 if isinstance(value, torch.Tensor):
-                    tables[_PREFIX + field] = value
+                    model[_PREFIX + field] = value
                 else:
                     settings[_BELIEF][field] = value
     arrays: dict[str, Array] = {}
-    for name, table in tables.items():
+    for name, table in model.items():
         if isinstance(table, SparseArray) and not (dense and math.prod(table.shape) <= MAX_ENTRIES):
             arrays |= {f"{name}.{x.name}": getattr(table, x.name) for x in fields(table)}
         else:

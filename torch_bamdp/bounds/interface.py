@@ -11,7 +11,7 @@ from ..backends.interface import Backend, Request, solver_tolerance
 from ..errors import InputError
 from ..model.belief import Property
 from ..model.checks import Array
-from ..model.tables import Tables
+from ..model.model import Model
 from ..model.urns import Hyperstates
 from .root import Root
 
@@ -23,14 +23,14 @@ class Bound:
     assumes: ClassVar[tuple[Property, ...]] = ()
 
     def __init__(self, backend: Backend) -> None:
-        self.backend, self.tables = backend, backend.tables
-        if need := self.need(self.tables):
+        self.backend, self.model = backend, backend.model
+        if need := self.need(self.model):
             raise InputError(f"The {self.name} bound needs {need}. Use bounds='auto'.")
 
     @classmethod
-    def need(cls, tables: Tables) -> str | None:
+    def need(cls, model: Model) -> str | None:
         """What the proof assumes and the problem lacks, if anything."""
-        lacking = (wanted for wanted in cls.assumes if not tables.has(wanted))
+        lacking = (wanted for wanted in cls.assumes if not model.has(wanted))
         return next((f"a belief whose {wanted.value}" for wanted in lacking), None)
 
 
@@ -57,12 +57,12 @@ class Leaves(Bound, ABC):
     @property
     def cost(self) -> float:
         """Of one expansion, as in `backends.costs`."""
-        return expansion_cost(self.tables)
+        return expansion_cost(self.model)
 
     @property
     def slowness(self) -> float:
         """Of that work, on this backend."""
-        return 1.0 if self.exact else self.backend.pace.slowness
+        return 1.0 if self.exact else self.backend.profile.slowness
 
     @property
     def error(self) -> float:
@@ -78,16 +78,16 @@ class Leaves(Bound, ABC):
 
     def draw(self, nodes: Hyperstates, wanted: Array) -> Array:
         """[N, B] for each wanted child, the optimal value of one MDP drawn from its belief."""
-        request = Request(1, solver_tolerance(self.tables), lower=False)
+        request = Request(1, solver_tolerance(self.model), lower=False)
         return self.sample_children(nodes, wanted, request)[1]
 
     def sample_children(self, nodes: Hyperstates, wanted: Array, request: Request) -> Array:
         """[2, N, B] mean lower and upper values of the wanted children, from their own draws."""
-        xp, tables, edges = nodes.arrays, self.tables, nodes.arrays.nonzero(wanted)
-        values = xp.full((2, len(nodes) * tables.branches), 0)
-        for part in slices(len(edges), self.backend.numbers_in(xp) // tables.numbers):
+        xp, model, edges = nodes.arrays, self.model, nodes.arrays.nonzero(wanted)
+        values = xp.full((2, len(nodes) * model.branches), 0)
+        for part in slices(len(edges), self.backend.numbers_in(xp) // model.numbers):
             edge = edges[part]
-            children = tables.step(nodes[edge // tables.branches], edge % tables.branches)
+            children = model.step(nodes[edge // model.branches], edge % model.branches)
             sums = self.backend.evaluate(children, request)
             values[0, edge], values[1, edge] = sums.lower, sums.upper
         return values.reshape(2, *wanted.shape) / request.samples

@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 import torch
 
-from ..backends.torch.draws import Placed
+from ..backends.torch.draws import DeviceModel
 from ..backends.torch.solving import EPSILON, MDPs, rounding
 from ..model.checks import Array
-from ..model.slot_tables import SlotTables
+from ..model.slots import SlotModel
 from ..model.streams import best_of
 from .exact import Known, bracket, offset_of, values_of
 
@@ -19,23 +19,23 @@ _SAME_REWARD = 8 * EPSILON  # relative; rewards this close differ only by how th
 _SAME_VALUE = 1e-12  # relative; a baseline draws lots among actions that are this close
 
 
-def exact_place(tables: SlotTables) -> Placed:
+def exact_place(model: SlotModel) -> DeviceModel:
     """With rewards mapped onto [0, 1]."""
-    return Placed(tables, _CPU, torch.float64)
+    return DeviceModel(model, _CPU, torch.float64)
 
 
-def base_reward(tables: SlotTables) -> float:
-    expected = np.where(tables.allowed, (tables.chance * tables.reward).sum(2), -np.inf)
+def base_reward(model: SlotModel) -> float:
+    expected = np.where(model.allowed, (model.chance * model.reward).sum(2), -np.inf)
     return float(offset_of(torch.from_numpy(expected)))
 
 
-def user_place(tables: SlotTables) -> Placed:
+def user_place(model: SlotModel) -> DeviceModel:
     """With rewards in the user's units, less the `base_reward`."""
-    return Placed(tables, _CPU, torch.float64, tables.reward - base_reward(tables))
+    return DeviceModel(model, _CPU, torch.float64, model.reward - base_reward(model))
 
 
-def _possible_rewards(tables: SlotTables) -> Array:
-    return tables.reward[tables.possible & tables.allowed[..., None]]
+def _possible_rewards(model: SlotModel) -> Array:
+    return model.reward[model.possible & model.allowed[..., None]]
 
 
 def best_actions(mdps: MDPs, state: Array, steps: int | None, key: Array) -> Array:
@@ -61,16 +61,16 @@ class Decision:
 class Solved:
     """A known problem with `steps` decisions left, ready to decide in any state."""
 
-    def __init__(self, tables: SlotTables, steps: int | None) -> None:
-        self.tables, placed = tables, user_place(tables)
-        mdps = placed.mean(placed.beliefs(tables.prior[None]))
+    def __init__(self, model: SlotModel, steps: int | None) -> None:
+        self.model, placed = model, user_place(model)
+        mdps = placed.mean(placed.beliefs(model.prior[None]))
         known = Known(mdps, (placed.chance * placed.payoff.abs()).sum(2))
         below, above = map(known.back_up, bracket(known, steps and steps - 1))
         self._lower = (below[0] - below[1]).numpy()[..., 0]  # [S, A] without the offset
         self._upper = (above[0] + above[1]).numpy()[..., 0]
-        annuity = float(tables.annuity(steps or 0))
-        self._offset = base_reward(tables) * annuity
-        self._tie = _TIE * _finest_step(tables) * annuity
+        annuity = float(model.annuity(steps or 0))
+        self._offset = base_reward(model) * annuity
+        self._tie = _TIE * _finest_step(model) * annuity
 
     def decide(self, state: int, key: Array) -> Decision:
         best, loss = self._best(state)
@@ -102,12 +102,12 @@ class Solved:
 
         Actions with the same moves share their future, however large, and differ by their rewards.
         """
-        tables, lower, upper = self.tables, self._lower[state], self._upper[state]
-        chance, successor = tables.chance[state], tables.successor[state]
+        model, lower, upper = self.model, self._lower[state], self._upper[state]
+        chance, successor = model.chance[state], model.successor[state]
         alike = ((chance == chance[action]) & (successor == successor[action])).all(1)
-        alike &= tables.allowed[state]
-        extra = chance * (tables.reward[state] - tables.reward[state, action])
-        lead, error = extra.sum(1), rounding(tables.slots, EPSILON) * np.abs(extra).sum(1)
+        alike &= model.allowed[state]
+        extra = chance * (model.reward[state] - model.reward[state, action])
+        lead, error = extra.sum(1), rounding(model.slots, EPSILON) * np.abs(extra).sum(1)
         return (
             np.where(alike, lead - error, lower - upper[action]),
             np.where(alike, lead + error, upper - lower[action]),
@@ -120,15 +120,15 @@ class Solved:
         return bound + self._offset + side * rounding(1, EPSILON) * size
 
 
-def _finest_step(tables: SlotTables) -> float:
+def _finest_step(model: SlotModel) -> float:
     """The smallest difference between two rewards that is more than their own rounding."""
-    rewards = np.unique(_possible_rewards(tables))
+    rewards = np.unique(_possible_rewards(model))
     steps = np.diff(rewards)
     real = steps[steps > _SAME_REWARD * np.abs(rewards[1:])]
     return float(real.min() if len(real) else steps.sum())
 
 
 @lru_cache(maxsize=2)
-def solved(tables: SlotTables, steps: int | None) -> Solved:
+def solved(model: SlotModel, steps: int | None) -> Solved:
     """An agent asks for it at every step."""
-    return Solved(tables, steps)
+    return Solved(model, steps)

@@ -10,8 +10,8 @@ from ..backends.costs import run_cost
 from ..backends.interface import OWN_CHOICE, VECTOR, Backend, Rollouts, Walks, learner_discount
 from ..model.belief import Property
 from ..model.checks import Array
-from ..model.slot_tables import SlotTables
-from ..model.tables import annuity
+from ..model.model import annuity
+from ..model.slots import SlotModel
 from ..model.urns import Hyperstates
 from .interface import RootBound, Sampler, Tuning
 from .root import Root
@@ -46,8 +46,8 @@ class Policy:
     def cost(self) -> float:
         """As the backend counts its own work, wherever the runs are made."""
         backend = self.backend
-        slowness = backend.runner(self.runs).pace.slowness / backend.pace.slowness
-        return run_cost(backend.tables, self.runs) * slowness
+        slowness = backend.runner(self.runs).profile.slowness / backend.profile.slowness
+        return run_cost(backend.model, self.runs) * slowness
 
     @property
     def kernel(self) -> str:
@@ -56,10 +56,10 @@ class Policy:
     @property
     def error(self) -> float:
         """How far rounding can move the mean of a return, and that of its luck."""
-        tables = self.backend.tables
+        model = self.backend.model
         rounding = _FINE_ROUNDING if isinstance(self.runs, Walks) else _ODDS_ROUNDING
-        values = tables.ceiling + 1 / (1 - learner_discount(tables))
-        return (tables.slots + _OTHER_ROUNDINGS) * rounding * tables.ceiling * values
+        values = model.effective_horizon + 1 / (1 - learner_discount(model))
+        return (model.slots + _OTHER_ROUNDINGS) * rounding * model.effective_horizon * values
 
     def within(self, work: float) -> "Policy":
         """With runs that cost no more than this. A run that is cut short earns less, so it is
@@ -108,30 +108,30 @@ class Learner(RootBound):
 
     def sampler(self, tuning: Tuning) -> Sampler:
         self.policy = self._best_policy(tuning)
-        policy = self.policy.within(tuning.judging_work / (_WORTH_TUNING * self.tables.actions))
+        policy = self.policy.within(tuning.judging_work / (_WORTH_TUNING * self.model.actions))
 
         def draw(key: Array, actions: Array, samples: int) -> Array:
             return policy.returns(replace(self.root.node, key=key), actions, samples)
 
         whole, reached = (
-            float(annuity(self.tables.discount, min(x.runs.steps, self.root.steps)))
+            float(annuity(self.model.discount, min(x.runs.steps, self.root.steps)))
             for x in (self.policy, policy)
         )
         return Sampler(draw, policy.cost, policy.limit, policy.error, whole - reached)
 
     @cached_property
     def _candidates(self) -> list[Policy]:
-        tables, backend, root, runs = self.tables, self.backend, self.root, list[Rollouts | Walks]()
-        steps, luck = tables.steps_until(TAIL), _LUCK / (1 - learner_discount(tables))
-        is_listed = backend.learns_on_walks and not isinstance(tables, SlotTables)
-        can_walk = tables.has(Property.DIRICHLET) or is_listed
-        if isinstance(tables, SlotTables) or not can_walk:
+        model, backend, root, runs = self.model, self.backend, self.root, list[Rollouts | Walks]()
+        steps, luck = model.steps_until(TAIL), _LUCK / (1 - learner_discount(model))
+        is_listed = backend.learns_on_walks and not isinstance(model, SlotModel)
+        can_walk = model.has(Property.DIRICHLET) or is_listed
+        if isinstance(model, SlotModel) or not can_walk:
             runs += [Rollouts(1, steps, optimism, luck) for optimism in OPTIMISMS]
         if can_walk:
             values, policy = root.next_values[None], root.policy[None]
             fixed_luck = 2 * _LUCK * float(np.ptp(values))
-            runs.append(Walks(1, tables.steps_until(FIXED_TAIL), values, policy, 0, fixed_luck))
-            if backend.learns_on_walks and tables.has(Property.INDEPENDENT_ROWS):
+            runs.append(Walks(1, model.steps_until(FIXED_TAIL), values, policy, 0, fixed_luck))
+            if backend.learns_on_walks and model.has(Property.INDEPENDENT_ROWS):
                 runs.append(Walks(1, steps, root.learner_values[None], policy, WINDOW, luck))
         is_fixed = (isinstance(x, Walks) and not x.window for x in runs)
         return [
@@ -149,7 +149,7 @@ class Learner(RootBound):
         affordable = policies[: works.searchsorted(tuning.work)]
         if len(affordable) < 2:
             return affordable[0] if affordable else self.policy
-        most = max(_MOST_TUNING_SAMPLES, self.backend.pace.threads)
+        most = max(_MOST_TUNING_SAMPLES, self.backend.profile.threads)
         samples = min(int(tuning.work / sum(x.cost for x in affordable)), most)
         root, first = replace(self.root.node, key=tuning.key), np.full(1, OWN_CHOICE)
         tried = [

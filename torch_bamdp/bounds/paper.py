@@ -16,12 +16,12 @@ from ..backends.costs import expansion_cost, sample_cost, sample_group
 from ..backends.interface import Backend, Request, Sums, solver_tolerance
 from ..model.belief import Property
 from ..model.checks import Array, as_whole
+from ..model.model import Model
 from ..model.problem import Problem, check_problem
 from ..model.sampling import SMALL_SHAPE_ERROR
-from ..model.slot_tables import SlotTables
+from ..model.slots import SlotModel
 from ..model.streams import as_seed, root_key
-from ..model.tables import Tables
-from ..model.tabulate import tables_of
+from ..model.tabulate import model_of
 from ..model.urns import Hyperstates
 from .interface import Bound, Evaluation, Leaves
 
@@ -49,30 +49,28 @@ class SampledLeaves(Paper, Leaves):
     def __init__(self, backend: Backend, samples: int | None, root_work: float) -> None:
         super().__init__(backend)
         self.samples = samples
-        vectors = root_work / (sample_group(self.tables) * sample_cost(self.tables))
-        vectors = min(vectors, USUAL_SAMPLES // sample_group(self.tables))
-        self._root_vectors = max(int(vectors * backend.pace.speed), 1)
+        vectors = root_work / (sample_group(self.model) * sample_cost(self.model))
+        vectors = min(vectors, USUAL_SAMPLES // sample_group(self.model))
+        self._root_vectors = max(int(vectors * backend.profile.speed), 1)
         backend.prepare("evaluate")
 
     @property
     def cost(self) -> float:
-        sampling = (
-            BOTH_COST * sample_cost(self.tables) * (self.samples or sample_group(self.tables))
-        )
-        return sampling + expansion_cost(self.tables)
+        sampling = BOTH_COST * sample_cost(self.model) * (self.samples or sample_group(self.model))
+        return sampling + expansion_cost(self.model)
 
     def samples_for(self, ordinal: Array) -> Array:
         """Early nodes carry the most weight, so the k-th gets about 1/k of the root's samples."""
         if self.samples:
             return np.full(len(ordinal), self.samples)
-        return sample_group(self.tables) * np.maximum(
+        return sample_group(self.model) * np.maximum(
             self._root_vectors >> np.log2(ordinal + 1).astype(int), 1
         )
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
-        xp, tables, samples = nodes.arrays, self.tables, self.samples_for(ordinal)
+        xp, model, samples = nodes.arrays, self.model, self.samples_for(ordinal)
         # A flat row has too many children for a few samples to tell apart: each gets its parent's.
-        by_child = isinstance(tables, SlotTables)
+        by_child = isinstance(model, SlotModel)
         mean = mean_sums(self.backend, nodes, samples, lower=True, children=by_child)
         value, lower = mean.upper[:, None], mean.lower[:, None]
         if by_child:
@@ -82,7 +80,7 @@ class SampledLeaves(Paper, Leaves):
                 (mean.child_upper + trust * value) * share,
                 (mean.child_lower + trust * lower) * share,
             )
-        gap = (value - lower) * tables.goes_on(nodes)
+        gap = (value - lower) * model.goes_on(nodes)
         return Evaluation(
             lower=-gap.clip(0),
             upper=xp.zeros_like(gap),
@@ -99,18 +97,18 @@ class EagerLeaves(SampledLeaves):
     """The paper's way: every child is evaluated on samples of its own as soon as it appears."""
 
     def __init__(self, backend: Backend, samples: int | None) -> None:
-        super().__init__(backend, samples or sample_group(backend.tables), 0)
+        super().__init__(backend, samples or sample_group(backend.model), 0)
 
     @property
     def cost(self) -> float:
-        return super().cost * (1 + self.tables.branches)
+        return super().cost * (1 + self.model.branches)
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
-        tables, samples = self.tables, self.samples_for(ordinal)
-        allowed = nodes.arrays.look_up(tables.allowed, nodes.state)
-        possible = tables.predict(nodes)[0] * allowed[..., None]
+        model, samples = self.model, self.samples_for(ordinal)
+        allowed = nodes.arrays.look_up(model.allowed, nodes.state)
+        possible = model.predict(nodes)[0] * allowed[..., None]
         wanted = (possible.reshape(len(nodes), -1) > 0) & (nodes.steps[:, None] > 1)
-        request = Request(int(samples[0]), solver_tolerance(tables))
+        request = Request(int(samples[0]), solver_tolerance(model))
         lower, upper = self.sample_children(nodes, wanted, request)
         own = mean_sums(self.backend, nodes, samples, lower=False)
         return Evaluation(lower, upper, samples=samples, regret_squared=own.regret_squared)
@@ -120,21 +118,23 @@ def mean_sums(
     backend: Backend, nodes: Hyperstates, samples: Array, lower: bool, children: bool = False
 ) -> Sums:
     """`Sums` divided by the number of samples, which may differ from node to node."""
-    request = Request(1, solver_tolerance(backend.tables), lower, children)
+    request = Request(1, solver_tolerance(backend.model), lower, children)
     table = backend.evaluate_each(nodes, samples, request).table
-    return Sums(table / nodes.arrays.put(samples)[:, None], backend.tables.actions)
+    return Sums(table / nodes.arrays.put(samples)[:, None], backend.model.actions)
 
 
-def draw_error(tables: Tables) -> float:
+def draw_error(model: Model) -> float:
     """How far the rounding of its draws can move a value of one sampled MDP.
 
     A relative error in every probability builds up over the effective horizon at most. With no
     horizon, a value is also a ratio of two sums of products of S probabilities, whatever γ is.
     The error of a small shape is not relative, so it always builds up over the effective horizon.
     """
-    steps = tables.ceiling if tables.horizon else min(tables.ceiling, 2 * tables.states)
-    misplaced = SMALL_SHAPE_ERROR * tables.small_shapes
-    return (_DRAW_ROUNDING * steps + misplaced * tables.ceiling) * tables.ceiling
+    steps = (
+        model.effective_horizon if model.horizon else min(model.effective_horizon, 2 * model.states)
+    )
+    misplaced = SMALL_SHAPE_ERROR * model.small_shapes
+    return (_DRAW_ROUNDING * steps + misplaced * model.effective_horizon) * model.effective_horizon
 
 
 def leaf_bounds(
@@ -150,10 +150,10 @@ def leaf_bounds(
     """
     check_problem("problem", problem)
     samples = as_whole("samples", samples, 1)
-    tables = tables_of(problem)
-    request = Request(samples, TOLERANCE / max(tables.scale, 1))
-    root = tables.at(problem.start_position, root_key(as_seed(seed)))
-    chosen = choose_backend(tables, backend, device, samples * sample_cost(tables))
+    model = model_of(problem)
+    request = Request(samples, TOLERANCE / max(model.scale, 1))
+    root = model.at(problem.start_position, root_key(as_seed(seed)))
+    chosen = choose_backend(model, backend, device, samples * sample_cost(model))
     sums = Paper(chosen).backend.evaluate(root, request)
-    lower, upper = (tables.to_user(x[0] / samples, tables.steps) for x in (sums.lower, sums.upper))
+    lower, upper = (model.to_user(x[0] / samples, model.steps) for x in (sums.lower, sums.upper))
     return float(lower), float(upper)

@@ -26,10 +26,10 @@ from ..backends.torch.solving import MDPs, optimal
 from ..model import streams
 from ..model.belief import NO_URN, Property
 from ..model.checks import Array
-from ..model.flat_tables import FlatTables
+from ..model.flat_model import FlatModel
+from ..model.model import Model
 from ..model.sampling import precise
-from ..model.slot_tables import SlotTables
-from ..model.tables import Tables
+from ..model.slots import SlotModel
 from ..model.urns import Hyperstates, Urns
 from .exact import values_of
 from .interface import RootBound, Sampler, Tuning
@@ -54,18 +54,18 @@ class Priced(RootBound):
     _relaxation: "Relaxation | None" = None
 
     @classmethod
-    def need(cls, tables: Tables) -> str | None:
-        if tables.horizon is not None or not tables.discount:
+    def need(cls, model: Model) -> str | None:
+        if model.horizon is not None or not model.discount:
             return "a positive discount and no horizon"
-        return super().need(tables)
+        return super().need(model)
 
     @property
     def cost(self) -> float:
-        return tape_cost(self.tables, visits(self.tables), STEPS) / self.backend.pace.slowness
+        return tape_cost(self.model, visits(self.model), STEPS) / self.backend.profile.slowness
 
     @property
     def least_work(self) -> float:
-        fitting = 0 if self._relaxation else self.tables.states**3 / self.backend.pace.slowness
+        fitting = 0 if self._relaxation else self.model.states**3 / self.backend.profile.slowness
         return _LEAST_SAMPLES * self.cost + fitting
 
     def sampler(self, tuning: Tuning) -> Sampler:
@@ -78,22 +78,22 @@ class Priced(RootBound):
 
     def _fit(self, tuning: Tuning) -> "Relaxation":
         """W is the mean optimal value of each state, over MDPs that serve nothing else."""
-        tables, root = self.tables, self.root.node
-        if isinstance(tables, FlatTables):
-            root = tables.in_slots(root)
-            tables = tables.slotted
-        assert isinstance(tables, SlotTables)
-        placed = exact_place(tables)
-        count = int(np.clip(_FIT_NUMBERS // tables.successor.size, 1, _FIT_SAMPLES))
+        model, root = self.model, self.root.node
+        if isinstance(model, FlatModel):
+            root = model.in_slots(root)
+            model = model.slotted
+        assert isinstance(model, SlotModel)
+        placed = exact_place(model)
+        count = int(np.clip(_FIT_NUMBERS // model.successor.size, 1, _FIT_SAMPLES))
         keys = placed.sample_keys(tuning.key, slice(0, count))
         mdps = placed.draw(placed.beliefs(root.belief), keys)
         potential = values_of(mdps, None).mean(1).numpy()
-        return Relaxation(tables, precise(self.backend.device), root, potential)
+        return Relaxation(model, precise(self.backend.device), root, potential)
 
 
-def visits(tables: Tables) -> int:
+def visits(model: Model) -> int:
     """The length of the longest tape."""
-    return min(tables.steps_until(CUT), MAX_VISITS)
+    return min(model.steps_until(CUT), MAX_VISITS)
 
 
 class _TapeUrns:
@@ -120,51 +120,51 @@ class Relaxation:
     """Samples of the bound for one belief and start state, with W = `potential`."""
 
     def __init__(
-        self, tables: SlotTables, device: torch.device, root: Hyperstates, potential: Array
+        self, model: SlotModel, device: torch.device, root: Hyperstates, potential: Array
     ) -> None:
         from scipy.sparse import csgraph, csr_array
 
-        self.tables, self.device, self.root = tables, device, root
+        self.model, self.device, self.root = model, device, root
         start = self.start = int(root.state[0])
-        s, a, slot = np.nonzero(tables.possible & tables.allowed[..., None])
-        moves = (s.astype(np.int32), tables.successor[s, a, slot].astype(np.int32))
+        s, a, slot = np.nonzero(model.possible & model.allowed[..., None])
+        moves = (s.astype(np.int32), model.successor[s, a, slot].astype(np.int32))
         distance = csgraph.shortest_path(
-            csr_array((np.ones(len(s)), moves), shape=(tables.states,) * 2), unweighted=True
+            csr_array((np.ones(len(s)), moves), shape=(model.states,) * 2), unweighted=True
         )
-        nearness = tables.discount**distance
-        self.pairs = np.nonzero(tables.allowed & (nearness[start] > 0)[:, None])
-        self.origin, self.successor = self.pairs[0].copy(), tables.successor[self.pairs]
+        nearness = model.discount**distance
+        self.pairs = np.nonzero(model.allowed & (nearness[start] > 0)[:, None])
+        self.origin, self.successor = self.pairs[0].copy(), model.successor[self.pairs]
         self.first_weight = nearness[start, self.origin]
-        self.decay = tables.discount * nearness[self.successor, self.origin[:, None]]
+        self.decay = model.discount * nearness[self.successor, self.origin[:, None]]
         self.base = potential[start]
-        self.worth = tables.payoff[self.pairs] + tables.discount * potential[self.successor]
+        self.worth = model.payoff[self.pairs] + model.discount * potential[self.successor]
         self.worth -= potential[self.origin, None]
-        self.best_gain = np.where(tables.possible[self.pairs], self.worth, -np.inf).max(1)
-        self.best_gain += tables.bernoulli[self.pairs]
+        self.best_gain = np.where(model.possible[self.pairs], self.worth, -np.inf).max(1)
+        self.best_gain += model.bernoulli[self.pairs]
         # No path can earn more than the largest term on every step.
-        self.cap = float(self.base + max(self.best_gain.max(), 0) * tables.ceiling)
+        self.cap = float(self.base + max(self.best_gain.max(), 0) * model.effective_horizon)
         self.rates = (np.ptp(potential) + 1) * np.geomspace(_FIRST_RATE, _LAST_RATE, STEPS)
 
     def sample(self, key: Array) -> Array:
         """One sample of the bound for each key, at most `cap`."""
-        numbers = len(self.origin) * visits(self.tables)
+        numbers = len(self.origin) * visits(self.model)
         parts = chunks(len(key), numbers, self.device)
         with threads_that_pay(self.device, len(key) * numbers):
             bounds = [price(self._tapes(key[part]), self.device) for part in parts]
         return np.minimum(self.base + np.concatenate(bounds), self.cap)
 
     def _tapes(self, key: Array) -> Tapes:
-        tables, pairs = self.tables, np.arange(len(self.origin))
-        shape = (len(key), len(pairs), visits(tables))
+        model, pairs = self.model, np.arange(len(self.origin))
+        shape = (len(key), len(pairs), visits(model))
         gain, weight, tail = np.zeros(shape), np.zeros(shape), np.zeros(shape[:2])
         slots = np.zeros(shape, np.int32)
         # Every array below has one entry for each tape that has not been cut yet.
         tape = np.arange(tail.size)
         pair, stream = tape % len(pairs), streams.derive(key[:, None], pairs).ravel()
         rows, reach = tuple(x[pair] for x in self.pairs), self.first_weight[pair]
-        moves = _TapeUrns(tables.move_urns, self.root, rows) if tables.move_urns else None
-        rewards = _TapeUrns(tables.reward_urns, self.root, rows) if tables.reward_urns else None
-        known, paid = tables.chance[self.pairs], tables.bernoulli[self.pairs]
+        moves = _TapeUrns(model.move_urns, self.root, rows) if model.move_urns else None
+        rewards = _TapeUrns(model.reward_urns, self.root, rows) if model.reward_urns else None
+        known, paid = model.chance[self.pairs], model.bernoulli[self.pairs]
         for visit in range(shape[2]):
             chance = moves.chances() if moves else known[pair]
             mean = np.einsum("tk,tk->t", chance, self.worth[pair])
@@ -178,7 +178,7 @@ class Relaxation:
             place = tape * shape[2] + visit
             gain.flat[place], weight.flat[place], slots.flat[place] = mean, reach, slot
             reach = reach * self.decay[pair, slot]
-            tail.flat[tape] = reach * tables.ceiling
+            tail.flat[tape] = reach * model.effective_horizon
             if not (going := reach >= CUT).all():
                 tape, pair, stream, reach = (x[going] for x in (tape, pair, stream, reach))
                 for urns in filter(None, (moves, rewards)):
@@ -186,7 +186,7 @@ class Relaxation:
         following = self.successor[pairs[:, None], slots].astype(np.int32)
         return Tapes(
             self.origin, gain, following, weight, tail, self.best_gain,
-            self._first_prices(gain, slots, weight), self.start, tables.discount, self.rates,
+            self._first_prices(gain, slots, weight), self.start, model.discount, self.rates,
         )  # fmt: skip
 
     def _first_prices(self, gain: Array, slots: Array, weight: Array) -> Array:
@@ -194,13 +194,13 @@ class Relaxation:
 
         They are the optimal values of the MDP whose rows are the tapes' weighted averages.
         """
-        tables, n = self.tables, len(gain)
+        model, n = self.model, len(gain)
         share = weight / weight.sum(2, keepdims=True)
-        moves = np.broadcast_to(tables.chance[..., None], (*tables.chance.shape, n)).copy()
-        for slot in range(tables.slots):
+        moves = np.broadcast_to(model.chance[..., None], (*model.chance.shape, n)).copy()
+        for slot in range(model.slots):
             moves[:, :, slot][self.pairs] = np.einsum("npv,npv->pn", share, slots == slot)
-        reward = np.where(tables.allowed, 0.0, -np.inf)[..., None].repeat(n, 2)
+        reward = np.where(model.allowed, 0.0, -np.inf)[..., None].repeat(n, 2)
         reward[self.pairs] = np.einsum("npv,npv->pn", share, gain)
-        rows, paid, pattern = map(torch.from_numpy, (moves, reward, tables.successor))
-        best = optimal(MDPs(rows, paid, pattern, tables.discount), _START_TOLERANCE)
+        rows, paid, pattern = map(torch.from_numpy, (moves, reward, model.successor))
+        best = optimal(MDPs(rows, paid, pattern, model.discount), _START_TOLERANCE)
         return np.ascontiguousarray((best.values + best.above).numpy().T)

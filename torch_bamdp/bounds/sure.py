@@ -11,8 +11,8 @@ class SureLeaves(Leaves):
     name, exact = "sure", True
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
-        xp, tables = nodes.arrays, self.tables
-        following, annuity = tables.following(nodes.state), tables.annuity(nodes.steps - 1)[:, None]
-        least = xp.look_up(tables.resting, following)
-        most = xp.where(xp.look_up(tables.terminal, following), least, 1)
+        xp, model = nodes.arrays, self.model
+        following, annuity = model.following(nodes.state), model.annuity(nodes.steps - 1)[:, None]
+        least = xp.look_up(model.resting, following)
+        most = xp.where(xp.look_up(model.terminal, following), least, 1)
         return Evaluation(least * annuity, most * annuity)

@@ -29,56 +29,56 @@ class GraphPolicy(Paper, Argument):
     is_upper, follows_graph, kernels = False, True, ("evaluate",)
 
     def _work_each(self) -> float:
-        tables = self.tables
+        model = self.model
         return (
-            BOTH_COST * sample_group(tables) * sample_cost(tables)
+            BOTH_COST * sample_group(model) * sample_cost(model)
             + NODE_COST
-            + _NUMBER_COST * tables.numbers
+            + _NUMBER_COST * model.numbers
         )
 
     def least_work(self, rows: int) -> float:
-        return _LEAST_LEAVES * self.tables.actions * self._work_each()
+        return _LEAST_LEAVES * self.model.actions * self._work_each()
 
     def judge(self, trial: Trial) -> Verdict:
-        tables, passes, actions = self.tables, trial.backup.passes, trial.actions
+        model, passes, actions = self.model, trial.backup.passes, trial.actions
         graph, xp = trial.backup.graph, trial.backup.graph.xp
         samples = max(2, int(trial.work / (len(actions) * self._work_each())))
         choice, each, inside = trial.backup.lower.argmax(1), xp.arange(graph.rows), sure_gain(graph)
-        leaving = (graph.probability * graph.open).reshape(graph.rows, tables.actions, -1)
+        leaving = (graph.probability * graph.open).reshape(graph.rows, model.actions, -1)
         verdict = Verdict(*np.zeros((3, len(actions))))
         for k, action in enumerate(actions.tolist()):
             choice[0] = action
-            reach = passes.reach(xp.arange(tables.actions) == choice[:, None])
+            reach = passes.reach(xp.arange(model.actions) == choice[:, None])
             verdict.estimate[k] = float((reach * inside[each, choice]).sum())
-            leaves = (tables.discount * reach[:, None] * leaving[each, choice]).reshape(-1)
+            leaves = (model.discount * reach[:, None] * leaving[each, choice]).reshape(-1)
             if (unit := float(leaves.sum()) / _UNITS) > _LEAST_UNIT:
                 running = xp.cast(leaves / unit, int).cumsum(0)
                 weight, risk = unit * int(running[-1]), trial.risk / len(actions)
                 mean = self._leaf_mean(trial, running, choice, samples, risk)
                 verdict.estimate[k] += weight * mean.value
-                verdict.slack[k] = weight * (mean.slack + draw_error(tables))
+                verdict.slack[k] = weight * (mean.slack + draw_error(model))
                 verdict.error[k] = weight * mean.error
         return verdict
 
     def _leaf_mean(
         self, trial: Trial, running: Array, choice: Array, samples: int, risk: float
     ) -> Mean:
-        tables, graph = self.tables, trial.backup.graph
-        xp, request = graph.xp, Request(sample_group(tables), solver_tolerance(tables))
+        model, graph = self.model, trial.backup.graph
+        xp, request = graph.xp, Request(sample_group(model), solver_tolerance(model))
         stream = xp.put_keys(trial.key)
 
         def values(start: int, stop: int) -> Array:
             key = xp.derive(stream, xp.arange(start, stop))
             lot = xp.cast(xp.uniform(xp.named(key, Stream.LEAF_CHOICE), 0) * running[-1], int)
             leaf = xp.searchsorted(running, lot, "right")
-            row, outcome = leaf // tables.outcomes, leaf % tables.outcomes
-            leaves = graph.children(row * tables.branches + choice[row] * tables.outcomes + outcome)
+            row, outcome = leaf // model.outcomes, leaf % model.outcomes
+            leaves = graph.children(row * model.branches + choice[row] * model.outcomes + outcome)
             return self.backend.evaluate(replace(leaves, key=key), request).lower / request.samples
 
         def draw(part: slice) -> tuple[Array, Array]:
-            batches = slices(part.stop - part.start, self.backend.numbers_in(xp) // tables.numbers)
+            batches = slices(part.stop - part.start, self.backend.numbers_in(xp) // model.numbers)
             drawn = [values(part.start + x.start, part.start + x.stop) for x in batches]
             total, squares = HOST.put(xp.stack(sums_of(xp.concatenate(drawn))))
             return total, squares
 
-        return lower_mean(trial, samples, self._work_each(), draw, tables.ceiling, risk)
+        return lower_mean(trial, samples, self._work_each(), draw, model.effective_horizon, risk)

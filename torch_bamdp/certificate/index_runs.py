@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from ..backends.costs import SECONDS_A_UNIT
-from ..bounds.bandits.index_policy import IndexPolicy
+from ..bandits.index_policy import IndexPolicy
 from ..model.checks import Array
 from .inequalities import Moments, slack_of, sums_of
 

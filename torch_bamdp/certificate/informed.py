@@ -20,9 +20,9 @@ from .inequalities import LEAST_SAMPLES, Draw, Mean, lower_mean, moments, pilot_
 
 def informed_value(backend: Backend, root: Root, trial: Trial, work: float, risk: float) -> Mean:
     """E V*_μ(s₀). A pilot decides whether the control is worth its wider range."""
-    tables, each = backend.tables, UPPER_COST * sample_cost(backend.tables)
-    samples, (control, dip) = max(sample_group(tables), int(work / each)), root.control
-    plain = Request(1, solver_tolerance(tables), lower=False, most=root.most)
+    model, each = backend.model, UPPER_COST * sample_cost(backend.model)
+    samples, (control, dip) = max(sample_group(model), int(work / each)), root.control
+    plain = Request(1, solver_tolerance(model), lower=False, most=root.most)
     key, n = streams.named(trial.key, streams.Stream.ROOT_VALUE), samples - 2 * pilot_size(samples)
     choices = []
     for request, limit in ((plain, root.most), (replace(plain, control=control), root.most + dip)):
@@ -35,15 +35,15 @@ def informed_value(backend: Backend, root: Root, trial: Trial, work: float, risk
     _, is_controlled, limit, draw, pilot = min(choices, key=lambda choice: choice[:2])
     drawn = moments(trial, 0, n, each, draw)
     slack = slack_of(drawn, pilot, n, root.most or 1, risk)
-    error = draw_error(tables) + is_controlled * control_error(backend, control)
+    error = draw_error(model) + is_controlled * control_error(backend, control)
     return Mean(limit - drawn.mean, slack + error, drawn.error)
 
 
 def control_error(backend: Backend, control: Control) -> float:
     """How far rounding can move the control: in the draws, and in each of its action values."""
-    unit = rounding(backend.tables.slots, float(np.finfo("f4" if backend.single else "f8").eps))
+    unit = rounding(backend.model.slots, float(np.finfo("f4" if backend.single else "f8").eps))
     each = unit * (2 + abs(control.potential).max())
-    return draw_error(backend.tables) + float(each * control.weight.sum())
+    return draw_error(backend.model) + float(each * control.weight.sum())
 
 
 class PairedLoss(Paper, Argument):
@@ -57,7 +57,7 @@ class PairedLoss(Paper, Argument):
 
     def __init__(self, backend: Backend, root: Root) -> None:
         super().__init__(backend)
-        self.root, self._work_each = root, BOTH_COST * sample_cost(self.tables)
+        self.root, self._work_each = root, BOTH_COST * sample_cost(self.model)
 
     @cached_property
     def _least(self) -> float:
@@ -70,7 +70,7 @@ class PairedLoss(Paper, Argument):
         root, actions = self.root, trial.actions
         request = Request(
             1,
-            solver_tolerance(self.tables),
+            solver_tolerance(self.model),
             False,
             paired=root.policy,
             most=root.most,
@@ -90,7 +90,7 @@ class PairedLoss(Paper, Argument):
             trial.risk / len(actions),
         )
         mean = lower_mean(trial, samples, self._work_each, draw, most or 1, risk)
-        return Verdict(most - mean.value, mean.slack + 2 * draw_error(self.tables), mean.error)
+        return Verdict(most - mean.value, mean.slack + 2 * draw_error(self.model), mean.error)
 
 
 def _below(

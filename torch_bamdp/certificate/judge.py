@@ -74,18 +74,18 @@ class Judge:
         self, backend: Backend, arguments: list[Argument], confidence: float, key: Array
     ) -> None:
         self.risk, self.key, self.looks = 1 - confidence, key, 0
-        actions, self._chunk = backend.tables.actions, CHUNK_WORK / backend.pace.slowness
+        actions, self._chunk = backend.model.actions, CHUNK_WORK / backend.profile.slowness
         self.lower, self.upper = np.full(actions, -np.inf), np.full(actions, np.inf)
         # E V*_μ(s₀) less an action's value is at least its `regret` and at most its `shortfall`.
         self.regret, self.shortfall = np.zeros(actions), np.full(actions, np.inf)
-        records = [Record(x, SECONDS_A_UNIT * backend.pace.slowness) for x in arguments]
+        records = [Record(x, SECONDS_A_UNIT * backend.profile.slowness) for x in arguments]
         self._paired = [x for x in records if isinstance(x.argument, PairedLoss)]
         self._sides = [
             [x for x in records if x.argument.is_upper == y and x not in self._paired]
             for y in (False, True)
         ]
-        self._chunk_seconds = backend.pace.chunk_seconds
-        self._spent_last, self._group = False, 2 * sample_group(backend.tables)
+        self._chunk_seconds = backend.profile.chunk_seconds
+        self._spent_last, self._group = False, 2 * sample_group(backend.model)
         backend.prepare(*(kernel for argument in arguments for kernel in argument.kernels))
 
     @property
@@ -218,7 +218,7 @@ def arguments_for(
     kinds = [kind for name, kind in ROOT_BOUNDS.items() if named is None or name in named]
     if named is None:
         kinds = [
-            kind for kind in kinds if not kind.need(backend.tables) and (draws or not kind.is_upper)
+            kind for kind in kinds if not kind.need(backend.model) and (draws or not kind.is_upper)
         ]
     bounds = [kind(backend, root) for kind in kinds]
     arguments: list[Argument] = [OneMean(bound) for bound in bounds]

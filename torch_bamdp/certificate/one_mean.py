@@ -87,7 +87,7 @@ class OneMean(Argument):
             )
             return sums_of(inward * (values - sampler.limit))
 
-        span = max(root.tables.ceiling, sampler.limit)
+        span = max(root.model.effective_horizon, sampler.limit)
         mean = lower_mean(trial, max(LEAST_SAMPLES, int(work / each)), each, draw, span, risk)
         n, total, squares = np.sum(leads, 0)
         bound = Mean(sampler.limit + inward * mean.value, mean.slack + sampler.error, mean.error)

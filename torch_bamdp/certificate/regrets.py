@@ -48,8 +48,8 @@ class GraphRegrets(Paper, Argument):
 
     def __init__(self, backend: Backend, root: Root) -> None:
         super().__init__(backend)
-        self.root, self._root_share, self._group = root, _ROOT_SHARE, sample_group(self.tables)
-        self._work_each = UPPER_COST * sample_cost(self.tables)
+        self.root, self._root_share, self._group = root, _ROOT_SHARE, sample_group(self.model)
+        self._work_each = UPPER_COST * sample_cost(self.model)
 
     def least_work(self, rows: int) -> float:
         return (rows * self._group + LEAST_SAMPLES) * self._work_each + rows * NODE_COST
@@ -68,7 +68,7 @@ class GraphRegrets(Paper, Argument):
             self.backend, self.root, trial, works[0], _ROOT_SHARE * trial.risk
         )
         self._root_share = shares_for(np.array([slack, margin[regret.argmin()]]), works)[0]
-        sure = regret - margin - draw_error(self.tables)
+        sure = regret - margin - draw_error(self.model)
         return Verdict(informed - regret, slack + margin, np.full(len(regret), error), regret=sure)
 
     def _regret(self, trial: Trial, work: float) -> tuple[Array, Array]:
@@ -117,7 +117,7 @@ class GraphRegrets(Paper, Argument):
         drawn, stream = np.zeros_like(samples), xp.put_keys(trial.key)
         work = samples * self._work_each + NODE_COST
         # A chunk is limited by its work, and by the beliefs that it holds.
-        held = self.tables.numbers / self.backend.numbers_in(xp)
+        held = self.model.numbers / self.backend.numbers_in(xp)
         chunk = np.maximum(work[order] / trial.chunk, held).cumsum().astype(int)
         for part in np.split(order, np.flatnonzero(np.diff(chunk)) + 1):
             if trial.is_late():

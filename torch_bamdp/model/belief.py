@@ -1,7 +1,7 @@
 """The one interface for beliefs. The families themselves are in `beliefs`.
 
-A belief is a set of U urns with up to K colours each. Each state and action names the urn that
-draws its outcome, or has none if it is known. Drawing a colour adds 1 to that colour's parameter,
+A belief is a set of U urns with up to K categories each. Each state and action names the urn that
+draws its outcome, or has none if it is known. Drawing a category adds 1 to that category's parameter,
 so a posterior is always its prior's parameters plus counts.
 """
 
@@ -71,7 +71,7 @@ class Belief(ABC):
 
     @abstractmethod
     def predict(self, parameters: Tensor) -> Tensor:
-        """Weights in proportion to the chance of each colour, from parameters [urns, K, ...]."""
+        """Weights in proportion to the chance of each category, from parameters [urns, K, ...]."""
 
     @abstractmethod
     def draw(self, parameters: Tensor, noise: Noise) -> Tensor:
@@ -92,30 +92,30 @@ class Belief(ABC):
 
 
 class RewardBelief(Belief):
-    """A belief about rewards of 1 or 0, beside the moves: one urn of those two colours a row."""
+    """A belief about rewards of 1 or 0, beside the moves: one urn of those two categories a row."""
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Where the colours lead. A row with no urn has known chances."""
+    """Where the categories lead. A row with no urn has known chances."""
 
-    successor: Array  # [S, A, K] the next state after each colour
+    successor: Array  # [S, A, K] the next state after each category
     # [S, A, K] true or not 0, maybe as a `SparseArray`; rows that share an urn have the same
-    # possible colours
+    # possible categories
     possible: Any
     urn: Array  # [S, A] or NO_URN
 
 
 @dataclass(frozen=True)
-class Colours:
-    """What n observations drew. Each is one colour, or is split between two."""
+class Categories:
+    """What n observations drew. Each is one category, or is split between two."""
 
-    colour: Array  # [n, 2]
+    category: Array  # [n, 2]
     weight: Array  # [n, 2] adds up to 1
 
     @staticmethod
-    def whole(colour: Array) -> "Colours":
-        return Colours(colour[:, None].repeat(2, 1), np.tile([1.0, 0.0], (len(colour), 1)))
+    def whole(category: Array) -> "Categories":
+        return Categories(category[:, None].repeat(2, 1), np.tile([1.0, 0.0], (len(category), 1)))
 
 
 class MoveBelief(Belief):
@@ -126,16 +126,16 @@ class MoveBelief(Belief):
     def outcomes(self) -> Outcomes: ...
 
     @abstractmethod
-    def identify(self, seen: Observations, rewards: Array) -> Colours:
-        """The colours that were drawn, given the known rewards [S, A, K]. Raise if none fits."""
+    def identify(self, seen: Observations, rewards: Array) -> Categories:
+        """The categories that were drawn, given the known rewards [S, A, K]. Raise if none fits."""
 
     def event_names(self, urn: int) -> tuple[str, ...] | None:
-        """What the colours of an urn are called, if they are named events."""
+        """What the categories of an urn are called, if they are named events."""
         return None
 
 
 class RowBelief(MoveBelief):
-    """One urn for each state and action, whose colours are the next states.
+    """One urn for each state and action, whose categories are the next states.
 
     Its first field is the [S, A, S] tensor of parameters.
     """
@@ -189,8 +189,8 @@ class RowBelief(MoveBelief):
     def outcomes(self) -> Outcomes:
         return outcomes_by_state(self.possible, own_urns(self.stored.shape[:2]))
 
-    def identify(self, seen: Observations, rewards: Any) -> Colours:
-        return Colours.whole(seen.next_state)
+    def identify(self, seen: Observations, rewards: Any) -> Categories:
+        return Categories.whole(seen.next_state)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({list(self.stored.shape)})"
@@ -210,5 +210,5 @@ def own_urns(shape: tuple[int, ...]) -> Array:
 
 
 def outcomes_by_state(possible: Any, urn: Array) -> Outcomes:
-    """The outcomes when colour k is next state k."""
+    """The outcomes when category k is next state k."""
     return Outcomes(np.broadcast_to(np.arange(possible.shape[-1]), possible.shape), possible, urn)

@@ -1,4 +1,4 @@
-"""From what a user reports to the colours that the urns drew, and on to the posterior."""
+"""From what a user reports to the categories that the urns drew, and on to the posterior."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +8,15 @@ import torch
 
 from ..errors import InputError
 from . import checks
-from .belief import NO_URN, Belief, Colours, MoveBelief, Outcomes, RewardBelief, outcomes_by_state
+from .belief import (
+    NO_URN,
+    Belief,
+    Categories,
+    MoveBelief,
+    Outcomes,
+    RewardBelief,
+    outcomes_by_state,
+)
 from .checks import Array
 from .names import Names, indices_of, names_of
 from .observations import Observations
@@ -91,13 +99,13 @@ class Dynamics:
             return set()
         return {x for urn in range(len(moves.parameters)) for x in moves.event_names(urn) or ()}
 
-    def identify(self, seen: Observations) -> Colours:
+    def identify(self, seen: Observations) -> Categories:
         """The outcomes that were drawn."""
         if isinstance(self.transitions, MoveBelief):
             drawn = self.transitions.identify(seen, self.known_rewards)
         else:
-            drawn = Colours.whole(seen.next_state)
-        possible = self.outcomes.possible[seen.state, seen.action, drawn.colour[:, 0]]
+            drawn = Categories.whole(seen.next_state)
+        possible = self.outcomes.possible[seen.state, seen.action, drawn.category[:, 0]]
         seen.refuse(possible == 0, "the problem gives that move no chance")
         return drawn
 
@@ -110,7 +118,7 @@ class Dynamics:
         if isinstance(self.rewards, RewardBelief):
             urn = seen.state * self.allowed.shape[1] + seen.action
             beliefs["rewards"] = _after(
-                self.rewards, urn, Colours.whole(1 - seen.reward.astype(int))
+                self.rewards, urn, Categories.whole(1 - seen.reward.astype(int))
             )
         return beliefs
 
@@ -122,7 +130,7 @@ def outcomes_of(transitions: MoveBelief | Array | SparseArray) -> Outcomes:
     return outcomes_by_state(possible, np.full(transitions.shape[:2], NO_URN))
 
 
-def _after(belief: Belief, urn: Array, drawn: Colours) -> Belief:
+def _after(belief: Belief, urn: Array, drawn: Categories) -> Belief:
     learned = urn != NO_URN
-    places = urn[learned, None] * belief.shape[1] + drawn.colour[learned]
+    places = urn[learned, None] * belief.shape[1] + drawn.category[learned]
     return belief.after(places.ravel(), drawn.weight[learned].ravel())

@@ -9,7 +9,7 @@ smaller shape has size 1, and is drawn by rejection from x^(α − 1) below 1 an
 and Dieter 1974).
 
 Attempt t at entry c of a vector of C entries reads word c + t·C of its sample's stream. The fused
-kernels follow the same rule, so on `SlotTables` every backend draws the same MDPs up to rounding.
+kernels follow the same rule, so on `SlotModel` every backend draws the same MDPs up to rounding.
 """
 
 import math
@@ -243,7 +243,7 @@ class Noise:
     dtype: torch.dtype  # of the probabilities
 
     def dirichlet(self, concentration: Tensor, support: Tensor | None = None) -> Tensor:
-        """[U, K, N, n] from concentrations [U, K, N], on all colours or those in `support`."""
+        """[U, K, N, n] from concentrations [U, K, N], on all categories or those in `support`."""
         shapes = concentration.float().flatten(0, 1)[..., None]
         size, boost = (
             part.unflatten(0, concentration.shape[:2])

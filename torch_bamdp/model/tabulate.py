@@ -1,4 +1,4 @@
-"""Builds the compact `Tables` of a problem, of whichever kind is quicker to work on."""
+"""Builds the compact `Model` of a problem, of whichever kind is quicker to work on."""
 
 import math
 from collections.abc import Callable, Hashable
@@ -10,10 +10,10 @@ import numpy as np
 from .belief import NO_URN, Belief, MoveBelief, RewardBelief, own_urns
 from .checks import Array, check_size
 from .flat import flat_of
+from .model import Model
 from .problem import Problem
-from .slot_tables import SlotTables
+from .slots import SlotModel
 from .sparse_array import SparseArray
-from .tables import Tables
 from .urns import Urns
 
 REMAINDER = 1e-6  # of a drawn row: a flat part is broken into pieces until less than this is left
@@ -27,14 +27,14 @@ _ROOMY = 2**22  # slots that are stored with no second thought
 Built = TypeVar("Built")
 
 
-def tables_of(problem: Problem) -> Tables:
+def model_of(problem: Problem) -> Model:
     """The compact form, built once for each problem."""
-    return once(problem, _tables)
+    return once(problem, _model)
 
 
-def slot_tables_of(problem: Problem) -> SlotTables:
+def slot_model_of(problem: Problem) -> SlotModel:
     """For what works on every slot, whatever that costs."""
-    return once(problem, _slot_tables)
+    return once(problem, _slot_model)
 
 
 def once(owner: Any, build: Callable[..., Built], *arguments: Hashable) -> Built:
@@ -45,10 +45,10 @@ def once(owner: Any, build: Callable[..., Built], *arguments: Hashable) -> Built
     return built[key]
 
 
-def _tables(problem: Problem) -> Tables:
+def _model(problem: Problem) -> Model:
     flat = once(problem, flat_of)
     if not flat or not flat.used.any() or problem.states == 1:
-        return slot_tables_of(problem)
+        return slot_model_of(problem)
     states, pairs, listed = problem.states, flat.each.size, len(flat.counts.place)
     # Each piece takes a share of about 1/(the row's flat concentration) off the remainder.
     pieces = 1 + flat.each * (
@@ -60,13 +60,13 @@ def _tables(problem: Problem) -> Tables:
     is_long = is_long and states <= _MOST_ELIMINATED
     is_quicker = flat.belief.has_support or (moves * _SLOTS_A_LISTED_MOVE < slots and not is_long)
     if not is_quicker and (slots <= _ROOMY or moves > slots / 2):
-        return slot_tables_of(problem)
-    from .flat_tables import FlatTables
+        return slot_model_of(problem)
+    from .flat_model import FlatModel
 
     least, most = (0.0, 1.0) if flat.odds is not None else flat.reward_range
     if problem.terminal.any():
         least, most = min(least, 0), max(most, 0)
-    return FlatTables(
+    return FlatModel(
         **_shared_fields(problem),
         shift=least,
         scale=most - least,
@@ -77,7 +77,7 @@ def _tables(problem: Problem) -> Tables:
         moves=moves,
         draws=moves,
         pieces=_enough_pieces(float(pieces.max()), pairs),
-        build_slots=partial(_slot_tables, problem, (least, most - least)),
+        build_slots=partial(_slot_model, problem, (least, most - least)),
     )
 
 
@@ -102,34 +102,34 @@ def _beliefs(problem: Problem, transitions: bool, rewards: bool) -> dict[str, Be
     return {name: getattr(problem, name) for name, is_learned in learned.items() if is_learned}
 
 
-def _slot_tables(problem: Problem, units: tuple[float, float] | None = None) -> SlotTables:
+def _slot_model(problem: Problem, units: tuple[float, float] | None = None) -> SlotModel:
     """`units` are a shift and a scale to use."""
     dynamics, shared = problem.dynamics, _shared_fields(problem)
     outcomes, allowed = dynamics.outcomes, shared["allowed"]
     used = allowed & ~dynamics.terminal[:, None]
-    colour = _packed(outcomes.possible, used)
-    is_real, count = colour >= 0, np.maximum((colour >= 0).sum(-1), 1)
+    category = _packed(outcomes.possible, used)
+    is_real, count = category >= 0, np.maximum((category >= 0).sum(-1), 1)
     state, action = np.indices((*used.shape, 1), sparse=True)[:2]
 
     def slotted(table: Any, padding: Any) -> Array:
-        return np.where(is_real, table[state, action, colour.clip(0)], padding)
+        return np.where(is_real, table[state, action, category.clip(0)], padding)
 
-    is_first = np.arange(colour.shape[-1]) == 0
-    successor = slotted(outcomes.successor, np.arange(colour.shape[-1]) % problem.states)
+    is_first = np.arange(category.shape[-1]) == 0
+    successor = slotted(outcomes.successor, np.arange(category.shape[-1]) % problem.states)
     successor[~used, 0] = np.nonzero(~used)[0]
     reward = slotted(dynamics.known_rewards, 0.0)
     earned = (is_real | is_first) & allowed[..., None]
     shift, scale = units or (float(reward[earned].min()), float(np.ptp(reward[earned])))
 
     move_urns, reward_urns, prior = None, None, np.empty(0)
-    chance, moves = np.broadcast_to(is_first * 1.0, colour.shape).copy(), problem.transitions
+    chance, moves = np.broadcast_to(is_first * 1.0, category.shape).copy(), problem.transitions
     if not isinstance(moves, MoveBelief):
         chance[used] = slotted(moves if isinstance(moves, SparseArray) else moves.numpy(), 0.0)[
             used
         ]
         chance /= chance.sum(-1, keepdims=True)
     elif count.max() > 1:
-        move_urns, prior = _move_urns(moves, outcomes.urn, colour, used)
+        move_urns, prior = _move_urns(moves, outcomes.urn, category, used)
         learns = move_urns.urn != NO_URN
         chance[learns] = move_urns.chances(move_urns.part(prior[None])[0])[move_urns.urn[learns]]
     if isinstance(problem.rewards, RewardBelief):
@@ -137,18 +137,18 @@ def _slot_tables(problem: Problem, units: tuple[float, float] | None = None) -> 
         if used.any():
             reward_urns, odds = _reward_urns(problem.rewards, used, len(prior))
             prior = np.concatenate([prior, odds])
-    return SlotTables(
+    return SlotModel(
         **shared,
         shift=shift,
         scale=scale,
         beliefs=_beliefs(problem, bool(move_urns), bool(reward_urns)),
         flat=once(problem, flat_of),
         prior=prior,
-        slots=colour.shape[-1],
+        slots=category.shape[-1],
         moves=int(count.sum()),
-        draws=sum(int((x.colour[x.in_use] >= 0).sum()) for x in (move_urns, reward_urns) if x),
+        draws=sum(int((x.category[x.in_use] >= 0).sum()) for x in (move_urns, reward_urns) if x),
         successor=successor,
-        colour=colour,
+        category=category,
         count=count,
         chance=chance,
         payoff=(reward - shift) * earned / (scale or 1),
@@ -159,34 +159,34 @@ def _slot_tables(problem: Problem, units: tuple[float, float] | None = None) -> 
 
 
 def _packed(possible: Array | SparseArray, used: Array) -> Array:
-    """[S, A, slots] the possible colours of each row in use, in order, and then −1."""
+    """[S, A, slots] the possible categories of each row in use, in order, and then −1."""
     if isinstance(possible, SparseArray) and not possible.by_pair.any():
         listed = possible.keeping(used.ravel()[possible.pair])
-        pair, colour = listed.pair, listed.following
+        pair, category = listed.pair, listed.following
     else:
         dense = possible.numpy() != 0 if isinstance(possible, SparseArray) else possible
-        pair, colour = np.nonzero((dense & used[..., None]).reshape(used.size, -1))
+        pair, category = np.nonzero((dense & used[..., None]).reshape(used.size, -1))
     count = np.bincount(pair, minlength=used.size)
     shape = (*used.shape, max(int(count.max()), 1))
     check_size("States × actions × the most moves of one action", shape)
     packed = np.full((used.size, shape[-1]), -1, np.int32)
-    packed[pair, np.arange(len(colour)) - np.repeat(count.cumsum() - count, count)] = colour
+    packed[pair, np.arange(len(category)) - np.repeat(count.cumsum() - count, count)] = category
     return packed.reshape(shape)
 
 
-def _move_urns(belief: MoveBelief, urn: Array, colour: Array, used: Array) -> tuple[Urns, Array]:
-    """The urns and their prior. One that no row uses gets a single colour, so that it can draw."""
+def _move_urns(belief: MoveBelief, urn: Array, category: Array, used: Array) -> tuple[Urns, Array]:
+    """The urns and their prior. One that no row uses gets a single category, so that it can draw."""
     draws, urns = used & (urn != NO_URN), belief.shape[0]
-    colours = np.full((urns, colour.shape[-1]), -1, np.int32)
-    colours[urn[draws]] = colour[draws]
-    places = np.arange(urns)[:, None] * belief.shape[1] + colours.clip(0)
-    prior = np.where(colours >= 0, belief.parameters_at(places), 0.0)
-    prior[colours[:, 0] < 0, 0] = 1
-    learns = draws & (colour[..., 1] >= 0)
-    return Urns(belief, np.where(learns, urn, NO_URN), colours, 0), prior.ravel()
+    categories = np.full((urns, category.shape[-1]), -1, np.int32)
+    categories[urn[draws]] = category[draws]
+    places = np.arange(urns)[:, None] * belief.shape[1] + categories.clip(0)
+    prior = np.where(categories >= 0, belief.parameters_at(places), 0.0)
+    prior[categories[:, 0] < 0, 0] = 1
+    learns = draws & (category[..., 1] >= 0)
+    return Urns(belief, np.where(learns, urn, NO_URN), categories, 0), prior.ravel()
 
 
 def _reward_urns(belief: RewardBelief, used: Array, first: int) -> tuple[Urns, Array]:
     in_use = used.reshape(-1, 1)
-    urn, colours = np.where(used, own_urns(used.shape), NO_URN), np.where(in_use, [0, 1], -1)
-    return Urns(belief, urn, colours, first), np.where(in_use, belief.parameters, 1.0).ravel()
+    urn, categories = np.where(used, own_urns(used.shape), NO_URN), np.where(in_use, [0, 1], -1)
+    return Urns(belief, urn, categories, first), np.where(in_use, belief.parameters, 1.0).ravel()

@@ -1,6 +1,6 @@
 """Beliefs as flat vectors, and the hyper-states that hold them.
 
-The vector lists the urns of the moves and then those of the rewards, each with its possible colours
+The vector lists the urns of the moves and then those of the rewards, each with its possible categories
 first. A hyper-state keeps the prior's vector and its own counts apart.
 """
 
@@ -14,7 +14,7 @@ from .arrays import Arrays, arrays_of, tensor_of
 from .belief import NO_URN, Belief
 from .checks import Array
 
-Counts = Any  # [N, entries]: an array, or for `FlatTables` a SciPy sparse array
+Counts = Any  # [N, entries]: an array, or for `FlatModel` a SciPy sparse array
 
 
 @dataclass(frozen=True)
@@ -64,16 +64,18 @@ class Urns:
 
     belief: Belief
     urn: Array  # [S, A] the urn of each state and action; NO_URN where there is nothing to learn
-    colour: Array  # [U, K] the belief's own colour for each slot; −1 for a slot that is not used
+    category: (
+        Array  # [U, K] the belief's own category for each slot; −1 for a slot that is not used
+    )
     first: int  # where its entries begin
 
     @property
     def slots(self) -> int:
-        return self.colour.shape[1]
+        return self.category.shape[1]
 
     @property
     def entries(self) -> slice:
-        return slice(self.first, self.first + self.colour.size)
+        return slice(self.first, self.first + self.category.size)
 
     @cached_property
     def entry(self) -> Array:
@@ -95,11 +97,11 @@ class Urns:
     def is_by_row(self) -> bool:
         """Whether urn k belongs to state and action k, and to no other."""
         pair, urn = np.arange(self.urn.size), self.urn.ravel()
-        return len(self.colour) == len(pair) and bool(((urn == pair) | (urn == NO_URN)).all())
+        return len(self.category) == len(pair) and bool(((urn == pair) | (urn == NO_URN)).all())
 
     def part(self, vectors: Array) -> Array:
         """The view [N, U, K] of vectors [N, entries]."""
-        return vectors[:, self.entries].reshape(len(vectors), *self.colour.shape)
+        return vectors[:, self.entries].reshape(len(vectors), *self.category.shape)
 
     def of_state(self, vectors: Array, state: Array) -> Array:
         """[N, A, K] the urns of each state's actions. A row with no urn gets an arbitrary one."""
@@ -111,7 +113,7 @@ class Urns:
         return part.reshape(n, *self.urn.shape, self.slots)[xp.arange(n), state]
 
     def chances(self, parameters: Array) -> Array:
-        """The chance of each colour, from the parameters [..., K] of some urns."""
+        """The chance of each category, from the parameters [..., K] of some urns."""
         xp, flat = arrays_of(parameters), tensor_of(parameters.reshape(-1, self.slots))
         weights = xp.put(self.belief.predict(flat))
         return (weights / xp.row_sum(weights)[:, None]).reshape(parameters.shape)

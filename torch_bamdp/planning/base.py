@@ -9,13 +9,13 @@ import numpy as np
 from ..backends.devices import is_out_of_memory
 from ..backends.interface import Backend
 from ..backends.torch.solving import EPSILON, rounding
+from ..bandits.report import Bandit
 from ..bounds.root import Root
 from ..errors import describe, warn
 from ..model.checks import Array
 from ..model.problem import Problem
-from ..model.tabulate import tables_of
+from ..model.tabulate import model_of
 from ..model.urns import Hyperstates
-from .arms import Bandit
 from .decision import Evidence, decide, estimate_from
 from .options import Options
 from .result import Look, Plan, plan_of, qualified
@@ -34,11 +34,11 @@ class Planner(ABC):
         started: float,
         backend: Backend | None = None,
     ) -> None:
-        self.problem, self.options, self.tables = problem, options, tables_of(problem)
-        self.schedule = Schedule(self.tables, options, started)
-        self.root = Root(self.tables, root, self.schedule.mean_work)
+        self.problem, self.options, self.model = problem, options, model_of(problem)
+        self.schedule = Schedule(self.model, options, started)
+        self.root = Root(self.model, root, self.schedule.mean_work)
         self._backend, self.history = backend, list[Look]()
-        self._bandit = Bandit.of(problem, root) if self.tables.is_bandit else None
+        self._bandit = Bandit.of(problem, root) if self.model.is_bandit else None
 
     def run(self, progress: Callable[[Plan], None] | None = None) -> Plan:
         report = progress or (lambda answer: None)
@@ -69,15 +69,17 @@ class Planner(ABC):
     @property
     def rounding(self) -> float:
         """The most that float64 rounding can move a backed-up value, for rewards in [0, 1]."""
-        tables = self.tables
-        each_step = rounding(tables.outcomes + _LEAF_ROUNDINGS, EPSILON) * (2 + tables.ceiling)
-        return each_step * tables.ceiling
+        model = self.model
+        each_step = rounding(model.outcomes + _LEAF_ROUNDINGS, EPSILON) * (
+            2 + model.effective_horizon
+        )
+        return each_step * model.effective_horizon
 
     def _first_look(self) -> Plan:
         """An answer that needs no kernel and no sample, so that one is there whatever happens."""
         root = self.root
         evidence = Evidence(*root.cases, *estimate_from(root, np.flatnonzero(root.offered), None))
-        return self._answer(evidence, np.arange(self.tables.actions), self.rounding, 0, nodes=1)
+        return self._answer(evidence, np.arange(self.model.actions), self.rounding, 0, nodes=1)
 
     def _good_enough(self, answer: Plan, is_solved: bool) -> str | None:
         """The reason to stop that the answer itself gives, if any."""

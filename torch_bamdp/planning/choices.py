@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from ..backends.interface import Backend
-from ..bounds.bandits.best_arm import BestArmIntegral
-from ..bounds.bandits.children import moment_ceiling
-from ..bounds.bandits.leaves import BanditLeaves, offered_arms
+from ..bandits.best_arm import BestArmIntegral
+from ..bandits.children import moment_ceiling
+from ..bandits.leaves import BanditLeaves, offered_arms
 from ..bounds.interface import Leaves
 from ..bounds.paper import EagerLeaves, SampledLeaves
 from ..model.checks import Array
-from ..model.tables import Tables
+from ..model.model import Model
 from ..model.urns import Hyperstates
 from .options import Options
 
@@ -18,20 +18,22 @@ _ROOT_WORK, _QUICK_ROOT_WORK = 2e6, 5e4  # as in `backends.costs`, for the root'
 _LONGEST_EXPANSION = 2e9  # work beyond which even the paper's strategies get lazy children
 
 
-def has_closed_forms(tables: Tables, options: Options) -> bool:
-    return tables.is_bandit and options.samples is None
+def has_closed_forms(model: Model, options: Options) -> bool:
+    return model.is_bandit and options.samples is None
 
 
 def choose_leaves(backend: Backend, roots: Hyperstates, options: Options, quick: bool) -> Leaves:
     """A `quick` search only picks an action, and reports no bounds."""
-    tables, by_gap = backend.tables, options.strategy == "gap"
-    if has_closed_forms(tables, options):
+    model, by_gap = backend.model, options.strategy == "gap"
+    if has_closed_forms(model, options):
         depth = min(
-            int(2 * tables.ceiling), tables.steps, _QUICK_LOOK_AHEAD if quick else _LOOK_AHEAD
+            int(2 * model.effective_horizon),
+            model.steps,
+            _QUICK_LOOK_AHEAD if quick else _LOOK_AHEAD,
         )
         ceiling: Callable[[Array], Array] | None = moment_ceiling if by_gap else None
         if not quick:
-            ceiling = BestArmIntegral(backend, offered_arms(tables, roots.belief)[0])
+            ceiling = BestArmIntegral(backend, offered_arms(model, roots.belief)[0])
         return BanditLeaves(backend, depth * options.permits("look-ahead"), ceiling)
     if not by_gap and not options.merge:
         eager = EagerLeaves(backend, options.samples)

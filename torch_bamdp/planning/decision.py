@@ -46,7 +46,7 @@ def decide(root: Root, evidence: Evidence, twin: Array, error: float) -> Decisio
     The others' lower bounds are lowered to the chosen one's. All are widened by the rounding
     `error`.
     """
-    tables, offered, resolution = root.tables, root.offered, RESOLUTION * root.tables.ceiling
+    model, offered, resolution = root.model, root.offered, RESOLUTION * root.model.effective_horizon
     lower, upper, estimate = (
         np.where(offered, x[twin], -np.inf)
         for x in (evidence.lower, evidence.upper, evidence.estimate)
@@ -71,10 +71,10 @@ def decide(root: Root, evidence: Evidence, twin: Array, error: float) -> Decisio
             leads, evidence.shortfall[twin[action]] - evidence.regret[twin] + 2 * error
         )
     lead = leads[offered & (twin != twin[action])].max(initial=0)
-    loss = tables.scale * float(min(lead, own_loss[action]))
-    slack = rounding(1, EPSILON) * abs(tables.shift) * tables.ceiling
+    loss = model.scale * float(min(lead, own_loss[action]))
+    slack = rounding(1, EPSILON) * abs(model.shift) * model.effective_horizon
     lower, upper, estimate = (
-        np.where(offered, tables.to_user(np.where(offered, values, 0), root.steps) + widen, -np.inf)
+        np.where(offered, model.to_user(np.where(offered, values, 0), root.steps) + widen, -np.inf)
         for values, widen in ((lower, -slack), (upper, slack), (estimate, 0))
     )
     return Decision(action, lower, upper, estimate, loss)

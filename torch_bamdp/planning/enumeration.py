@@ -12,7 +12,7 @@ import torch
 
 from ..backends.torch.backend import TensorBackend
 from ..bounds.sure import SureLeaves
-from ..model.tables import Tables
+from ..model.model import Model
 from ..model.urns import Hyperstates
 from ..search.loop import Search, Settings
 
@@ -22,10 +22,10 @@ _PILOT_SHARE = 0.1  # of the rows that can be afforded, at most
 
 
 class Enumeration:
-    def __init__(self, tables: Tables, root: Hyperstates) -> None:
-        idle = TensorBackend(tables, torch.device("cpu"))  # sure bounds never call it
+    def __init__(self, model: Model, root: Hyperstates) -> None:
+        idle = TensorBackend(model, torch.device("cpu"))  # sure bounds never call it
         self.search = Search(SureLeaves(idle), root, Settings("serial"))
-        self._depth = min(tables.steps_until(_NEGLIGIBLE), int(root.steps[0]) - 1)
+        self._depth = min(model.steps_until(_NEGLIGIBLE), int(root.steps[0]) - 1)
 
     def complete(self, rows: int, deadline: float) -> bool:
         """Grow the graph while all of it seems to fit in `rows`, and say whether it is whole."""

@@ -14,13 +14,13 @@ from functools import cached_property
 import numpy as np
 
 from ..backends.costs import SECONDS_A_UNIT, bandit_cost
-from ..bounds.bandits import betas, induction
-from ..bounds.bandits.best_rate import BestRate
-from ..bounds.bandits.charges import Charges
-from ..bounds.bandits.distinct import Distinct
-from ..bounds.bandits.index_policy import IndexPolicy
-from ..bounds.bandits.ladder import Timing
-from ..bounds.bandits.retirement import Retirement
+from ..bandits import betas, induction
+from ..bandits.best_rate import BestRate
+from ..bandits.charges import Charges
+from ..bandits.distinct import Distinct
+from ..bandits.index_policy import IndexPolicy
+from ..bandits.retirement import Retirement
+from ..bandits.time_grid import Timing
 from ..certificate.index_runs import IndexRuns
 from ..errors import OutOfTime
 from ..model import streams
@@ -45,7 +45,7 @@ class HorizonPlanner(SearchPlanner):
 
     @cached_property
     def _timing(self) -> Timing:
-        return Timing(self.tables.discount, self.root.steps)
+        return Timing(self.model.discount, self.root.steps)
 
     @cached_property
     def _distinct(self) -> Distinct:
@@ -83,13 +83,13 @@ class HorizonPlanner(SearchPlanner):
 
     def _try_induction(self) -> Plan | None:
         options, schedule, offered = self.options, self.schedule, self.root.offered
-        size, each = (int(offered.sum()), self.root.steps), bandit_cost(self.tables)
+        size, each = (int(offered.sum()), self.root.steps), bandit_cost(self.model)
         rows = induction.induction_work(*size) / each
         fits = induction.induction_bytes(*size) <= options.memory_limit
         share = _PLANNED if options.seconds else 1
         if self._has_tried_induction or not fits or rows > share * schedule.exact_rows(each):
             return None
-        self._has_tried_induction, values = True, np.zeros(self.tables.actions)
+        self._has_tried_induction, values = True, np.zeros(self.model.actions)
         stop = schedule.started + _GIVEN_UP * (schedule.deadline - schedule.started)
         arms = self.root.node.belief.reshape(-1, 2)[offered]
         try:
@@ -130,7 +130,7 @@ class HorizonPlanner(SearchPlanner):
         if not (runs := self._runs) or runs.slack == np.inf:
             return sure, True
         first = np.flatnonzero(self.root.offered)[runs.policy.first]
-        value = self._timing.ceiling * best_rate.lower - runs.regret
+        value = self._timing.effective_horizon * best_rate.lower - runs.regret
         estimate = value - loss * (distinct.twin != distinct.twin[first])
         if (estimate - runs.slack)[actions].max() <= sure.lower[actions].max():
             return sure, True

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..backends import check_place
-from ..bounds.bandits.ladder import Timing
+from ..bandits.time_grid import Timing
 from ..bounds.known import solved
 from ..model import streams
+from ..model.model import Model
 from ..model.names import index_of
 from ..model.problem import Problem, check_problem
-from ..model.slot_tables import SlotTables
-from ..model.tables import Tables
-from ..model.tabulate import tables_of
+from ..model.slots import SlotModel
+from ..model.tabulate import model_of
 from ..model.urns import Hyperstates
 from .base import Planner
 from .horizon import HorizonPlanner
@@ -69,33 +69,33 @@ def plan(
     options, state = as_options(given), problem.start if state is None else state
     state = index_of("state", state, problem.state_names, problem.states)
     check_place(options.backend, options.device)
-    tables = tables_of(problem)
-    root = tables.at(state, streams.root_key(options.seed))
+    model = model_of(problem)
+    root = model.at(state, streams.root_key(options.seed))
     report = progress or (lambda answer: None)
-    if not tables.is_known:
-        return planner_for(tables, root, options)(problem, root, options, started).run(report)
-    assert isinstance(tables, SlotTables)
-    report(answer := qualified(_known_plan(problem, tables, root, options), problem))
+    if not model.is_known:
+        return planner_for(model, root, options)(problem, root, options, started).run(report)
+    assert isinstance(model, SlotModel)
+    report(answer := qualified(_known_plan(problem, model, root, options), problem))
     return answer
 
 
-def planner_for(tables: Tables, root: Hyperstates, options: Options) -> type[Planner]:
-    if not (tables.is_bandit and options.is_automatic):
+def planner_for(model: Model, root: Hyperstates, options: Options) -> type[Planner]:
+    if not (model.is_bandit and options.is_automatic):
         return SearchPlanner
-    is_endless = Timing.of(tables.discount, tables.horizon and int(root.steps[0])).steps == math.inf
+    is_endless = Timing.of(model.discount, model.horizon and int(root.steps[0])).steps == math.inf
     return RetirementPlanner if is_endless else HorizonPlanner
 
 
-def _known_plan(problem: Problem, tables: SlotTables, root: Hyperstates, options: Options) -> Plan:
+def _known_plan(problem: Problem, model: SlotModel, root: Hyperstates, options: Options) -> Plan:
     """With nothing to learn, dynamic programming gives the answer at the root."""
     started, state = time.perf_counter(), int(root.state[0])
-    decision = solved(tables, tables.horizon).decide(
+    decision = solved(model, model.horizon).decide(
         state, streams.named(root.key, streams.Stream.TIES)
     )
     look = Look(
         time.perf_counter() - started, 1, float(decision.lower.max()), float(decision.upper.max())
     )
-    children = tables.successor[state][tables.possible[state] & tables.allowed[state, :, None]]
+    children = model.successor[state][model.possible[state] & model.allowed[state, :, None]]
     nodes = 1 + len(np.unique(children) if options.merge else children)
     answer = plan_of(problem, state, options, decision, (look,), nodes)
     return replace(

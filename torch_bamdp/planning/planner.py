@@ -46,8 +46,8 @@ class SearchPlanner(Planner):
 
     def _looks(self) -> Iterator[Plan]:
         options, self.sure = self.options, self.root.cases
-        if options.is_automatic and not has_closed_forms(self.tables, options):
-            self.enumeration = Enumeration(self.tables, self.root.node)
+        if options.is_automatic and not has_closed_forms(self.model, options):
+            self.enumeration = Enumeration(self.model, self.root.node)
         if not (is_whole := self._try_enumeration()):  # it needs no kernel, so none is loaded yet
             self._set_up()
         while True:
@@ -65,11 +65,11 @@ class SearchPlanner(Planner):
         options, root, schedule = self.options, self.root, self.schedule
         with schedule.preparing():
             backend = self._backend or choose_backend(
-                self.tables, options.backend, options.device, schedule.work, schedule.rounds
+                self.model, options.backend, options.device, schedule.work, schedule.rounds
             )
             backend.threads = schedule.threads
             draws = not options.has_free_search or (
-                not Paper.need(self.tables) and schedule.affords_samples(backend)
+                not Paper.need(self.model) and schedule.affords_samples(backend)
             )
             leaves = (
                 choose_leaves(backend, root.node, options, quick=False)
@@ -105,8 +105,8 @@ class SearchPlanner(Planner):
         """Whether the value is known as well as floating point can know it."""
         is_shown = HOST.put(self.search.graph.reward[0]) > -np.inf
         lower, upper = (np.where(is_shown, x, -np.inf) for x in self.sure)
-        is_closed = upper.max() - lower.max() <= RESOLUTION * self.tables.ceiling
-        return (self.search.exhausted and not self.crossed) or not self.tables.scale or is_closed
+        is_closed = upper.max() - lower.max() <= RESOLUTION * self.model.effective_horizon
+        return (self.search.exhausted and not self.crossed) or not self.model.scale or is_closed
 
     def _look(self, stretch: Stretch) -> Plan:
         graph = self.search.graph
@@ -123,9 +123,7 @@ class SearchPlanner(Planner):
             self.crossed, self.sure = True, sure_bounds(backup)
             evidence = Evidence(*self.sure, self.sure[0])
         twin = (
-            np.arange(self.tables.actions)
-            if graph.twin_actions is None
-            else HOST.put(graph.twin[0])
+            np.arange(self.model.actions) if graph.twin_actions is None else HOST.put(graph.twin[0])
         )
         answer = self._answer(evidence, twin, self.rounding, graph.rows, nodes)
         is_proved = (is_proved or len(shown) == 1) and not self.crossed
@@ -156,7 +154,7 @@ class SearchPlanner(Planner):
         offset = graph.offset[0]
         if graph.by_regret and self.options.samples is None:
             # The root's own mean shifts every bound, so it gets a share of the search's work.
-            samples = int(_ROOT_SHARE * graph.rows * leaves.cost / sample_cost(self.tables))
+            samples = int(_ROOT_SHARE * graph.rows * leaves.cost / sample_cost(self.model))
             if samples > int(graph.samples[0]):
                 offset = mean_sums(
                     leaves.backend, self.root.node, np.array([samples]), False

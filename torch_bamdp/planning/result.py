@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from ..bandits.report import Arm, Bandit
 from ..bounds.known import Decision
 from ..model.arrays import HOST
 from ..model.checks import Array
+from ..model.model import Model
 from ..model.names import label_of, text_of
 from ..model.problem import Problem
-from ..model.slot_tables import SlotTables
-from ..model.tables import Tables
+from ..model.slots import SlotModel
 from ..search.backup import Backup
-from .arms import Arm, Bandit
 from .options import USUAL_CONFIDENCE, Options
 
 _TOP_DEPTH, _TOP_WIDTH = 3, 8  # as much of the graph as a picture can show
@@ -143,7 +143,7 @@ def qualified(plan: Plan, problem: Problem) -> Plan:
 def top_of(backup: Backup, problem: Problem) -> tuple[Branch, ...]:
     """The likeliest expanded branches of the first layers; all root actions count as likely."""
     graph = backup.graph
-    tables, top, layer = graph.tables, [], {0: 1.0}
+    model, top, layer = graph.model, [], {0: 1.0}
     for _ in range(_TOP_DEPTH):
         found, rows = [], graph.xp.put(np.array(list(layer), int))
         columns = graph.state, graph.target, graph.probability, backup.lower
@@ -151,11 +151,11 @@ def top_of(backup: Backup, problem: Problem) -> tuple[Branch, ...]:
         for (row, reach), state, target, probability, lower in lines:
             best = lower.argmax()
             for branch in np.flatnonzero(target >= 0).tolist():
-                action, outcome = divmod(branch, tables.outcomes)
+                action, outcome = divmod(branch, model.outcomes)
                 child, chance = int(target[branch]), float(probability[branch])
                 favoured = row == 0 or action == best
-                reward = _reward_seen(tables, state, action, outcome)
-                following = label_of(tables.next_state[state, branch], problem.state_names)
+                reward = _reward_seen(model, state, action, outcome)
+                following = label_of(model.next_state[state, branch], problem.state_names)
                 step = Branch(
                     row, child, problem.action_label(state, action), reward, following, chance
                 )
@@ -166,11 +166,11 @@ def top_of(backup: Backup, problem: Problem) -> tuple[Branch, ...]:
     return tuple(top)
 
 
-def _reward_seen(tables: Tables, state: int, action: int, outcome: int) -> float | None:
-    if tables.pays == 2:
+def _reward_seen(model: Model, state: int, action: int, outcome: int) -> float | None:
+    if model.pays == 2:
         return 1 - outcome % 2
-    if not isinstance(tables, SlotTables):
+    if not isinstance(model, SlotModel):
         return None
-    successors = tables.successor[state, action, : tables.count[state, action]]
+    successors = model.successor[state, action, : model.count[state, action]]
     is_ambiguous = (successors == successors[outcome]).sum() > 1
-    return float(tables.reward[state, action, outcome]) if is_ambiguous else None
+    return float(model.reward[state, action, outcome]) if is_ambiguous else None

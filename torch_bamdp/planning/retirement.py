@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from ..backends.costs import SECONDS_A_UNIT, bandit_cost
 from ..backends.torch.solving import EPSILON, rounding
-from ..bounds.bandits.distinct import Distinct
-from ..bounds.bandits.ladder import Timing
-from ..bounds.bandits.retirement import Retirement
+from ..bandits.distinct import Distinct
+from ..bandits.retirement import Retirement
+from ..bandits.time_grid import Timing
 from ..errors import OutOfTime
 from ..search.strategies import RESOLUTION
 from .base import Planner
@@ -27,12 +27,12 @@ class RetirementPlanner(Planner):
 
     def _looks(self) -> Iterator[Plan]:
         distinct = Distinct.of(self.root.node.belief, self.root.offered)
-        timing = Timing(self.tables.discount, self.root.steps if self.tables.horizon else math.inf)
+        timing = Timing(self.model.discount, self.root.steps if self.model.horizon else math.inf)
         bounds = Retirement(distinct.arms, distinct.copies, timing)
         spent, seconds_a_unit = 0.0, SECONDS_A_UNIT
         while True:
             answer, work = self._look(bounds, distinct, spent), bounds.next_work
-            is_closed = answer.upper - answer.lower <= RESOLUTION * self.tables.ceiling
+            is_closed = answer.upper - answer.lower <= RESOLUTION * self.model.effective_horizon
             reason = self._good_enough(answer, is_solved=is_closed or not work)
             reason = reason or self._spent(spent + work, work * seconds_a_unit)
             yield replace(answer, stopped_by=reason or "running")
@@ -48,7 +48,7 @@ class RetirementPlanner(Planner):
         """The budget, if any, that cannot afford `work` in all, or a round of so many seconds."""
         options, schedule, most = self.options, self.schedule, math.inf
         if options.expansions:
-            most = max(options.expansions * bandit_cost(self.tables), LEAST_LOOK)
+            most = max(options.expansions * bandit_cost(self.model), LEAST_LOOK)
         elif not options.seconds:
             most = schedule.default_work
         if work > most:
@@ -57,9 +57,9 @@ class RetirementPlanner(Planner):
         return "seconds" if is_late else None
 
     def _look(self, bounds: Retirement, distinct: Distinct, work: float) -> Plan:
-        tables = self.tables
+        model = self.model
         lower, upper, loss = (x[distinct.kind] for x in (*bounds.values, bounds.losses))
-        error = rounding(_ROUNDINGS, EPSILON) * tables.ceiling
-        rows = min(1 + int(work / bandit_cost(tables)), self.options.expansions or math.inf)
+        error = rounding(_ROUNDINGS, EPSILON) * model.effective_horizon
+        rows = min(1 + int(work / bandit_cost(model)), self.options.expansions or math.inf)
         evidence = Evidence(lower, upper, lower, loss=loss)
         return self._answer(evidence, distinct.twin, error, int(rows), nodes=1)

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from ..backends.interface import is_single
-from ..backends.pace import HOST_NUMBERS
+from ..backends.profile import HOST_NUMBERS
 from ..errors import InputError
-from ..model.tables import Tables
+from ..model.model import Model
 from ..search.graph import Graph
 
 _BYTES_A_PROBABILITY = 160  # of the tables and of what all threads share
@@ -22,11 +22,11 @@ class Room(NamedTuple):
     threads: int
 
 
-def room_for(tables: Tables, limit: int) -> Room:
+def room_for(model: Model, limit: int) -> Room:
     """What fits in `limit` bytes."""
-    row, shared = Graph.row_bytes(tables), _BYTES_A_PROBABILITY * (tables.moves + len(tables.prior))
-    if len(tables.prior):
-        thread = _NUMBERS_A_MOVE * tables.moves * (4 if is_single(tables) else 8)
+    row, shared = Graph.row_bytes(model), _BYTES_A_PROBABILITY * (model.moves + len(model.prior))
+    if len(model.prior):
+        thread = _NUMBERS_A_MOVE * model.moves * (4 if is_single(model) else 8)
     else:
         shared, thread = shared // _LANES_SAVED, 0
     left = limit - (2 * row + shared + thread)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 from ..backends.costs import SECONDS_A_UNIT, expansion_cost, sample_cost, sample_group
 from ..backends.interface import Backend
-from ..model.tables import Tables
+from ..model.model import Model
 from ..search.graph import Graph
 from ..search.loop import Search
 from .choices import has_closed_forms
@@ -51,10 +51,10 @@ class Schedule:
     search: Search
     _rows_seen, _work_done = 0, 0.0  # at the last look
 
-    def __init__(self, tables: Tables, options: Options, started: float) -> None:
-        self.tables, self.options, self.started = tables, options, started
+    def __init__(self, model: Model, options: Options, started: float) -> None:
+        self.model, self.options, self.started = model, options, started
         self._ratio = _GOAL_RATIO if options.has_goal else _RATIO
-        self._room, self.threads = room_for(tables, options.memory_limit)
+        self._room, self.threads = room_for(model, options.memory_limit)
 
     @contextmanager
     def preparing(self) -> Iterator[None]:
@@ -69,8 +69,8 @@ class Schedule:
         seconds = self.options.seconds
         work = math.inf if self.options.expansions else self.default_work
         work = seconds / SECONDS_A_UNIT if seconds else work
-        needed = _USEFUL_SAMPLES * sample_cost(self.tables) * backend.pace.slowness
-        return self.tables.is_bandit or needed <= max(work, LEAST_LOOK)
+        needed = _USEFUL_SAMPLES * sample_cost(self.model) * backend.profile.slowness
+        return self.model.is_bandit or needed <= max(work, LEAST_LOOK)
 
     @property
     def work(self) -> float:
@@ -89,10 +89,10 @@ class Schedule:
 
     @property
     def _row_work(self) -> float:
-        options, tables = self.options, self.tables
-        each = expansion_cost(tables)
-        if not has_closed_forms(tables, options):
-            each += (options.samples or sample_group(tables)) * sample_cost(tables)
+        options, model = self.options, self.model
+        each = expansion_cost(model)
+        if not has_closed_forms(model, options):
+            each += (options.samples or sample_group(model)) * sample_cost(model)
             each /= _SEARCH_SHARE if options.confidence else 1
         return each
 
@@ -106,9 +106,9 @@ class Schedule:
         """Spend the budget on this search."""
         self.search, self.certifies, self._rows_seen = search, certifies, 0
         options, self._ready = self.options, self.elapsed  # stretches are counted from here
-        card = search.leaves.backend.pace.memory
+        card = search.leaves.backend.profile.memory
         if card is not None and search.can_move and options.memory is None:
-            self._room = max(int(_CARD_SHARE * card) // Graph.row_bytes(self.tables), 1)
+            self._room = max(int(_CARD_SHARE * card) // Graph.row_bytes(self.model), 1)
         budget, reason = options.expansions or self._room + 1, "expansions"
         if not options.has_budget:
             budget, reason = self._default_rows(), "limit" if options.has_goal else "expansions"
@@ -151,7 +151,7 @@ class Schedule:
         searched = self.search.graph.rows * self.search.work_each
         least = LEAST_LOOK if stretch.last and self.options.samples is None else 0
         return max(
-            searched / _SEARCH_SHARE - searched, least / self.search.leaves.backend.pace.slowness
+            searched / _SEARCH_SHARE - searched, least / self.search.leaves.backend.profile.slowness
         )
 
     def spent(self) -> str | None:
@@ -184,13 +184,13 @@ class Schedule:
     def _default_rows(self) -> int:
         options, search = self.options, self.search
         work = GOAL_WORK if options.has_goal else DEFAULT_WORK
-        each, pace = search.work_each, search.leaves.backend.pace
+        each, profile = search.work_each, search.leaves.backend.profile
         if self.certifies:
-            each *= pace.slowness / _SEARCH_SHARE
+            each *= profile.slowness / _SEARCH_SHARE
         elif search.can_move:
-            each /= pace.speed
+            each /= profile.speed
         # However fast the device, a search that stays on the host has its bookkeeping to do.
-        rows = work / max(each, 0 if search.can_move else expansion_cost(self.tables))
+        rows = work / max(each, 0 if search.can_move else expansion_cost(self.model))
         if options.batch_size:  # each round may back up the whole graph
             rows = min(rows, math.sqrt(work / _BACKUP_WORK) * options.batch_size)
         return max(1, int(rows))
@@ -199,7 +199,7 @@ class Schedule:
         options, done = self.options, self.search.graph.rows
         if options.has_goal and not self.certifies and options.batch_size == 1:
             return min(done + 1, self.rows)  # the paper's rule: look after every expansion
-        first_work = _FIRST_WORK * self.search.leaves.backend.pace.speed
+        first_work = _FIRST_WORK * self.search.leaves.backend.profile.speed
         least = first_work / self.search.work_each if self.certifies else _FIRST_ROWS
         if options.has_goal:
             least = _FIRST_ROWS if self.certifies else 1

@@ -5,9 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ..bounds.bandits import betas
+from ..bandits import betas, rates
 from ..model.names import label_of, text_of
-from ..planning import rates
 from ..planning.result import Plan
 from .style import ACCENT, LITERAL, MAIN, QUIET, dress, label, legend, new_figure
 

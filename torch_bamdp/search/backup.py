@@ -13,10 +13,10 @@ from .graph import Graph
 
 def expected(graph: Graph, children: Array, rows: slice = slice(None)) -> Array:
     """[rows, A] the discounted mean of a value [rows, B] over each action's outcomes."""
-    tables = graph.tables
-    shape = (-1, tables.actions, tables.outcomes)
+    model = graph.model
+    shape = (-1, model.actions, model.outcomes)
     chance = graph.probability[rows].reshape(shape)
-    return tables.discount * graph.xp.row_dot(chance, children.reshape(shape))
+    return model.discount * graph.xp.row_dot(chance, children.reshape(shape))
 
 
 @dataclass(frozen=True)
@@ -49,26 +49,26 @@ def direct(graph: Graph, bound: Array, rows: slice) -> Array:
 
 def back_up(graph: Graph) -> Backup:
     passes, shape = graph.passes(), graph.lower.shape
-    tables = (
+    model = (
         graph.xp.by_blocks(partial(direct, graph, x), *shape) for x in (graph.lower, graph.upper)
     )
-    return Backup(graph, passes, *passes.back_up(*tables))
+    return Backup(graph, passes, *passes.back_up(*model))
 
 
 def sure_gain(graph: Graph) -> Array:
     """[rows, A] the reward, plus the exact value of the children that are terminal."""
-    tables = graph.tables
-    if not tables.resting.any():
+    model = graph.model
+    if not model.resting.any():
         return graph.reward + 0  # a copy
-    annuity = tables.annuity(graph.steps(slice(None)) - 1)[:, None]
-    resting = graph.xp.look_up(tables.resting, tables.following(graph.state))
+    annuity = model.annuity(graph.steps(slice(None)) - 1)[:, None]
+    resting = graph.xp.look_up(model.resting, model.following(graph.state))
     return graph.reward + expected(graph, resting * annuity)
 
 
 def sure_bounds(backup: Backup) -> tuple[Array, Array]:
     """[A] bounds at the first root that rest on no sample: an open leaf earns nothing, or all."""
     graph = backup.graph
-    floor, annuity = sure_gain(graph), graph.tables.annuity(graph.steps(slice(None)) - 1)
+    floor, annuity = sure_gain(graph), graph.model.annuity(graph.steps(slice(None)) - 1)
     most = expected(graph, graph.open) * annuity[:, None]
     lower, upper = backup.passes.back_up(floor, floor + most)
     return HOST.put(lower[0]), HOST.put(upper[0])

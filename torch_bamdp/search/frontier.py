@@ -68,7 +68,7 @@ class Heap:
 
     def _waiting(self, start: int, priority: Array) -> tuple[Array, Array]:
         waiting = self._graph.xp.nonzero(priority >= self._least)
-        return -priority.reshape(-1)[waiting], waiting + start * self._graph.tables.branches
+        return -priority.reshape(-1)[waiting], waiting + start * self._graph.model.branches
 
     def _merged(self, blocks: list[tuple[Array, Array]]) -> tuple[Array, Array]:
         if len(blocks) == 1:
@@ -93,7 +93,7 @@ class TopK:
     def __init__(self, graph: Graph, most_rows: int) -> None:
         self._graph = graph
         shape = (len(graph.roots), most_rows)
-        self._priority = np.full((*shape, graph.tables.branches), -np.inf)
+        self._priority = np.full((*shape, graph.model.branches), -np.inf)
         self._row = np.zeros(shape, int)
 
     def push(self, start: int, priority: Array) -> None:
@@ -109,7 +109,7 @@ class TopK:
 
     def pop(self, wanted: Array) -> tuple[Array, Array]:
         """The best `wanted[t]` edges of each tree t, sorted by tree, and their priorities."""
-        branches, most = self._graph.tables.branches, int(wanted.max())
+        branches, most = self._graph.model.branches, int(wanted.max())
         table, flat = self._priority.reshape(len(wanted), -1), self._priority.reshape(-1)
         start = np.arange(0, table.size, table.shape[1])
         if most > _WORTH_A_SORT:

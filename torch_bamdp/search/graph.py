@@ -21,9 +21,9 @@ from ..bounds.interface import Evaluation
 from ..model.arrays import HOST, Arrays
 from ..model.checks import Array
 from ..model.index import first_alike
+from ..model.model import Model
 from ..model.passes import Edges, Passes
-from ..model.slot_tables import SlotTables
-from ..model.tables import Tables
+from ..model.slots import SlotModel
 from ..model.urns import Counts, Hyperstates
 from .hashing import Hashing, root_hashes
 from .symmetry import TwinStates, twin_actions
@@ -37,8 +37,8 @@ _HASH_WORDS = 4  # that one child's hash is mixed from
 _SIEVE_PLACES = 16  # for each row, so that few leaves pass the sieve by chance
 
 
-def _is_short(tables: Tables) -> bool:
-    return 0 < len(tables.prior) <= max(_SHORT_BELIEF, _SHORT_ENTRIES_A_BRANCH * tables.branches)
+def _is_short(model: Model) -> bool:
+    return 0 < len(model.prior) <= max(_SHORT_BELIEF, _SHORT_ENTRIES_A_BRANCH * model.branches)
 
 
 class Graph:
@@ -69,7 +69,7 @@ class Graph:
 
     def __init__(self, backend: Backend, roots: Hyperstates, merge: bool, symmetry: bool) -> None:
         """`symmetry` needs `merge`, and one root."""
-        tables = self.tables = backend.tables
+        model = self.model = backend.model
         self.backend, self.roots, self.merge = backend, roots, merge
         self.xp: Arrays = HOST
         self.rows = 0
@@ -77,24 +77,24 @@ class Graph:
         self.offset = np.zeros(len(roots))
         self.root_mean: Array | None = None
         self.by_regret = False  # gains are minus the mean regrets, not rewards
-        self._short, self._has_counts = _is_short(tables), bool(roots.counts.sum())
+        self._short, self._has_counts = _is_short(model), bool(roots.counts.sum())
         self._columns: dict[str, Array] = {}
         self._index = backend.index(HOST.empty((0, 2), int), len(roots))
-        self._barred = np.where(tables.allowed, 0, -np.inf)
-        self.twin_actions = twin_actions(tables, roots) if symmetry else None
-        self.hashing = Hashing(tables, self.twin_actions)
-        states = TwinStates(tables, tables.flat, roots) if symmetry and tables.flat else None
+        self._barred = np.where(model.allowed, 0, -np.inf)
+        self.twin_actions = twin_actions(model, roots) if symmetry else None
+        self.hashing = Hashing(model, self.twin_actions)
+        states = TwinStates(model, model.flat, roots) if symmetry and model.flat else None
         self._twin_states = states if states and len(states.sizes) else None
 
     @staticmethod
-    def row_bytes(tables: Tables) -> int:
+    def row_bytes(model: Model) -> int:
         """The peak memory that one expansion adds."""
-        counts = _BYTES_A_COUNT * len(tables.prior) * _is_short(tables)
-        branches = _BYTES_AN_ACTION * tables.actions + _BYTES_A_BRANCH * tables.branches
+        counts = _BYTES_A_COUNT * len(model.prior) * _is_short(model)
+        branches = _BYTES_AN_ACTION * model.actions + _BYTES_A_BRANCH * model.branches
         return _BYTES_A_ROW + branches + counts
 
     def move_to(self, xp: Arrays) -> None:
-        """It needs `SlotTables`, and one root."""
+        """It needs `SlotModel`, and one root."""
         self.xp, self.roots = xp, self.roots.moved(xp)
         for name, column in self._columns.items():
             self._columns[name] = xp.put(column[: self.rows])
@@ -104,7 +104,7 @@ class Graph:
 
     @property
     def can_move(self) -> bool:
-        return isinstance(self.tables, SlotTables) and len(self.roots) == 1
+        return isinstance(self.model, SlotModel) and len(self.roots) == 1
 
     def plant(self) -> tuple[Array, Hyperstates]:
         """Give each root its row."""
@@ -116,14 +116,14 @@ class Graph:
         if self._twin_states:
             columns["reached"] = np.zeros((1, len(self._twin_states.sizes)), np.int32)
         self.sizes += 1
-        return self._add(self.roots, self.tables.no_counts(len(tree)), columns)
+        return self._add(self.roots, self.model.no_counts(len(tree)), columns)
 
     def expand(self, edges: Array) -> tuple[Array, Hyperstates, Array]:
         """Give the children `edges`, which are sorted by tree, a row each unless they merge.
 
         Returns the new rows, their hyper-states, and the positions in `edges` that they came from.
         """
-        xp, branches, columns = self.xp, self.tables.branches, {}
+        xp, branches, columns = self.xp, self.model.branches, {}
         if self.merge:
             hashes = self._child_hashes(edges)
             target, fresh = self._index.add(hashes)
@@ -134,7 +134,7 @@ class Graph:
         self._link(edges, target)
         edges = edges[fresh]
         parent = edges // branches
-        step = self.tables.step(self._since_root(parent), edges - parent * branches)
+        step = self.model.step(self._since_root(parent), edges - parent * branches)
         tree = self.tree[parent]
         if self._twin_states:
             columns["reached"] = self._twin_states.after(self.reached[parent], step.state)
@@ -181,7 +181,7 @@ class Graph:
         )
 
     def counts_since_root(self, rows: Array) -> Counts:
-        xp, tables = self.xp, self.tables
+        xp, model = self.xp, self.model
         if self._short:
             return xp.floats(xp.take(self.counts, rows))
         ancestors = [rows]
@@ -191,21 +191,19 @@ class Graph:
         on_path = xp.nonzero(edge >= 0)
         each, edge = on_path % len(rows), edge[on_path]
         none = (
-            tables.no_counts(len(rows))
-            if xp is HOST
-            else xp.full((len(rows), len(tables.prior)), 0)
+            model.no_counts(len(rows)) if xp is HOST else xp.full((len(rows), len(model.prior)), 0)
         )
-        return tables.learn(none, each, self.state[edge // tables.branches], edge % tables.branches)
+        return model.learn(none, each, self.state[edge // model.branches], edge % model.branches)
 
     def children(self, edges: Array) -> Hyperstates:
-        branches = self.tables.branches
-        return self.tables.step(self.hyperstates(edges // branches), edges % branches)
+        branches = self.model.branches
+        return self.model.step(self.hyperstates(edges // branches), edges % branches)
 
     def passes(self) -> Passes:
         """They are valid until the graph next changes."""
-        shape = (self.rows, self.tables.actions, self.tables.outcomes)
+        shape = (self.rows, self.model.actions, self.model.outcomes)
         links = self.target.reshape(shape), self.probability.reshape(shape)
-        return self.backend.passes(Edges(self.depth, *links, self.tables.discount))
+        return self.backend.passes(Edges(self.depth, *links, self.model.discount))
 
     def steps(self, rows: Any) -> Array:
         first = self.roots.steps if len(self.roots) == 1 else self.roots.steps[self.tree[rows]]
@@ -232,11 +230,11 @@ class Graph:
         return 1 + int((words[1:] != words[:-1]).sum())
 
     def _offered(self) -> Array:
-        return self.xp.repeat(self.reward > -np.inf, self.tables.outcomes)
+        return self.xp.repeat(self.reward > -np.inf, self.model.outcomes)
 
     def _since_root(self, rows: Array) -> Hyperstates:
         columns = self.state[rows], self.steps(rows), self.key[rows]
-        return Hyperstates(self.tables.prior, self.counts_since_root(rows), *columns)
+        return Hyperstates(self.model.prior, self.counts_since_root(rows), *columns)
 
     def _from_root(self, nodes: Hyperstates, tree: Array) -> Hyperstates:
         return (
@@ -246,11 +244,11 @@ class Graph:
         )
 
     def _child_hashes(self, edges: Array) -> Array:
-        xp, tables, row_sum = self.xp, self.tables, None
-        parent = edges // tables.branches
+        xp, model, row_sum = self.xp, self.model, None
+        parent = edges // model.branches
         if self.twin_actions is not None:
-            row_sum = xp.take(self.row_sum.reshape(-1, 2), edges // tables.outcomes)
-        branch = edges - parent * tables.branches
+            row_sum = xp.take(self.row_sum.reshape(-1, 2), edges // model.outcomes)
+        branch = edges - parent * model.branches
         return self.hashing.child(xp.take(self.hash, parent), row_sum, self.state[parent], branch)
 
     def _link(self, edges: Array, target: Array) -> None:
@@ -261,26 +259,26 @@ class Graph:
     def _add(
         self, nodes: Hyperstates, since_root: Counts, columns: dict[str, Array]
     ) -> tuple[Array, Hyperstates]:
-        xp, tables, start, state = self.xp, self.tables, self.rows, nodes.state
+        xp, model, start, state = self.xp, self.model, self.rows, nodes.state
         if not len(nodes):
             return xp.arange(0), nodes
-        probability, reward = tables.predict(nodes)
+        probability, reward = model.predict(nodes)
         probability = probability.reshape(len(nodes), -1)
         reward += xp.look_up(self._barred, state)
         if self._twin_states:
-            probability *= self._twin_states.multiples(tables.following(state), columns["reached"])
+            probability *= self._twin_states.multiples(model.following(state), columns["reached"])
         if self.twin_actions is not None:
             sums = columns["row_sum"] = self.hashing.row_sums(since_root, state)
             kind = xp.look_up(self.twin_actions, state)
             twin = columns["twin"] = first_alike(sums + kind[..., None])
-            reward = xp.where(twin == xp.arange(tables.actions), reward, -np.inf)
+            reward = xp.where(twin == xp.arange(model.actions), reward, -np.inf)
             nodes = replace(nodes, twin=twin)
-        is_open = (probability > 0) & xp.repeat(reward > -np.inf, tables.outcomes)
-        is_open &= tables.goes_on(nodes) & (tables.discount > 0)
+        is_open = (probability > 0) & xp.repeat(reward > -np.inf, model.outcomes)
+        is_open &= model.goes_on(nodes) & (model.discount > 0)
         if self._short:
             columns["counts"] = xp.cast(since_root, np.int32)
         else:
-            columns["parent"] = xp.maximum(columns["edge"] // tables.branches, 0)
+            columns["parent"] = xp.maximum(columns["edge"] // model.branches, 0)
         columns |= {
             "state": state,
             "key": nodes.key,

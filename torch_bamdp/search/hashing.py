@@ -12,8 +12,8 @@ import numpy as np
 
 from ..model.arrays import HOST, arrays_of
 from ..model.checks import Array
+from ..model.model import Model
 from ..model.streams import Stream
-from ..model.tables import Tables
 from ..model.urns import Counts
 
 _PARTS = "tree", "depth", "state", "row", "move", "reward"
@@ -33,13 +33,13 @@ def root_hashes(trees: int) -> Array:
 class Hashing:
     """The words of one problem. `twins` [S, A] is the first twin of each action, if any has one."""
 
-    def __init__(self, tables: Tables, twins: Array | None) -> None:
-        self.tables, self.twins = tables, twins
+    def __init__(self, model: Model, twins: Array | None) -> None:
+        self.model, self.twins = model, twins
 
     def changes(self, state: Array, branch: Array) -> Array:
         """[n, 2, 2] what a step changes beside the counts, and the words of the counts it adds."""
-        xp, branches = arrays_of(state), self.tables.branches
-        if xp is HOST and self.tables.states * branches > _SMALL_TABLE:
+        xp, branches = arrays_of(state), self.model.branches
+        if xp is HOST and self.model.states * branches > _SMALL_TABLE:
             return self._changes(state, branch)
         return xp.look_up(self._table, state * branches + branch)
 
@@ -56,37 +56,37 @@ class Hashing:
         """[n, A, 2] for each action, a word for its urn or its twins', plus those of its counts."""
         xp = arrays_of(state)
         sums = xp.look_up(self._row_words, state)
-        for seen, words in zip(self.tables.seen(counts, state), self._colour_words, strict=True):
+        for seen, words in zip(self.model.seen(counts, state), self._colour_words, strict=True):
             sums += xp.whole_product(xp.cast(seen, int), xp.constant(words))
         return sums
 
     @cached_property
     def _table(self) -> Array:
-        branches = self.tables.branches
-        return self._changes(*np.divmod(np.arange(self.tables.states * branches), branches))
+        branches = self.model.branches
+        return self._changes(*np.divmod(np.arange(self.model.states * branches), branches))
 
     def _changes(self, state: Array, branch: Array) -> Array:
-        tables, derive = self.tables, HOST.derive
-        following = tables.next_state[state, branch]
+        model, derive = self.model, HOST.derive
+        following = model.next_state[state, branch]
         step = derive(_STATE, following[:, None]) - derive(_STATE, state[:, None]) + _DEPTH
-        action, outcome = np.divmod(branch[:, None], tables.outcomes)
-        pair, rules = state[:, None] * tables.actions + action, tables.rules
-        first = rules.tape[pair] * tables.outcomes * (self.twins is None)
-        counts = derive(_MOVE, first + outcome // tables.pays) * rules.learns[pair]
-        if tables.pays == 2:
+        action, outcome = np.divmod(branch[:, None], model.outcomes)
+        pair, rules = state[:, None] * model.actions + action, model.rules
+        first = rules.urn_id[pair] * model.outcomes * (self.twins is None)
+        counts = derive(_MOVE, first + outcome // model.pays) * rules.learns[pair]
+        if model.pays == 2:
             counts += derive(_REWARD, first + outcome % 2) * rules.bernoulli[pair]
         return np.stack([step, counts], 1)
 
     @cached_property
     def _row_words(self) -> Array:
         assert self.twins is not None
-        tape = self.tables.rules.tape.reshape(self.twins.shape)
-        return HOST.derive(_ROW, np.take_along_axis(tape, self.twins, 1)[..., None])
+        urn_id = self.model.rules.urn_id.reshape(self.twins.shape)
+        return HOST.derive(_ROW, np.take_along_axis(urn_id, self.twins, 1)[..., None])
 
     @cached_property
     def _colour_words(self) -> list[Array]:
-        kinds = {"transitions": (_MOVE, self.tables.slots), "rewards": (_REWARD, 2)}
+        kinds = {"transitions": (_MOVE, self.model.slots), "rewards": (_REWARD, 2)}
         return [
-            HOST.derive(key, np.arange(colours)[:, None])
-            for key, colours in (kinds[name] for name in self.tables.beliefs)
+            HOST.derive(key, np.arange(categories)[:, None])
+            for key, categories in (kinds[name] for name in self.model.beliefs)
         ]

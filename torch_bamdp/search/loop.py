@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backends.costs import SECONDS_A_UNIT, expansion_cost, sample_cost, sample_group
-from ..backends.pace import HOST_NUMBERS
+from ..backends.profile import HOST_NUMBERS
 from ..bounds.interface import Leaves
 from ..model.arrays import HOST
 from ..model.checks import Array
@@ -45,7 +45,7 @@ class Search:
     def __init__(
         self, leaves: Leaves, roots: Hyperstates, settings: Settings, lockstep_rows: int = 0
     ) -> None:
-        tables = self.tables = leaves.tables
+        model = self.model = leaves.model
         self.leaves, self.settings = leaves, settings
         self.graph = graph = Graph(
             leaves.backend, roots, settings.merge, settings.merge and not lockstep_rows
@@ -60,7 +60,7 @@ class Search:
         if self.strategy.draws:
             leaves.backend.prepare(leaves.draw_kernel)
         if self.strategy.draws and not leaves.exact:
-            self.work_each += 2 * sample_group(tables) * tables.branches * sample_cost(tables)
+            self.work_each += 2 * sample_group(model) * model.branches * sample_cost(model)
         self._seconds_each = SECONDS_A_UNIT * self.work_each * leaves.slowness
         self._limit_batches(leaves.slowness, HOST_NUMBERS)
         self.can_move = (
@@ -88,7 +88,7 @@ class Search:
                 self.exhausted, self._stale = fresh, True
             if len(edges):
                 if len(edges) > _WORTH_GROUPING and isinstance(self.frontier, Heap):
-                    order = graph.xp.argsort(graph.depth[edges // self.tables.branches], small=True)
+                    order = graph.xp.argsort(graph.depth[edges // self.model.branches], small=True)
                     edges, priority = edges[order], priority[order]
                 new, nodes, origin = graph.expand(edges)
                 if len(new):
@@ -96,21 +96,21 @@ class Search:
                 self._seconds_each = (time.perf_counter() - started) / len(edges)
 
     def _limit_batches(self, slowness: float, most_numbers: int) -> None:
-        numbers = self.tables.numbers + _NUMBERS_A_BRANCH * self.tables.branches
+        numbers = self.model.numbers + _NUMBERS_A_BRANCH * self.model.branches
         by_work = _ROUND_WORK / (self.leaves.cost * slowness)
         self._largest_batch = max(1, int(min(by_work, most_numbers / numbers)))
 
     def _gains_from_device(self, batch: int) -> bool:
         if not self.can_move or self.graph.xp is not HOST:
             return False
-        return batch * expansion_cost(self.tables) >= self.leaves.backend.pace.round_work
+        return batch * expansion_cost(self.model) >= self.leaves.backend.profile.round_work
 
     def _move(self) -> None:
         backend = self.leaves.backend
         assert isinstance(self.frontier, Heap)
         for part in (self.graph, self.frontier, self.strategy):
             part.move_to(backend.search_arrays)
-        self._limit_batches(backend.pace.slowness, backend.pace.numbers)
+        self._limit_batches(backend.profile.slowness, backend.profile.numbers)
 
     def _batch(self, rows: int, deadline: float) -> Array:
         """How many leaves each tree takes next: double while small, then add a quarter or less."""
@@ -145,7 +145,9 @@ class Search:
         graph.record(start, evaluation)
         is_open = graph.open[start:]
         if self.leaves.exact and self.strategy.closes_gaps:
-            is_open &= evaluation.upper - evaluation.lower > RESOLUTION * self.tables.ceiling
+            is_open &= (
+                evaluation.upper - evaluation.lower > RESOLUTION * self.model.effective_horizon
+            )
         soon_rescored = self.strategy.expires and (self._eager or start < _SMALL)
         priority = None if soon_rescored else self.strategy.score(rows, evaluation, popped)
         if priority is None:

@@ -27,7 +27,7 @@ class Strategy(ABC):
     expires = False  # a new row's priorities serve only until the next `rescore`
 
     def __init__(self, graph: Graph, leaves: Leaves) -> None:
-        self.graph, self.leaves, self.tables = graph, leaves, graph.tables
+        self.graph, self.leaves, self.model = graph, leaves, graph.model
 
     @abstractmethod
     def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array | None:
@@ -45,11 +45,11 @@ class Strategy(ABC):
 
     def _discounted(self, values: Array, rows: Array | slice) -> Array:
         """γ^depth × the children's values. That is not invariant to a shift, so ours is undone."""
-        tables, depth = self.tables, self.graph.depth[rows]
-        if tables.shift:
-            annuity = tables.annuity(self.graph.steps(rows) - 1)[:, None]
-            values = values * tables.scale + tables.shift * annuity
-        powers = tables.discount ** np.arange(1, int(depth.max()) + 2)
+        model, depth = self.model, self.graph.depth[rows]
+        if model.shift:
+            annuity = model.annuity(self.graph.steps(rows) - 1)[:, None]
+            values = values * model.scale + model.shift * annuity
+        powers = model.discount ** np.arange(1, int(depth.max()) + 2)
         return self.graph.xp.put(powers)[depth][:, None] * values
 
 
@@ -66,7 +66,7 @@ class Random(Strategy):
     def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
         xp = self.graph.xp
         key = xp.named(self.graph.key[rows], Stream.EXPANSION_ORDER)[:, None]
-        return popped[:, None] + xp.log1p(-xp.uniform(key, xp.arange(self.tables.branches)))
+        return popped[:, None] + xp.log1p(-xp.uniform(key, xp.arange(self.model.branches)))
 
 
 class LowerBound(Strategy):
@@ -106,7 +106,7 @@ class UpperBound(Thompson):
 
     def __init__(self, graph: Graph, leaves: Leaves) -> None:
         super().__init__(graph, leaves)
-        self._lower = self._total = np.empty((0, self.tables.branches))
+        self._lower = self._total = np.empty((0, self.model.branches))
         self._draws = np.empty(0)
 
     def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> None:
@@ -133,10 +133,10 @@ class Gap(Strategy):
     def score(self, rows: Array, evaluation: Evaluation, popped: Array) -> Array:
         graph, new = self.graph, slice(self.graph.rows - len(rows), None)
         edge = graph.edge[new]
-        reach = graph.flow.reshape(-1)[edge // self.tables.outcomes] * self.tables.discount
+        reach = graph.flow.reshape(-1)[edge // self.model.outcomes] * self.model.discount
         lower, upper = (direct(graph, bound, new) for bound in (graph.lower, graph.upper))
-        flow = soft_policy(lower, upper, self.leaves.exact, self.tables.ceiling)
-        flow *= graph.xp.spread(reach * graph.probability.reshape(-1)[edge], self.tables.actions)
+        flow = soft_policy(lower, upper, self.leaves.exact, self.model.effective_horizon)
+        flow *= graph.xp.spread(reach * graph.probability.reshape(-1)[edge], self.model.actions)
         graph.write(new.start, {"flow": flow})
         return self._priority(new)
 
@@ -148,9 +148,9 @@ class Gap(Strategy):
         graph = self.graph
         gap = graph.upper[rows] - graph.lower[rows]
         if not self.leaves.exact:
-            gap += _LEAST_SAMPLED_GAP * self.tables.ceiling
+            gap += _LEAST_SAMPLED_GAP * self.model.effective_horizon
         gap *= graph.probability[rows]
-        gap *= graph.xp.repeat(graph.flow[rows], self.tables.outcomes)
+        gap *= graph.xp.repeat(graph.flow[rows], self.model.outcomes)
         return graph.xp.where(gap > 0, gap, -np.inf) if self.leaves.exact else gap
 
 
@@ -166,35 +166,37 @@ class UCT(Gap):
         gap = (row_max(backup.upper) - row_max(backup.lower)).clip(0)[:, None]
         score = (backup.lower + backup.upper) / 2
         score += gap * np.sqrt(np.log1p(below.sum(1, keepdims=True)) / (below + 1))
-        policy = soft_policy(backup.lower, score, False, self.tables.ceiling)
+        policy = soft_policy(backup.lower, score, False, self.model.effective_horizon)
         graph.write(0, {"flow": policy * backup.passes.reach(policy)[:, None]})
         return self._priority(slice(None))
 
     def _expanded_below(self) -> Array:
         """[rows, A] A merged node counts below the action that first led to it."""
-        graph, below = self.graph, np.zeros((self.graph.rows, self.tables.actions))
+        graph, below = self.graph, np.zeros((self.graph.rows, self.model.actions))
         order = np.argsort(graph.depth)
         layers = np.split(order, np.flatnonzero(np.diff(graph.depth[order])) + 1)
         for rows in layers[:0:-1]:
-            action = graph.edge[rows] // self.tables.outcomes
+            action = graph.edge[rows] // self.model.outcomes
             np.add.at(below.reshape(-1), action, 1 + below[rows].sum(1))
         return below
 
     def _priority(self, rows: slice) -> Array:
         """The highest of weights over exponential draws is drawn in proportion to its weight."""
-        graph, tables = self.graph, self.tables
+        graph, model = self.graph, self.model
         key = named(graph.key[rows], Stream.EXPANSION_ORDER)[:, None]
-        wait = -np.log1p(-uniform(key, np.arange(tables.branches))) + RESOLUTION
-        return graph.flow[rows].repeat(tables.outcomes, 1) * graph.probability[rows] / wait
+        wait = -np.log1p(-uniform(key, np.arange(model.branches))) + RESOLUTION
+        return graph.flow[rows].repeat(model.outcomes, 1) * graph.probability[rows] / wait
 
 
-def soft_policy(lower: Array, upper: Array, exact: bool, ceiling: float, roots: int = 0) -> Array:
+def soft_policy(
+    lower: Array, upper: Array, exact: bool, effective_horizon: float, roots: int = 0
+) -> Array:
     """[rows, A] weights that favour the highest upper bound.
 
     An action that is surely beaten gets none. At the first `roots` rows every other action gets a
     fair share, since the loss bound rests on all of them.
     """
-    xp, actions, resolution = arrays_of(upper), upper.shape[1], RESOLUTION * ceiling
+    xp, actions, resolution = arrays_of(upper), upper.shape[1], RESOLUTION * effective_horizon
     best, floor = xp.row_max(upper), xp.row_max(lower)
     behind = upper - xp.spread(best, actions)
     behind /= xp.spread(_SOFTNESS * (best - floor) + resolution, actions)
@@ -214,11 +216,11 @@ def upper_flow(backup: Backup, exact: bool) -> Array:
     def weights(rows: slice) -> Array:
         roots = max(len(graph.roots) - rows.start, 0)
         return soft_policy(
-            backup.lower[rows], backup.upper[rows], exact, graph.tables.ceiling, roots
+            backup.lower[rows], backup.upper[rows], exact, graph.model.effective_horizon, roots
         )
 
     policy = graph.xp.by_blocks(weights, *backup.lower.shape)
-    policy *= graph.xp.spread(backup.passes.reach(policy), graph.tables.actions)
+    policy *= graph.xp.spread(backup.passes.reach(policy), graph.model.actions)
     return policy
 
 

@@ -12,7 +12,7 @@ from ..model.arrays import arrays_of
 from ..model.checks import Array
 from ..model.flat import Flat
 from ..model.index import first_alike
-from ..model.tables import Tables
+from ..model.model import Model
 from ..model.urns import Hyperstates
 
 _MOST_ENTRIES = 2**19  # of a belief in which twin actions are looked for; it must take a moment
@@ -20,12 +20,12 @@ _MOST_CLASSES = 32  # of twin states; each costs every row of the graph a number
 UNIQUE = -1
 
 
-def twin_actions(tables: Tables, root: Hyperstates) -> Array | None:
+def twin_actions(model: Model, root: Hyperstates) -> Array | None:
     """[S, A] the first twin of each action; None if no state has two."""
-    if len(tables.prior) > _MOST_ENTRIES:
+    if len(model.prior) > _MOST_ENTRIES:
         return None
-    first = first_alike(tables.row_hashes(root))
-    is_twin = (first != np.arange(tables.actions)) & tables.allowed & ~tables.terminal[:, None]
+    first = first_alike(model.row_hashes(root))
+    is_twin = (first != np.arange(model.actions)) & model.allowed & ~model.terminal[:, None]
     return first if is_twin.any() else None
 
 
@@ -33,18 +33,18 @@ class TwinStates:
     """The classes of twin states at a root. A path has reached the first `reached[c]` of class
     c."""
 
-    def __init__(self, tables: Tables, flat: Flat, root: Hyperstates) -> None:
-        self.kind, self.rank = np.full(tables.states, UNIQUE), np.zeros(tables.states, int)
-        plain = np.flatnonzero(~_touched(tables, flat, root))
+    def __init__(self, model: Model, flat: Flat, root: Hyperstates) -> None:
+        self.kind, self.rank = np.full(model.states, UNIQUE), np.zeros(model.states, int)
+        plain = np.flatnonzero(~_touched(model, flat, root))
         columns = [
-            tables.terminal,
+            model.terminal,
             flat.rewards.by_next,
             flat.used,
             flat.each,
             flat.rewards.by_pair,
         ]
         columns += [] if flat.odds is None else [flat.odds]
-        table = np.concatenate([x.reshape(tables.states, -1)[plain] for x in columns], 1)
+        table = np.concatenate([x.reshape(model.states, -1)[plain] for x in columns], 1)
         _, kind, sizes = np.unique(table, axis=0, return_inverse=True, return_counts=True)
         largest = [x for x in np.argsort(-sizes, kind="stable")[:_MOST_CLASSES] if sizes[x] > 1]
         for number, old in enumerate(largest):
@@ -68,11 +68,11 @@ class TwinStates:
         return xp.maximum(reached, xp.cast(own, np.int32))
 
 
-def _touched(tables: Tables, flat: Flat, root: Hyperstates) -> Array:
+def _touched(model: Model, flat: Flat, root: Hyperstates) -> Array:
     """[S] the root's state, and those at either end of a count or of an exceptional reward."""
-    seen, moves = tables.places(root.counts.nonzero()[1]), tables.allowed.size * tables.states
+    seen, moves = model.places(root.counts.nonzero()[1]), model.allowed.size * model.states
     places = np.concatenate([flat.counts.place, flat.rewards.place, seen[seen < moves]])
-    touched = np.zeros(tables.states, bool)
-    touched[places % tables.states] = touched[places // (tables.actions * tables.states)] = True
+    touched = np.zeros(model.states, bool)
+    touched[places % model.states] = touched[places // (model.actions * model.states)] = True
     touched[root.state] = True  # a counted reward comes with a counted move
     return touched

@@ -16,7 +16,7 @@ from ..model import streams
 from ..model.checks import Array, as_whole, check_size
 from ..model.observations import Observations
 from ..model.problem import Problem, check_problem
-from ..model.tabulate import tables_of
+from ..model.tabulate import model_of
 from ..model.urns import Counts, Hyperstates
 from .result import Simulation, margin
 from .worlds import Worlds
@@ -62,15 +62,15 @@ class Lockstep:
     ) -> None:
         check_problem("problem", problem)
         kind = policy_named(agent) if isinstance(agent, str) else None
-        self.problem, self.tables = problem, tables_of(problem)
+        self.problem, self.model = problem, model_of(problem)
         options = agent_options(given, agent)
         self.runs = as_whole("runs", runs, 1)
         self.steps = as_whole("steps", problem.horizon or 2000 if steps is None else steps, 1)
-        if self.steps > self.tables.steps:
+        if self.steps > self.model.steps:
             raise InputError(
                 f"steps is {steps}, beyond the horizon. Use at most {problem.horizon}."
             )
-        beliefs = self.runs, len(self.tables.prior) + self.tables.allowed.size
+        beliefs = self.runs, len(self.model.prior) + self.model.allowed.size
         check_size("The runs' beliefs", beliefs, "Use fewer runs.")
         check_size("The curves", (self.steps, 4), "Use fewer steps.")
         nature, minds = streams.derive(streams.root_key(options.seed), np.arange(2))[:, None]
@@ -87,22 +87,22 @@ class Lockstep:
             if kind
             else Custom(problem, options, self.runs, agent)
         )
-        self._visits = np.zeros((self.runs, self.tables.states), np.int64)
+        self._visits = np.zeros((self.runs, self.model.states), np.int64)
         self._done = 0, np.zeros((3, self.runs))  # steps; reward, regret and discounted reward
         self._curves = np.zeros((2, 2, self.steps))  # means and spreads, of reward and regret
 
     def finish(self, progress: Callable[[int, int], None] | None = None) -> Simulation:
         self._started, starts = (
             time.perf_counter(),
-            self.tables.at(self.problem.start_position, self.key),
+            self.model.at(self.problem.start_position, self.key),
         )
         counts, states = starts.counts, starts.state
         for step in range(self.steps):
             totals = self._done[1].copy()
-            if len(live := np.flatnonzero(~self.tables.terminal[states])):
+            if len(live := np.flatnonzero(~self.model.terminal[states])):
                 counts, seen, regret = self._step(step, live, counts, states[live])
                 states[live] = seen.next_state
-                totals[:, live] += seen.reward, regret, self.tables.discount**step * seen.reward
+                totals[:, live] += seen.reward, regret, self.model.discount**step * seen.reward
             self._curves[:, :, step] = totals[:2].mean(1), totals[:2].std(1)
             self._done = step + 1, totals  # at once, so that an interrupt finds whole steps
             if progress:
@@ -128,12 +128,12 @@ class Lockstep:
         """The counts of all runs after one step of the `live` ones, what they saw, and regrets."""
         # Agents that come to a state at different steps still break its ties alike, which pairs
         # their runs more closely.
-        tables, visit = self.tables, self._visits[live, state]
-        key = streams.derive(self.key[live], visit * tables.states + state)
+        model, visit = self.model, self._visits[live, state]
+        key = streams.derive(self.key[live], visit * model.states + state)
         self._visits[live, state] += 1
-        left = np.full(len(live), tables.steps - step)
-        action = self.policy.act(live, Hyperstates(tables.prior, counts[live], state, left, key))
+        left = np.full(len(live), model.steps - step)
+        action = self.policy.act(live, Hyperstates(model.prior, counts[live], state, left, key))
         seen, regret = self.worlds.step(live, state, action, step)
-        counts, branch = tables.observe(counts, live, seen, self.problem.dynamics.identify(seen))
+        counts, branch = model.observe(counts, live, seen, self.problem.dynamics.identify(seen))
         self.policy.observe(live, seen, branch)
         return counts, seen, regret

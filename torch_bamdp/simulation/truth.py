@@ -11,7 +11,7 @@ from ..model.checks import SAME_NUMBER, Array
 from ..model.names import Names, label_of
 from ..model.observations import Observations
 from ..model.problem import Problem, check_problem
-from ..model.tabulate import slot_tables_of
+from ..model.tabulate import slot_model_of
 
 
 class Matching(NamedTuple):
@@ -25,16 +25,16 @@ class Matching(NamedTuple):
 def match_truth(problem: Problem, truth: Problem) -> Matching:
     """By names where both have them. It raises unless the problem allows all that truth can do."""
     check_problem("truth", truth)
-    matching, tables = _matching(problem, truth), slot_tables_of(truth)
+    matching, model = _matching(problem, truth), slot_model_of(truth)
     state, action = np.nonzero(matching.actions >= 0)
-    row, slot = np.nonzero(tables.possible[matching.states[state], matching.actions[state, action]])
+    row, slot = np.nonzero(model.possible[matching.states[state], matching.actions[state, action]])
     state, action = state[row], action[row]
     move = matching.states[state], matching.actions[state, action], slot
-    following, events = matching.own_states[tables.successor[move]], events_of(problem, truth)
+    following, events = matching.own_states[model.successor[move]], events_of(problem, truth)
     event, naming = None if events is None else events[move], problem.dynamics.naming
-    steps = Observations(state, action, tables.reward[move], following, event, *naming)
+    steps = Observations(state, action, model.reward[move], following, event, *naming)
     _check_moves(problem, steps)
-    is_chance = 0 <= tables.shift <= 1 + SAME_NUMBER - tables.scale
+    is_chance = 0 <= model.shift <= 1 + SAME_NUMBER - model.scale
     if isinstance(problem.rewards, RewardBelief) and not is_chance:
         raise InputError(
             "The problem's rewards are Bernoulli, so the known rewards of truth are their chances. "
@@ -42,7 +42,7 @@ def match_truth(problem: Problem, truth: Problem) -> Matching:
         )
     belief = problem.transitions
     if isinstance(belief, MoveBelief) and not isinstance(belief, RowBelief):
-        _check_outcomes(problem, steps, bool(tables.reward_urns))
+        _check_outcomes(problem, steps, bool(model.reward_urns))
     return matching
 
 
@@ -64,9 +64,9 @@ def _matching(problem: Problem, truth: Problem) -> Matching:
 
 
 def _check_moves(problem: Problem, steps: Observations) -> None:
-    tables, names = slot_tables_of(problem), problem.state_names
-    shape, (state, action, _) = (*tables.allowed.shape, tables.states), np.nonzero(tables.possible)
-    foreseen = np.ravel_multi_index((state, action, tables.successor[tables.possible]), shape)
+    model, names = slot_model_of(problem), problem.state_names
+    shape, (state, action, _) = (*model.allowed.shape, model.states), np.nonzero(model.possible)
+    foreseen = np.ravel_multi_index((state, action, model.successor[model.possible]), shape)
     happening = np.ravel_multi_index((steps.state, steps.action, steps.next_state), shape)
     for k in np.flatnonzero(~np.isin(happening, foreseen))[:1]:
         raise InputError(
@@ -79,14 +79,14 @@ def _check_moves(problem: Problem, steps: Observations) -> None:
 
 def events_of(problem: Problem, truth: Problem) -> Array | None:
     """[S, A, K] the name of the event in each slot of `truth`, if both problems name events."""
-    moves, tables = truth.transitions, slot_tables_of(truth)
+    moves, model = truth.transitions, slot_model_of(truth)
     if not (problem.dynamics.events and truth.dynamics.events and isinstance(moves, MoveBelief)):
         return None
     names = np.full((len(moves.parameters) + 1, moves.parameters.shape[1]), None)
     for urn, row in enumerate(names[:NO_URN]):
         events = moves.event_names(urn) or ()
         row[: len(events)] = events
-    return names[moves.outcomes.urn[..., None], tables.colour]
+    return names[moves.outcomes.urn[..., None], model.category]
 
 
 def _matched(what: str, ours: Names, theirs: Names, count: int) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from ..backends.devices import slices
-from ..backends.pace import HOST_NUMBERS
+from ..backends.profile import HOST_NUMBERS
 from ..backends.torch.solving import MDPs
 from ..bounds.exact import values_of
 from ..bounds.known import user_place
@@ -13,7 +13,7 @@ from ..model.belief import RewardBelief
 from ..model.checks import Array, check_size
 from ..model.observations import Observations
 from ..model.problem import Problem
-from ..model.tabulate import slot_tables_of
+from ..model.tabulate import slot_model_of
 from .truth import events_of, match_truth
 
 _FEWER_WORLDS = "Use fewer runs (--runs), or one known MDP as the truth of all (--truth)."
@@ -28,20 +28,20 @@ class Worlds:
 
     def __init__(self, problem: Problem, truth: Problem, key: Array, steps: int) -> None:
         self.matching = match_truth(problem, truth)
-        tables = self.tables = slot_tables_of(truth)
+        model = self.model = slot_model_of(truth)
         self.key, self.horizon = key, problem.horizon
-        self.pays_by_lot = isinstance(problem.rewards, RewardBelief) or bool(tables.reward_urns)
+        self.pays_by_lot = isinstance(problem.rewards, RewardBelief) or bool(model.reward_urns)
         self.naming, self.events = problem.dynamics.naming, events_of(problem, truth)
-        placed = user_place(tables)
-        belief = placed.beliefs(tables.prior[None])
-        if tables.is_known:
+        placed = user_place(model)
+        belief = placed.beliefs(model.prior[None])
+        if model.is_known:
             mdps = placed.mean(belief)
         else:
-            check_size("The runs' true MDPs", (len(key), tables.successor.size), _FEWER_WORLDS)
+            check_size("The runs' true MDPs", (len(key), model.successor.size), _FEWER_WORLDS)
             keys = placed.sample_keys(streams.named(key, streams.Stream.WORLD), slice(0, 1)).T
             parts = [
                 placed.draw(belief, keys[:, x])
-                for x in slices(len(key), HOST_NUMBERS // (len(belief) + tables.moves))
+                for x in slices(len(key), HOST_NUMBERS // (len(belief) + model.moves))
             ]
             moves, reward = (
                 torch.cat([vars(x)[name] for x in parts], -1) for name in ("moves", "reward")
@@ -49,7 +49,7 @@ class Worlds:
             mdps = MDPs(moves, reward, placed.pattern, 0)
         self.mdps = MDPs(mdps.moves, mdps.reward, placed.pattern, problem.discount)
         self.moves, self.reward = mdps.moves.numpy(), mdps.reward.numpy()
-        self.visits = np.zeros((len(key), tables.count.size), np.int64)
+        self.visits = np.zeros((len(key), model.count.size), np.int64)
         self._ahead = self._next_values(steps)
         self._regrets = self._regrets_at(0)
 
@@ -57,27 +57,27 @@ class Worlds:
         self, runs: Array, state: Array, action: Array, step: int
     ) -> tuple[Observations, Array]:
         """What comes of one action in each of `runs`, and its regret."""
-        tables, world = self.tables, runs % self.reward.shape[-1]
+        model, world = self.model, runs % self.reward.shape[-1]
         given, own_states = (state, action), self.matching.own_states
         state, action = self.matching.states[state], self.matching.actions[state, action]
-        tape = tables.tape[state * tables.actions + action]
-        word = streams.derive(self.key[runs], (self.visits[runs, tape] << 32) + tape)
-        self.visits[runs, tape] += 1
+        urn_id = model.urn_id[state * model.actions + action]
+        word = streams.derive(self.key[runs], (self.visits[runs, urn_id] << 32) + urn_id)
+        self.visits[runs, urn_id] += 1
         slot = streams.pick(self.moves[state, action, :, world], streams.uniform(word, 0))
         move = state, action, slot
-        reward = self.reward[state, action, world] if tables.reward_urns else tables.reward[move]
+        reward = self.reward[state, action, world] if model.reward_urns else model.reward[move]
         if self.pays_by_lot:
             reward = (streams.uniform(word, 1) < reward).astype(float)
         if len(self._ahead) > 1:
             self._regrets = self._regrets_at(step)
         event = None if self.events is None else self.events[move]
-        following = own_states[tables.successor[move]]
+        following = own_states[model.successor[move]]
         seen = Observations(given[0], given[1], reward, following, event, *self.naming)
         return seen, self._regrets[state, action, world]
 
     def _next_values(self, steps: int) -> list[torch.Tensor]:
         """The true optimal values [S, n] after each step; one entry if they never change."""
-        if self.tables.states == 1:
+        if self.model.states == 1:
             return [torch.zeros_like(self.mdps.reward[:, 0])]
         left = self.horizon and self.horizon - steps
         ahead = [values_of(self.mdps, left)]

@@ -6,15 +6,15 @@ import torch
 from ...beliefs.beta import bandit
 from ...beliefs.sparse import Sparse
 from ...model.problem import Problem
-from ...model.tabulate import tables_of
+from ...model.tabulate import model_of
 from .backend import NumbaBackend
 from .tree_search import Settings, mean_returns
 
 for discount in (0.9, 0.999):  # one for float32, one for float64
-    backend = NumbaBackend(tables_of(bandit([1], [1], discount)), torch.device("cpu"))
+    backend = NumbaBackend(model_of(bandit([1], [1], discount)), torch.device("cpu"))
     backend.prepare("evaluate", "roll_out", "walk", "look_ahead", "draw_best_arms")
 backend.prepare("index", "passes", "integrate_best")
-flat = tables_of(Problem(Sparse.flat(2, 1, None), [[0], [1]]))
+flat = model_of(Problem(Sparse.flat(2, 1, None), [[0], [1]]))
 NumbaBackend(flat, torch.device("cpu")).prepare("evaluate")
 root = flat.at(0, np.zeros(1, np.uint64))
 mean_returns(flat, flat.rows(root), root, flat.allowed[None], Settings(1, 1, 1, 1.0, 1.0))

@@ -8,12 +8,12 @@ import numpy as np
 import torch
 
 from ...model.checks import Array
-from ...model.flat_tables import FlatTables
+from ...model.flat_model import FlatModel
 from ...model.index import Index
+from ...model.model import Model
 from ...model.passes import Edges, Passes
 from ...model.sampling import FLOOR
-from ...model.slot_tables import SlotTables
-from ...model.tables import Tables
+from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
 from ..costs import rollout_cost, sample_cost, walk_cost
 from ..interface import (
@@ -27,7 +27,7 @@ from ..interface import (
     learner_warm_up,
 )
 from ..mean import mean_policies
-from ..packed import Model, lists_of, model_of, plain, rules_of, solver_rules
+from ..packed import Packed, lists_of, packed_of, plain, rules_of, solver_rules
 from ..threads import Run, share
 from ..torch.solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
 from . import bandit, evaluation, flat, layout
@@ -60,45 +60,45 @@ def _twins(nodes: Hyperstates, actions: int) -> Array:
     return table
 
 
-def _extras(tables: Tables, request: Request) -> tuple[Any, ...]:
+def _extras(model: Model, request: Request) -> tuple[Any, ...]:
     control = request.control or Control(np.empty(0), np.empty(0), 0.0)
     arrays = plain(control.potential), plain(control.weight.ravel()), float(control.centre)
     return (
         plain(np.empty(0, int) if request.paired is None else request.paired),
         arrays,
-        (float(request.least), float(min(tables.ceiling, request.most))),
+        (float(request.least), float(min(model.effective_horizon, request.most))),
     )
 
 
 class NumbaBackend(Backend):
-    def __init__(self, tables: Tables, device: torch.device) -> None:
-        super().__init__(tables, device)
+    def __init__(self, model: Model, device: torch.device) -> None:
+        super().__init__(model, device)
         self._work: dict[tuple[int, bool], layout.Work] = {}
         self._learners: dict[int, layout.Learner] = defaultdict(
-            lambda: layout.learner_for(self.model)
+            lambda: layout.learner_for(self.packed)
         )
         self._walkers: dict[int, walking.Work] = {}
 
     @cached_property
-    def model(self) -> Model:
-        assert isinstance(self.tables, SlotTables)
-        return model_of(self.tables, np.float32 if self.single else np.float64)
+    def packed(self) -> Packed:
+        assert isinstance(self.model, SlotModel)
+        return packed_of(self.model, np.float32 if self.single else np.float64)
 
     @cached_property
     def rules(self) -> Any:
-        return rules_of(self.tables)
+        return rules_of(self.model)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NumbaBackend, (self.tables, self.device)
+        return NumbaBackend, (self.model, self.device)
 
     def prepare(self, *methods: str) -> None:
-        nobody = self.tables.at(0, np.empty(0, np.uint64))
+        nobody = self.model.at(0, np.empty(0, np.uint64))
         if "evaluate" in methods:
             self.evaluate(nobody, Request(1, 1e-4, lower=False))
         if "roll_out" in methods:
             self.roll_out(nobody, nobody.state, Rollouts(1, 1, 0.0))
         if "walk" in methods:
-            nothing = np.zeros((1, self.tables.states))
+            nothing = np.zeros((1, self.model.states))
             self.walk(nobody, nobody.state, nobody.state, Walks(1, 1, nothing, nothing.astype(int)))
         if "index" in methods:
             self.index(np.zeros((1, 2), int))
@@ -121,90 +121,90 @@ class NumbaBackend(Backend):
         return LoopPasses(edges)
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
-        tables, cost = self.tables, sample_cost(self.tables)
+        model, cost = self.model, sample_cost(self.model)
         # A node's samples are summed in pieces whose size does not depend on the threads.
-        lanes = 1 if isinstance(tables, FlatTables) else LANES
+        lanes = 1 if isinstance(model, FlatModel) else LANES
         piece = lanes * max(1, int(max(_PIECE_WORK / cost, request.samples / _MOST_PIECES) / lanes))
-        pieces, width = -(-request.samples // piece), Sums.width(tables, request)
+        pieces, width = -(-request.samples // piece), Sums.width(model, request)
         table = np.zeros((len(nodes) * pieces, width))
         job, mean = (request.samples, piece, request.lower), None
-        if isinstance(tables, FlatTables):
-            policy = np.tile(_extras(tables, request)[0], (len(nodes), 1))
+        if isinstance(model, FlatModel):
+            policy = np.tile(_extras(model, request)[0], (len(nodes), 1))
             if request.lower:
-                policy, mean = mean_policies(tables, nodes)
-            run = self._flat_run(tables, nodes, policy, job, request, table)
+                policy, mean = mean_policies(model, nodes)
+            run = self._flat_run(model, nodes, policy, job, request, table)
         else:
             run = self._slot_run(nodes, job, request, table)
         share(len(table), cost * max(lanes, min(piece, request.samples)), run, self.threads)
         sums = Sums(
-            table.reshape(len(nodes), pieces, width).sum(1) if pieces > 1 else table, tables.actions
+            table.reshape(len(nodes), pieces, width).sum(1) if pieces > 1 else table, model.actions
         )
         if mean is not None:
             sums.mean[:] = mean * request.samples
         return sums
 
     def _slot_run(self, nodes: Hyperstates, job: Any, request: Request, table: Array) -> Run:
-        tables, epsilon = self.tables, float(np.finfo(self.model.chance.dtype).eps)
+        model, epsilon = self.model, float(np.finfo(self.packed.chance.dtype).eps)
         unit, rules = (
-            rounding(tables.slots, epsilon),
-            solver_rules(tables, request.tolerance, epsilon),
+            rounding(model.slots, epsilon),
+            solver_rules(model, request.tolerance, epsilon),
         )
         eliminates = any(rule.eliminates for rule in rules)
         floor = FLOOR[torch.float32 if self.single else torch.float64]
         job += (
             floor,
-            unit * (2 + tables.ceiling) * tables.ceiling,
+            unit * (2 + model.effective_horizon) * model.effective_horizon,
             *rules,
-            _extras(tables, request),
+            _extras(model, request),
         )
-        arrays = plain(nodes.belief), *_places(nodes), _twins(nodes, tables.actions)
+        arrays = plain(nodes.belief), *_places(nodes), _twins(nodes, model.actions)
 
         for work in self._work.values():
             work.ready[0] = layout.NO_NODE
 
         def run(thread: int, begin: int, end: int) -> None:
             if (thread, eliminates) not in self._work:
-                self._work[thread, eliminates] = layout.work_for(self.model, eliminates)
+                self._work[thread, eliminates] = layout.work_for(self.packed, eliminates)
             evaluation.evaluate(
-                self.model, arrays, job, self._work[thread, eliminates], table, begin, end
+                self.packed, arrays, job, self._work[thread, eliminates], table, begin, end
             )
 
         return run
 
     def _flat_run(
         self,
-        tables: FlatTables,
+        model: FlatModel,
         nodes: Hyperstates,
         policy: Array,
         job: Any,
         request: Request,
         table: Array,
     ) -> Run:
-        rows = lists_of(tables.rows(nodes))
-        listed = int(np.diff(rows.start[:: tables.allowed.size]).max(initial=0))
+        rows = lists_of(model.rows(nodes))
+        listed = int(np.diff(rows.start[:: model.allowed.size]).max(initial=0))
         cap = (
             0
-            if tables.horizon
-            else min(sweeps_needed(tables.discount, request.tolerance), MAX_SWEEPS)
+            if model.horizon
+            else min(sweeps_needed(model.discount, request.tolerance), MAX_SWEEPS)
         )
-        rule = tables.horizon is not None, tables.ceiling, request.tolerance, cap
+        rule = model.horizon is not None, model.effective_horizon, request.tolerance, cap
         job += (
-            tables.pieces,
-            rounding(tables.states + tables.pieces, EPSILON),
+            model.pieces,
+            rounding(model.states + model.pieces, EPSILON),
             rule,
-            _extras(tables, request),
+            _extras(model, request),
         )
-        arrays = *_places(nodes), _twins(nodes, tables.actions), plain(policy)
-        work: dict[int, flat.Work] = defaultdict(lambda: flat.work_for(tables, listed))
+        arrays = *_places(nodes), _twins(nodes, model.actions), plain(policy)
+        work: dict[int, flat.Work] = defaultdict(lambda: flat.work_for(model, listed))
         return lambda thread, begin, end: flat.evaluate(
             self.rules, rows, arrays, job, work[thread], table, begin, end
         )
 
     def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
-        tables, blocks = self.tables, _blocks(rollouts.samples)
+        model, blocks = self.model, _blocks(rollouts.samples)
         learning = (
-            float(learner_discount(tables)),
-            learner_warm_up(tables),
+            float(learner_discount(model)),
+            learner_warm_up(model),
             float(rollouts.optimism),
         )
         job = (blocks, rollouts.steps, *learning, float(rollouts.luck), rollouts.guesses_rest)
@@ -212,14 +212,14 @@ class NumbaBackend(Backend):
         out = np.empty((len(nodes) * blocks, LANES))
 
         def run(thread: int, begin: int, end: int) -> None:
-            roll_out(self.model, arrays, job, self._learners[thread], out, begin, end)
+            roll_out(self.packed, arrays, job, self._learners[thread], out, begin, end)
 
-        share(len(out), LANES * rollout_cost(tables, rollouts.steps), run, self.threads)
+        share(len(out), LANES * rollout_cost(model, rollouts.steps), run, self.threads)
         return out.reshape(len(nodes), blocks * LANES)[:, : rollouts.samples]
 
     def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
-        tables, out = self.tables, np.empty((len(node), walks.samples))
-        rows = lists_of(tables.rows(nodes))
+        model, out = self.model, np.empty((len(node), walks.samples))
+        rows = lists_of(model.rows(nodes))
         starts = (
             plain(node),
             plain(first),
@@ -227,14 +227,14 @@ class NumbaBackend(Backend):
             plain(walks.values),
             plain(walks.policy),
         )
-        job = walks.steps, walks.window, float(learner_discount(tables)), float(walks.luck)
+        job = walks.steps, walks.window, float(learner_discount(model)), float(walks.luck)
 
         def run(thread: int, begin: int, end: int) -> None:
             if thread not in self._walkers or len(self._walkers[thread].path) < walks.steps:
-                self._walkers[thread] = walking.work_for(tables, walks.steps)
+                self._walkers[thread] = walking.work_for(model, walks.steps)
             walking.walk(self.rules, rows, starts, job, self._walkers[thread], out, begin, end)
 
-        share(out.size, walk_cost(tables, walks.steps, walks.window), run, self.threads)
+        share(out.size, walk_cost(model, walks.steps, walks.window), run, self.threads)
         return out
 
     def look_ahead(self, arms: Array, depth: int) -> Array:
@@ -242,7 +242,7 @@ class NumbaBackend(Backend):
 
         def run(thread: int, begin: int, end: int) -> None:
             layer = np.empty((depth + 1, LANES))
-            bandit.look_ahead(arms, self.tables.discount, layer, out, begin, end)
+            bandit.look_ahead(arms, self.model.discount, layer, out, begin, end)
 
         share(len(out), 100 + 3 * depth**2, run)
         return out.ravel()[: arms.shape[1]]

@@ -1,4 +1,4 @@
-"""Random words and attempts at gamma draws on vectors, by the methods of `model.sampling`."""
+"""Random words and attempts at gamma draws on vectors, by the methods of `packed.sampling`."""
 
 import math
 from typing import Any

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.checks import Array
-from ...model.flat_tables import FlatTables
+from ...model.flat_model import FlatModel
 from ...model.streams import Stream, counter_of
 from ...model.tabulate import REMAINDER
 from ..interface import SWEEPS_A_POLICY
@@ -33,18 +33,18 @@ class Work(NamedTuple):
     regret: Array  # actions
 
 
-def work_for(tables: FlatTables, listed: int) -> Work:
+def work_for(model: FlatModel, listed: int) -> Work:
     """For rows that list this many moves in all."""
     pairs, each = (
-        tables.allowed.size,
-        tables.states if tables.flat.belief.has_support else tables.pieces,
+        model.allowed.size,
+        model.states if model.flat.belief.has_support else model.pieces,
     )
     moves = listed + pairs * each + 1  # memory that is never written is never really taken
-    above, below, fresh = np.zeros((3, tables.states))
-    choice, stamp = np.zeros((2, tables.states), np.int64)
+    above, below, fresh = np.zeros((3, model.states))
+    choice, stamp = np.zeros((2, model.states), np.int64)
     by_move = np.zeros(pairs + 1, np.uint64), np.empty(moves, np.uint32), np.empty(moves)
     return Work(
-        *by_move, np.zeros(pairs), above, below, fresh, choice, stamp, np.zeros(tables.actions)
+        *by_move, np.zeros(pairs), above, below, fresh, choice, stamp, np.zeros(model.actions)
     )
 
 
@@ -101,7 +101,7 @@ def draw(rules: Any, rows: Any, base: Any, pieces: Any, key: Any, work: Any) -> 
     end, remainder = 0, 0.0
     for state in range(rules.states):
         work.stamp[state] = -1
-    for pair in range(len(rules.tape)):
+    for pair in range(len(rules.urn_id)):
         row, first, own = base + pair, end, word_of(key, pair)
         listed, whole, lots = (
             rows.start[row],
@@ -128,7 +128,7 @@ def draw(rules: Any, rows: Any, base: Any, pieces: Any, key: Any, work: Any) -> 
         for k in range(unlisted, end):
             reward += work.chance[k] * payoff_of(rules, pair, np.int64(work.successor[k]))
         if rules.bernoulli[pair]:
-            odds = word_of(key, len(rules.tape) + pair)
+            odds = word_of(key, len(rules.urn_id) + pair)
             ones, zeros = (
                 log_gamma(rows.odds[row, 0], word_of(odds, 0)),
                 log_gamma(rows.odds[row, 1], word_of(odds, 1)),
@@ -178,14 +178,16 @@ def solve(
     """Leave in `values` the next step's, nearly. Returns how far an action value from them can be
     above the truth, as a negative number, and how far below.
     """
-    finite, ceiling, tolerance, cap = rule
+    finite, effective_horizon, tolerance, cap = rule
     for state in range(rules.states):
         values[state] = 0
     if finite:
         for _ in range(steps - 1):
             sweep(rules, values, chooses, work)
             keep(values, 0.0, work)
-        return -doubt * (2 + ceiling) * ceiling, doubt * (2 + ceiling) * ceiling
+        return -doubt * (2 + effective_horizon) * effective_horizon, doubt * (
+            2 + effective_horizon
+        ) * effective_horizon
     size, count = 0.0, 0
     while True:
         low, high = sweep(rules, values, chooses, work)
@@ -242,7 +244,7 @@ def evaluate(
         pair = states[node] * rules.actions
         for sample in range(first, min(first + piece, samples)):
             doubt = unit + draw(
-                rules, rows, node * len(rules.tape), stick, word_of(keys[node], sample), work
+                rules, rows, node * len(rules.urn_id), stick, word_of(keys[node], sample), work
             )
             least, above = solve(rules, work.above, True, steps[node], doubt, rule, work)
             below = 0.0

@@ -116,10 +116,10 @@ class LoopPasses(Passes):
         self._order = HOST.argsort(edges.depth, small=True)
 
     def back_up(self, *direct: Array) -> list[Array]:
-        tables, best = list(map(plain, direct)), np.empty(len(self._order))
-        for values in tables:
+        model, best = list(map(plain, direct)), np.empty(len(self._order))
+        for values in model:
             back_up(self._edges, self._order, values, best)
-        return tables
+        return model
 
     def reach(self, policy: Array, cap: Array | None = None) -> Array:
         reach, cap = np.zeros(len(policy)), np.empty(0) if cap is None else cap

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.checks import Array
-from ..packed import Model
+from ..packed import Packed
 from .urns import BLOCK
 from .vectors import LANES
 
@@ -67,14 +67,14 @@ def vectors(rows: int, dtype: Any) -> Array:
     return raw[offset : offset + size].view(dtype).reshape(rows, LANES)
 
 
-def work_for(model: Model, eliminates: bool) -> Work:
-    dtype, draws = model.chance.dtype, len(model.entry)
-    pairs, states = len(model.allowed), model.states
-    moves, mean = vectors(2 * len(model.chance), dtype).reshape(2, -1, LANES)
-    moves[:] = mean[:] = model.chance[:, None]
+def work_for(packed: Packed, eliminates: bool) -> Work:
+    dtype, draws = packed.chance.dtype, len(packed.entry)
+    pairs, states = len(packed.allowed), packed.states
+    moves, mean = vectors(2 * len(packed.chance), dtype).reshape(2, -1, LANES)
+    moves[:] = mean[:] = packed.chance[:, None]
     d, c, factor = vectors(3 * math.ceil(draws / LANES), np.float32).reshape(3, -1)
     above, below, centre, fresh, potential = vectors(5 * states, dtype).reshape(5, -1, LANES)
-    block = LANES * math.ceil(max(BLOCK, model.slots) / LANES)
+    block = LANES * math.ceil(max(BLOCK, packed.slots) / LANES)
     marks = np.zeros((2, block), np.uint16)
     return Work(
         ready=np.full(1, NO_NODE),
@@ -99,14 +99,14 @@ def work_for(model: Model, eliminates: bool) -> Work:
         choice=vectors(states, np.int32),
         system=vectors(states * (states + 1) * eliminates, dtype),
         policy=np.zeros(pairs, bool),
-        regret=vectors(model.actions, np.float64),
+        regret=vectors(packed.actions, np.float64),
         potential=potential,
     )
 
 
-def learner_for(model: Model) -> Learner:
-    dtype, pairs = model.chance.dtype, len(model.allowed)
-    entries, urns = len(model.chance), len(model.first) - 1
+def learner_for(packed: Packed) -> Learner:
+    dtype, pairs = packed.chance.dtype, len(packed.allowed)
+    entries, urns = len(packed.chance), len(packed.first) - 1
     return Learner(
         first=np.zeros(entries, dtype),
         seen=vectors(entries, np.int32),
@@ -116,8 +116,8 @@ def learner_for(model: Model) -> Learner:
         reward=vectors(pairs, dtype),
         doubt=vectors(pairs, dtype),
         visits=vectors(pairs, np.int32),
-        values=vectors(model.states, dtype),
-        fresh=vectors(model.states, dtype),
-        warm=vectors(model.states, dtype),
-        choice=vectors(model.states, np.int32),
+        values=vectors(packed.states, dtype),
+        fresh=vectors(packed.states, dtype),
+        warm=vectors(packed.states, dtype),
+        choice=vectors(packed.states, np.int32),
     )

@@ -53,42 +53,42 @@ def add_count(work: Any, entry: Any, observed: Any) -> Any:
 
 
 @routine
-def reset(model: Any, belief: Any, work: Any) -> None:
-    for urn in range(len(model.first) - 1):
+def reset(packed: Any, belief: Any, work: Any) -> None:
+    for urn in range(len(packed.first) - 1):
         sum_ = 0.0
-        for k in range(model.first[urn], model.first[urn + 1]):
-            count = belief[model.entry[k]] if urn < model.drawn else model.chance[k]
+        for k in range(packed.first[urn], packed.first[urn + 1]):
+            count = belief[packed.entry[k]] if urn < packed.drawn else packed.chance[k]
             start_count(work, k, count)
             sum_ += count
         store(work.share, urn, 1 / sum_)
-        store(work.spread, urn, model.learns_moves / (sum_ + 1))
-    for pair in range(len(model.allowed)):
+        store(work.spread, urn, packed.learns_moves / (sum_ + 1))
+    for pair in range(len(packed.allowed)):
         store(work.visits, pair, 0)
-        if model.learns_rewards:  # the second place of a reward holds the total, not the zeros
-            ones = model.odds + 2 * pair
-            alpha = belief[model.entry[ones]]
-            both = alpha + belief[model.entry[ones + 1]]
-            mean = model.bernoulli[pair] * alpha / both
+        if packed.learns_rewards:  # the second place of a reward holds the total, not the zeros
+            ones = packed.odds + 2 * pair
+            alpha = belief[packed.entry[ones]]
+            both = alpha + belief[packed.entry[ones + 1]]
+            mean = packed.bernoulli[pair] * alpha / both
             start_count(work, ones + 1, both)
             store(work.reward, pair, mean)
             store(work.doubt, pair, mean * (1 - mean) / (both + 1))
 
 
 @routine
-def sweep(model: Any, discount: Any, optimism: Any, values: Any, fresh: Any, work: Any) -> None:
-    for state in range(model.states):
+def sweep(packed: Any, discount: Any, optimism: Any, values: Any, fresh: Any, work: Any) -> None:
+    for state in range(packed.states):
         best, choice = convert(-np.inf, values), convert(-1, np.int32)
-        for pair in range(state * model.actions, (state + 1) * model.actions):
-            if not model.allowed[np.uint64(pair)]:
+        for pair in range(state * packed.actions, (state + 1) * packed.actions):
+            if not packed.allowed[np.uint64(pair)]:
                 continue
             # Moments about the state's own value, which keeps the variance from cancelling.
             base = load(values, state)
             mean = square = convert(0, values)
             most = convert(-np.inf, values)
-            urn, offset = model.urn[np.uint64(pair)], np.int64(model.offset[np.uint64(pair)])
-            for k in range(model.start[np.uint64(pair)], model.start[np.uint64(pair + 1)]):
-                ahead = load(values, model.successor[np.uint64(k)])
-                worth = ahead * discount + model.payoff[np.uint64(k)] - base
+            urn, offset = packed.urn[np.uint64(pair)], np.int64(packed.offset[np.uint64(pair)])
+            for k in range(packed.start[np.uint64(pair)], packed.start[np.uint64(pair + 1)]):
+                ahead = load(values, packed.successor[np.uint64(k)])
+                worth = ahead * discount + packed.payoff[np.uint64(k)] - base
                 weighted = load(work.counts, k + offset) * worth
                 mean += weighted
                 square += weighted * worth
@@ -99,7 +99,7 @@ def sweep(model: Any, discount: Any, optimism: Any, values: Any, fresh: Any, wor
             if optimism:
                 variance = larger(square * share - mean * mean, 0) * load(work.spread, urn)
                 value += rough_root(variance + load(work.doubt, pair)) * optimism
-                value = smaller(value, base + most + model.bernoulli[np.uint64(pair)])
+                value = smaller(value, base + most + packed.bernoulli[np.uint64(pair)])
             choice = where((value > best) | (choice < 0), pair, choice)
             best = larger(best, value)
         store(fresh, state, best)
@@ -107,13 +107,13 @@ def sweep(model: Any, discount: Any, optimism: Any, values: Any, fresh: Any, wor
 
 
 @routine
-def move(model: Any, pair: Any, draw: Any, work: Any) -> Any:
+def move(packed: Any, pair: Any, draw: Any, work: Any) -> Any:
     """Draw a move from the belief and learn from it.
 
     Returns the move, its row's expected known reward, and the expected value of the next state.
     """
-    start, last = gather(model.start, pair), gather(model.start, pair + 1) - 1
-    urn, offset = gather(model.urn, pair), gather(model.offset, pair)
+    start, last = gather(packed.start, pair), gather(packed.start, pair + 1) - 1
+    urn, offset = gather(packed.urn, pair), gather(packed.offset, pair)
     share = gather(work.share, own(urn))
     running = reward = ahead = convert(0, share)
     taken, k = start, start
@@ -122,10 +122,10 @@ def move(model: Any, pair: Any, draw: Any, work: Any) -> Any:
         chance = where(k <= last, gather(work.counts, own(place + offset)) * share, 0)
         taken = where(running <= draw, place, taken)
         running += chance
-        reward += chance * gather(model.payoff, place)
-        ahead += chance * gather(work.values, own(gather(model.successor, place)))
+        reward += chance * gather(packed.payoff, place)
+        ahead += chance * gather(work.values, own(gather(packed.successor, place)))
         k += 1
-    if model.learns_moves:
+    if packed.learns_moves:
         add_count(work, taken + offset, 1)
         # From the counts, not from the old share, so that rounding does not build up.
         sum_, k = convert(0, share), start
@@ -138,57 +138,57 @@ def move(model: Any, pair: Any, draw: Any, work: Any) -> Any:
 
 
 @routine
-def pay(model: Any, pair: Any, draw: Any, work: Any) -> Any:
+def pay(packed: Any, pair: Any, draw: Any, work: Any) -> Any:
     """Draw a Bernoulli reward and learn from it. Returns its mean."""
     mean = gather(work.reward, own(pair))
-    ones = pair * 2 + model.odds
+    ones = pair * 2 + packed.odds
     alpha = add_count(work, ones, where(draw < mean, convert(1, np.int32), 0))
     seen = add_count(work, ones + 1, 1)
-    updated = gather(model.bernoulli, pair) * alpha / seen
+    updated = gather(packed.bernoulli, pair) * alpha / seen
     scatter(work.reward, own(pair), updated)
     scatter(work.doubt, own(pair), updated * (1 - updated) / (seen + 1))
     return mean
 
 
 @kernel
-def roll_out(model: Any, nodes: Any, job: Any, work: Any, out: Any, begin: Any, end: Any) -> None:
+def roll_out(packed: Any, nodes: Any, job: Any, work: Any, out: Any, begin: Any, end: Any) -> None:
     """Fill rows `begin` to `end` of `out`, where each node has `blocks` rows of returns."""
     belief, states, left, keys, first = nodes
     blocks, steps, discount, warm_up, optimism, most_luck, guesses_rest = job
     top, ready = 1 / (1 - discount), -1
     for item in range(begin, end):
         node = item // blocks
-        reset(model, belief[node], work)
+        reset(packed, belief[node], work)
         if node != ready:
             ready = node
-            for s in range(model.states):
+            for s in range(packed.states):
                 store(work.warm, s, 0)
             for _ in range((warm_up + 1) // 2):
-                sweep(model, discount, optimism, work.warm, work.fresh, work)
-                sweep(model, discount, optimism, work.fresh, work.warm, work)
-        for s in range(model.states):
+                sweep(packed, discount, optimism, work.warm, work.fresh, work)
+                sweep(packed, discount, optimism, work.fresh, work.warm, work)
+        for s in range(packed.states):
             store(work.values, s, load(work.warm, s))
         sample = convert(lanes(), np.int64) + item % blocks * LANES
         key = derive(convert(keys[node], np.uint64), sample)
         state = convert(states[node], np.int32)
         earned, lucky, weight = convert(0, np.float64), convert(0, np.float64), 1.0
         for step in range(min(steps, left[node])):
-            sweep(model, discount, optimism, work.values, work.fresh, work)
-            sweep(model, discount, optimism, work.fresh, work.values, work)
+            sweep(packed, discount, optimism, work.values, work.fresh, work)
+            sweep(packed, discount, optimism, work.fresh, work.values, work)
             pair = gather(work.choice, own(state))
             if step == 0 and first[node] != OWN_CHOICE:
-                pair = state * model.actions + first[node]
-            tape = gather(model.tape, pair)
-            visits = gather(work.visits, own(tape))
-            scatter(work.visits, own(tape), visits + 1)
-            word = derive(key, (convert(visits, np.int64) << 32) + convert(tape, np.int64))
+                pair = state * packed.actions + first[node]
+            urn_id = gather(packed.urn_id, pair)
+            visits = gather(work.visits, own(urn_id))
+            scatter(work.visits, own(urn_id), visits + 1)
+            word = derive(key, (convert(visits, np.int64) << 32) + convert(urn_id, np.int64))
             draw = convert(uniform(word >> 41), work.values)
-            taken, reward, ahead = move(model, pair, draw, work)
-            if model.learns_rewards:
-                reward = pay(model, pair, convert(uniform(word >> 9), draw), work)
-            state = gather(model.successor, taken)
+            taken, reward, ahead = move(packed, pair, draw, work)
+            if packed.learns_rewards:
+                reward = pay(packed, pair, convert(uniform(word >> 9), draw), work)
+            state = gather(packed.successor, taken)
             earned += convert(reward, np.float64) * weight
-            weight *= model.discount * (step + 1 < left[node])
+            weight *= packed.discount * (step + 1 < left[node])
             expected = convert(ahead, np.float64)
             reached = convert(gather(work.values, own(state)), np.float64)
             is_room = lucky + (top - expected) * weight <= most_luck

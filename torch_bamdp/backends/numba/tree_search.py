@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.checks import Array
+from ...model.model import Model
 from ...model.rows import Rows
-from ...model.tables import Tables
 from ...model.urns import Hyperstates
 from ..packed import lists_of, plain, rules_of
 from ..threads import share
@@ -44,10 +44,10 @@ class Tree(NamedTuple):
     rewards: Array  # steps
 
 
-def tree_for(tables: Tables, simulations: int, depth: int) -> Tree:
+def tree_for(model: Model, simulations: int, depth: int) -> Tree:
     """A simulation adds at most one node."""
     nodes = simulations + 1
-    visits, child = np.zeros((2, nodes * tables.actions), np.int64)
+    visits, child = np.zeros((2, nodes * model.actions), np.int64)
     sibling, label = np.zeros((2, nodes), np.int64)
     by_step = np.zeros(depth, np.int64), np.zeros(depth)
     return Tree(visits, np.zeros(len(visits)), child, sibling, label, *by_step)
@@ -98,7 +98,7 @@ def weight_of(rules: Any, rows: Any, row: Any, pair: Any, unlisted: Any, work: A
     total = unlisted * rules.states + extra * work.distinct[pair]
     for k in range(rows.start[row], rows.start[row + 1]):
         total += rows.counts[k] + extra
-    return total + work.visits[rules.tape[pair]] * rules.learns[pair]
+    return total + work.visits[rules.urn_id[pair]] * rules.learns[pair]
 
 
 @inline
@@ -116,7 +116,7 @@ def take_step(rules: Any, rows: Any, row: Any, pair: Any, word: Any, step: Any, 
     if rules.learns[pair]:
         remember(rules, pair, slot, state, step, work)
     work.ones[pair] += is_paid
-    work.visits[rules.tape[pair]] += 1
+    work.visits[rules.urn_id[pair]] += 1
     work.path[step] = pair
     return state, reward, 2 * (state if slot == NONE else rules.states + slot) + is_paid
 
@@ -157,8 +157,8 @@ def simulate(rules: Any, rows: Any, start: Any, job: Any, key: Any, tree: Any, w
         if step < inside:
             tree.visits[tree.edges[step]] += 1
             tree.total[tree.edges[step]] += earned
-        tape = rules.tape[pair]
-        work.head[tape], work.visits[tape], work.ones[pair], work.distinct[pair] = NONE, 0, 0, 0
+        urn_id = rules.urn_id[pair]
+        work.head[urn_id], work.visits[urn_id], work.ones[pair], work.distinct[pair] = NONE, 0, 0, 0
     return size
 
 
@@ -174,7 +174,7 @@ def search(
         size = 1
         clear(rules, 0, tree)
         for k in range(simulations):
-            base = (root * worlds + k % worlds) * len(rules.tape)
+            base = (root * worlds + k % worlds) * len(rules.urn_id)
             start, key = (base, states[root], depth, greedy[root], size), word_of(keys[root], k)
             size = simulate(rules, rows, start, (exploration, chance), key, tree, work)
         for action in range(rules.actions):
@@ -183,17 +183,17 @@ def search(
 
 
 def mean_returns(
-    tables: Tables, rows: Rows, roots: Hyperstates, greedy: Array, settings: Settings
+    model: Model, rows: Rows, roots: Hyperstates, greedy: Array, settings: Settings
 ) -> Array:
     """[N, A] of the simulations that began with each action; −inf if none did.
 
     `greedy` [N, S, A] marks the actions that the rollouts favour.
     """
-    rules, lists, out = rules_of(tables), lists_of(rows), np.empty((len(roots), tables.actions))
+    rules, lists, out = rules_of(model), lists_of(rows), np.empty((len(roots), model.actions))
     starts = plain(roots.state), plain(roots.key), plain(greedy.reshape(len(roots), -1))
     simulations, depth = settings.simulations, settings.depth
     scratch: dict[int, Any] = defaultdict(
-        lambda: (tree_for(tables, simulations, depth), work_for(tables, depth))
+        lambda: (tree_for(model, simulations, depth), work_for(model, depth))
     )
 
     def run(thread: int, begin: int, end: int) -> None:

@@ -174,17 +174,17 @@ def normalise(block: Any, start: Any, stop: Any, floor: Any, work: Any) -> None:
 
 
 @routine
-def draw_urns(model: Any, entries: Any, key: Any, floor: Any, work: Any) -> None:
+def draw_urns(packed: Any, entries: Any, key: Any, floor: Any, work: Any) -> None:
     """Fill the drawn places of `work.moves`."""
     store(work.key, 0, key)
     urn = 0
-    while urn < model.drawn:
-        block, end = np.int64(model.first[urn]), urn + 1
-        while end < model.drawn and model.first[end + 1] - block <= BLOCK:
+    while urn < packed.drawn:
+        block, end = np.int64(packed.first[urn]), urn + 1
+        while end < packed.drawn and packed.first[end + 1] - block <= BLOCK:
             end += 1
-        draw_gammas(model.entry, entries, block, model.first[end] - block, work)
+        draw_gammas(packed.entry, entries, block, packed.first[end] - block, work)
         while urn < end:
             normalise(
-                block, np.int64(model.first[urn]), np.int64(model.first[urn + 1]), floor, work
+                block, np.int64(packed.first[urn]), np.int64(packed.first[urn + 1]), floor, work
             )
             urn += 1

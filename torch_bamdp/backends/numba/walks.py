@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.checks import Array
-from ...model.tables import Tables
+from ...model.model import Model
 from ..interface import OWN_CHOICE
 from .compiling import inline, kernel, routine
 from .lists import lot, payoff_of, support_size, word_of
@@ -33,10 +33,10 @@ class Work(NamedTuple):
     stamp: Array  # states: the step at which each was last backed up
 
 
-def work_for(tables: Tables, steps: int) -> Work:
-    head, visits, ones, size, distinct = np.zeros((5, tables.allowed.size), np.int64)
+def work_for(model: Model, steps: int) -> Work:
+    head, visits, ones, size, distinct = np.zeros((5, model.allowed.size), np.int64)
     older, slot, state, times, path = np.zeros((5, steps), np.int64)
-    by_state = np.zeros(tables.states), np.full(tables.states, NONE)
+    by_state = np.zeros(model.states), np.full(model.states, NONE)
     return Work(
         head + NONE,
         visits,
@@ -63,7 +63,7 @@ def means(rules: Any, rows: Any, row: Any, pair: Any, unlisted: Any, level: Any,
         weight = rows.counts[k] + extra
         total, reward = total + weight, reward + weight * rows.payoff[k]
         ahead += weight * work.values[np.uint64(rows.successor[k])]
-    record = work.head[rules.tape[pair]]
+    record = work.head[rules.urn_id[pair]]
     while record != NONE:
         weight, state, payoff = work.times[record] + extra, work.state[record], work.payoff[record]
         if work.slot[record] != NONE:  # what a slot leads to depends on the row, if urns are shared
@@ -113,7 +113,7 @@ def outcome(
 ) -> Any:
     """The slot and the next state that lie a weight of `left` into a row."""
     start, stop, extra = rows.start[row], rows.start[row + 1], rules.concentration[pair] - unlisted
-    record = work.head[rules.tape[pair]]
+    record = work.head[rules.urn_id[pair]]
     while record != NONE:
         slot = work.slot[record]
         left -= work.times[record] + (extra if slot == NONE else 0.0)
@@ -136,14 +136,14 @@ def outcome(
 @inline
 def remember(rules: Any, pair: Any, slot: Any, state: Any, spare: Any, work: Any) -> None:
     """Count an outcome, in the record `spare` if it is new."""
-    tape = rules.tape[pair]
-    record = work.head[tape]
+    urn_id = rules.urn_id[pair]
+    record = work.head[urn_id]
     while record != NONE and (
         work.slot[record] != slot or (slot == NONE and work.state[record] != state)
     ):
         record = work.older[record]
     if record == NONE:
-        record, work.older[spare], work.head[tape] = spare, work.head[tape], spare
+        record, work.older[spare], work.head[urn_id] = spare, work.head[urn_id], spare
         work.slot[spare], work.state[spare], work.times[spare] = slot, state, 0
         if slot == NONE:
             work.payoff[spare] = payoff_of(rules, pair, state)
@@ -164,8 +164,8 @@ def run(rules: Any, rows: Any, start: Any, job: Any, key: Any, work: Any) -> Any
             top, work.stamp[state] = max(top, work.values[state]), step
         if step == 0 and first != OWN_CHOICE:
             pair = state * rules.actions + first
-        row, tape, work.path[step] = base + pair, rules.tape[pair], pair
-        word = word_of(key, (work.visits[tape] << 32) + tape)
+        row, urn_id, work.path[step] = base + pair, rules.urn_id[pair], pair
+        word = word_of(key, (work.visits[urn_id] << 32) + urn_id)
         unlisted = unlisted_weight(rules, rows, row, pair, word, work)
         total, reward, expected = means(rules, rows, row, pair, unlisted, level, work)
         if rules.terminal[state]:
@@ -183,7 +183,7 @@ def run(rules: Any, rows: Any, start: Any, job: Any, key: Any, work: Any) -> Any
         if rules.learns[pair]:
             remember(rules, pair, slot, state, step, work)
         work.ones[pair] += rules.bernoulli[pair] and lot(word, 2) < reward
-        work.visits[tape] += 1
+        work.visits[urn_id] += 1
         for earlier in range(step, max(step - window, -1), -1):
             past = work.path[earlier] // rules.actions
             if earlier == step or work.stamp[past] != step:
@@ -209,7 +209,7 @@ def walk(
                 work.values[state] = values[own, state]
                 level, top = level + values[own, state] / rules.states, max(top, values[own, state])
         start = (
-            node * len(rules.tape),
+            node * len(rules.urn_id),
             states[node],
             first[which],
             left[node],
@@ -220,6 +220,11 @@ def walk(
         out[which, sample], steps = run(rules, rows, start, job, word_of(keys[node], sample), work)
         for step in range(steps):
             pair = work.path[step]
-            tape, state = rules.tape[pair], pair // rules.actions
-            work.head[tape], work.visits[tape], work.ones[pair], work.distinct[pair] = NONE, 0, 0, 0
+            urn_id, state = rules.urn_id[pair], pair // rules.actions
+            work.head[urn_id], work.visits[urn_id], work.ones[pair], work.distinct[pair] = (
+                NONE,
+                0,
+                0,
+                0,
+            )
             work.values[state], work.stamp[state] = values[own, state], NONE

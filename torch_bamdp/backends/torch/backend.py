@@ -12,18 +12,18 @@ from ...model import sampling
 from ...model.arrays import HOST, arrays_of, tensor_of
 from ...model.belief import Property
 from ...model.checks import Array
-from ...model.flat_tables import FlatTables
+from ...model.flat_model import FlatModel
+from ...model.model import Model
 from ...model.sampling import precise
-from ...model.slot_tables import SlotTables
-from ...model.tables import Tables
+from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
 from ..devices import chunk_size, is_out_of_memory, no_room, slices
 from ..interface import VECTOR, Backend, Request, Rollouts, Sums, Walks
 from ..mean import mean_policies
-from ..pace import pace_of
+from ..profile import profile_of
 from . import bandit, flat
 from .crowding import threads_that_pay
-from .draws import Placed
+from .draws import DeviceModel
 from .rollouts import roll_out
 from .solving import MDPs, greedy, optimal, rounding
 from .summary import Valued, control_of, summarise
@@ -49,34 +49,34 @@ class Solved:
 class TensorBackend(Backend):
     learns_on_walks = False
 
-    def __init__(self, tables: Tables, device: torch.device) -> None:
-        super().__init__(tables, device)
+    def __init__(self, model: Model, device: torch.device) -> None:
+        super().__init__(model, device)
         self.chunk = chunk_size(device)
-        self.pace = pace_of(device, SLOWNESS)
+        self.profile = profile_of(device, SLOWNESS)
 
     @cached_property
-    def placed(self) -> Placed:
-        tables = self.tables.slotted if isinstance(self.tables, FlatTables) else self.tables
-        assert isinstance(tables, SlotTables)
+    def placed(self) -> DeviceModel:
+        model = self.model.slotted if isinstance(self.model, FlatModel) else self.model
+        assert isinstance(model, SlotModel)
         dtype = torch.float32 if self.single else torch.float64
-        return Placed(tables, self.device if self.single else precise(self.device), dtype)
+        return DeviceModel(model, self.device if self.single else precise(self.device), dtype)
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
-        xp, tables = nodes.arrays, self.tables
-        is_flat = isinstance(tables, FlatTables) and tables.has(Property.DIRICHLET)
-        if is_flat and _SLOTS_A_PIECE * tables.moves < tables.allowed.size * tables.states:
+        xp, model = nodes.arrays, self.model
+        is_flat = isinstance(model, FlatModel) and model.has(Property.DIRICHLET)
+        if is_flat and _SLOTS_A_PIECE * model.moves < model.allowed.size * model.states:
             return self._evaluate_flat(nodes, request)
-        table = xp.empty((len(nodes), Sums.width(tables, request)))
+        table = xp.empty((len(nodes), Sums.width(model, request)))
 
         def run(part: slice, fit: int) -> None:
             table[part] = xp.put(self._evaluate(self._in_slots(nodes[part]), request, fit))
 
         self._in_chunks(len(nodes), request.samples, self._numbers_a_sample(), run)
-        return Sums(table, tables.actions)
+        return Sums(table, model.actions)
 
     def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
         returns = np.empty((len(node), walks.samples))
-        walker = Walker(self.tables, nodes, walks, precise(self.device))
+        walker = Walker(self.model, nodes, walks, precise(self.device))
 
         def run(part: slice, fit: int) -> None:
             for draws in slices(walks.samples, fit):
@@ -103,7 +103,7 @@ class TensorBackend(Backend):
 
         def run(part: slice, fit: int) -> None:
             block = tensor_of(arms[:, part]).to(precise(self.device))
-            gain[part] = xp.put(bandit.look_ahead(block, depth, self.tables.discount))
+            gain[part] = xp.put(bandit.look_ahead(block, depth, self.model.discount))
 
         self._in_chunks(len(gain), 1, 4 * depth, run)
         return gain
@@ -133,10 +133,10 @@ class TensorBackend(Backend):
         return best
 
     def _in_slots(self, nodes: Hyperstates) -> Hyperstates:
-        return self.tables.in_slots(nodes) if isinstance(self.tables, FlatTables) else nodes
+        return self.model.in_slots(nodes) if isinstance(self.model, FlatModel) else nodes
 
     def _numbers_a_sample(self) -> int:
-        return self.tables.allowed.size * (self.tables.slots + 2)
+        return self.model.allowed.size * (self.model.slots + 2)
 
     def _in_chunks(
         self, count: int, samples: int, numbers: int, run: Callable[[slice, int], None]
@@ -161,11 +161,11 @@ class TensorBackend(Backend):
     def _evaluate(self, nodes: Hyperstates, request: Request, fit: int) -> Tensor:
         placed = self.placed
         belief, state = placed.beliefs(nodes.belief), placed.put(nodes.state)
-        policy, mean = None, belief.new_zeros(self.tables.actions, len(nodes))
+        policy, mean = None, belief.new_zeros(self.model.actions, len(nodes))
         if request.lower:
             policy, mean = self._mean_policy(belief, state, nodes.steps, request.tolerance)
         if request.paired is not None:
-            steps = int(nodes.steps.max()) if self.tables.horizon else 1
+            steps = int(nodes.steps.max()) if self.model.horizon else 1
             policy = placed.put(request.paired)[None, :, None].expand(steps, -1, len(nodes))
 
         def sums(draws: slice) -> Tensor:
@@ -176,14 +176,14 @@ class TensorBackend(Backend):
         return reduce(torch.add, map(sums, slices(request.samples, fit)))
 
     def _evaluate_flat(self, nodes: Hyperstates, request: Request) -> Sums:
-        tables, table = self.tables, np.empty((len(nodes), Sums.width(self.tables, request)))
+        model, table = self.model, np.empty((len(nodes), Sums.width(self.model, request)))
 
         def run(batch: Array, part: slice, fit: int) -> None:
             table[batch[part]] = HOST.put(self._flat_sums(nodes[batch[part]], request, fit))
 
         for batch in self._flat_batches(nodes):
-            self._in_chunks(len(batch), request.samples, 4 * tables.moves, partial(run, batch))
-        return Sums(table, tables.actions)
+            self._in_chunks(len(batch), request.samples, 4 * model.moves, partial(run, batch))
+        return Sums(table, model.actions)
 
     def _flat_batches(self, nodes: Hyperstates) -> list[Array]:
         """The nodes whose MDPs can be drawn and solved together."""
@@ -191,21 +191,21 @@ class TensorBackend(Backend):
 
     def _flat_drawer(self, nodes: Hyperstates) -> Callable[[Tensor], flat.Solvable]:
         """From the keys [N, n] of some samples to their MDPs."""
-        tables = self.tables
-        assert isinstance(tables, FlatTables)
-        return lambda key: flat.draw(tables, nodes, key[0])
+        model = self.model
+        assert isinstance(model, FlatModel)
+        return lambda key: flat.draw(model, nodes, key[0])
 
     def _flat_sums(self, nodes: Hyperstates, request: Request, fit: int) -> Tensor:
-        tables, device, draw = self.tables, precise(self.device), self._flat_drawer(nodes)
+        model, device, draw = self.model, precise(self.device), self._flat_drawer(nodes)
         policy = None if request.paired is None else np.tile(request.paired, (len(nodes), 1))
-        mean = policy, np.zeros((len(nodes), tables.actions))
+        mean = policy, np.zeros((len(nodes), model.actions))
         if request.lower:
-            mean = mean_policies(tables, nodes)
+            mean = mean_policies(model, nodes)
         keys = sampling.as_keys(nodes.key, device)[:, None]
 
         def sums(draws: slice) -> Tensor:
             mdps = draw(sampling.derive(keys, torch.arange(draws.start, draws.stop, device=device)))
-            return flat.sums_of(mdps, tables, nodes, mean, request)
+            return flat.sums_of(mdps, model, nodes, mean, request)
 
         return reduce(torch.add, map(sums, slices(request.samples, fit)))
 
@@ -214,7 +214,7 @@ class TensorBackend(Backend):
     ) -> tuple[Tensor, Tensor]:
         """The mean MDP's policy [steps, S, N] from the last step back, and its Q [A, N] now."""
         mdps, leaf = self.placed.mean(belief), torch.arange(len(state), device=state.device)
-        if self.tables.horizon is None:
+        if self.model.horizon is None:
             action_values = mdps.action_values(optimal(mdps, tolerance).values)
             return greedy(action_values)[None], action_values[state, :, leaf].T
         values, policy = torch.zeros_like(mdps.reward[:, 0]), []
@@ -240,7 +240,7 @@ class TensorBackend(Backend):
         if request.control:
             potential = self.placed.put(request.control.potential)[:, None].expand(-1, key.numel())
             control = control_of(mdps.action_values(potential), request.control).view(key.shape)
-        if self.tables.horizon is None:
+        if self.model.horizon is None:
             best = optimal(mdps, tolerance)
             above, error = best.values + best.above, best.above - best.below
             below = torch.zeros_like(above)
@@ -270,25 +270,29 @@ class TensorBackend(Backend):
             if policy is not None:
                 chain = mdps.following(policy[step - 1].repeat_interleave(n, 1))
                 below = chain.action_values(below)[:, 0].where(step < left, below)
-        ceiling = self.tables.ceiling
-        noise = rounding(self.tables.slots, torch.finfo(above.dtype).eps) * (2 + ceiling) * ceiling
+        effective_horizon = self.model.effective_horizon
+        noise = (
+            rounding(self.model.slots, torch.finfo(above.dtype).eps)
+            * (2 + effective_horizon)
+            * effective_horizon
+        )
         return above + noise, below - noise, torch.full_like(above[0], 2 * noise)
 
     def _summarise(
         self, solved: Solved, nodes: Hyperstates, mean: Tensor, request: Request
     ) -> Tensor:
         """[N, width] the table of `Sums`."""
-        placed, discount, wide = self.placed, self.tables.discount, precise(mean.device)
+        placed, discount, wide = self.placed, self.model.discount, precise(mean.device)
         successor = placed.successor[placed.put(nodes.state)].permute(1, 2, 0)  # [A, K, N]
         leaf = torch.arange(len(nodes), device=placed.device)
         above, below = solved.above[successor, leaf], solved.below[successor, leaf]
         best, fixed = (solved.reward + discount * (solved.moves * x).sum(1) for x in (above, below))
         twin = None if nodes.twin is None else placed.put(nodes.twin)
         valued = Valued(best, fixed, solved.error, solved.control, mean, twin)
-        columns = summarise(valued, request, self.tables.ceiling)
+        columns = summarise(valued, request, self.model.effective_horizon)
         if request.children:
             weight = (solved.moves * solved.reward.isfinite()[:, None])[:, :, None]
-            if self.tables.pays == 2:
+            if self.model.pays == 2:
                 odds = solved.reward.clamp(min=0)
                 weight = weight * torch.stack([odds, 1 - odds], 1)[:, None]
             for part in (weight, weight * above[:, :, None], weight * below[:, :, None]):

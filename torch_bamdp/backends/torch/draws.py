@@ -10,34 +10,34 @@ from ...model import sampling
 from ...model.arrays import tensor_of
 from ...model.belief import NO_URN, Property
 from ...model.checks import Array
-from ...model.slot_tables import SlotTables
+from ...model.slots import SlotModel
 from ...model.urns import Urns
 from .solving import MDPs
 
 
-class Placed:
+class DeviceModel:
     """Beliefs are tensors [entries, n] here, with the batch on the last axis."""
 
     def __init__(
         self,
-        tables: SlotTables,
+        model: SlotModel,
         device: torch.device,
         dtype: torch.dtype,
         payoff: Array | None = None,
     ) -> None:
         """`payoff` [S, A, K] takes the place of the rewards that are mapped onto [0, 1]."""
-        payoff = tables.payoff if payoff is None else payoff
-        self.tables, self.device, self.dtype = tables, device, dtype
-        self.successor = self.put(tables.successor)
-        self.chance = self.put(tables.chance)[..., None]
+        payoff = model.payoff if payoff is None else payoff
+        self.model, self.device, self.dtype = model, device, dtype
+        self.successor = self.put(model.successor)
+        self.chance = self.put(model.chance)[..., None]
         self.payoff = self.put(payoff)[..., None]
-        self.possible = self.put(tables.possible)[..., None]
-        self.bernoulli = self.put(tables.bernoulli)[..., None]
-        self.barred = self.put(np.where(tables.allowed, 0, -np.inf))[..., None]
-        in_order = (tables.successor == np.arange(tables.slots)).all()
+        self.possible = self.put(model.possible)[..., None]
+        self.bernoulli = self.put(model.bernoulli)[..., None]
+        self.barred = self.put(np.where(model.allowed, 0, -np.inf))[..., None]
+        in_order = (model.successor == np.arange(model.slots)).all()
         self.pattern = None if in_order else self.successor
-        self.paid_by_move = bool(((payoff != payoff[..., :1]) & tables.possible).any())
-        self._urn = {urns: self.put(urns.urn) for urns in tables.urns}
+        self.paid_by_move = bool(((payoff != payoff[..., :1]) & model.possible).any())
+        self._urn = {urns: self.put(urns.urn) for urns in model.urns}
 
     def put(self, array: Array) -> Tensor:
         tensor = tensor_of(array).contiguous()
@@ -77,7 +77,7 @@ class Placed:
 
     def _assemble(self, chances: Callable[[Urns], Tensor], n: int) -> MDPs:
         """n MDPs, from the chances [U, K, n] that each belief gives its urns."""
-        move_urns, reward_urns = self.tables.move_urns, self.tables.reward_urns
+        move_urns, reward_urns = self.model.move_urns, self.model.reward_urns
         moves = self.chance.expand(-1, -1, -1, n)
         if move_urns:
             moves = self._by_row(move_urns, chances(move_urns))
@@ -87,12 +87,12 @@ class Placed:
             reward = (moves * self.payoff).sum(2)
         else:
             reward = self.payoff[:, :, 0].expand(-1, -1, n)
-        return MDPs(moves, reward + self.barred, self.pattern, self.tables.discount)
+        return MDPs(moves, reward + self.barred, self.pattern, self.model.discount)
 
     def _by_row(self, urns: Urns, chances: Tensor) -> Tensor:
         """[S, A, K, n] the chances of each row's urn. A row with none takes its first slot."""
         if urns.is_by_row and Property.DIRICHLET in urns.belief.properties:
-            return chances.unflatten(0, urns.urn.shape)  # a Dirichlet of one colour is sure
+            return chances.unflatten(0, urns.urn.shape)  # a Dirichlet of one category is sure
         sure = torch.zeros_like(chances[:1])
         sure[:, 0] = 1
         return torch.cat([chances, sure])[self._urn[urns]]  # NO_URN picks the last
@@ -100,4 +100,4 @@ class Placed:
 
 def _part(urns: Urns, belief: Tensor) -> Tensor:
     """The view [U, K, n] of one belief's parameters."""
-    return belief[urns.entries].unflatten(0, urns.colour.shape)
+    return belief[urns.entries].unflatten(0, urns.category.shape)

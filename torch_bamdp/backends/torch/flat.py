@@ -16,8 +16,8 @@ from torch import Tensor
 from ...model import sampling, streams
 from ...model.arrays import arrays_on
 from ...model.checks import Array
-from ...model.flat_tables import FlatTables
-from ...model.tables import Tables
+from ...model.flat_model import FlatModel
+from ...model.model import Model
 from ...model.urns import Hyperstates
 from ..interface import SWEEPS_A_POLICY, Request
 from .solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
@@ -83,22 +83,22 @@ class FlatMDPs:
         )
 
 
-def draw(tables: FlatTables, node: Hyperstates, key: Tensor) -> FlatMDPs:
+def draw(model: FlatModel, node: Hyperstates, key: Tensor) -> FlatMDPs:
     """One MDP in float64 for each key [n]."""
 
     def put(array: Array) -> Tensor:
         return torch.from_numpy(np.array(array)).to(key.device)
 
-    rows, rules, pairs, n = tables.rows(node), tables.rules, tables.allowed.size, len(key)
-    listed, flat = len(rows.count), rows.unlisted * tables.states
+    rows, rules, pairs, n = model.rows(node), model.rules, model.allowed.size, len(key)
+    listed, flat = len(rows.count), rows.unlisted * model.states
     row = np.repeat(np.arange(pairs), np.diff(rows.start))
     urn = np.concatenate([row, np.arange(pairs), pairs + np.arange(len(rows.odds)).repeat(2)])
     chance = _dirichlets(put(np.concatenate([rows.count, flat, rows.odds.ravel()])), put(urn), key)
     chance, share, odds = chance.split([listed, pairs, rows.odds.size])
 
     own = sampling.derive(key, streams.counter_of(streams.Stream.PIECES))
-    counter = 2 * torch.arange(pairs * tables.pieces, device=key.device).view(pairs, -1, 1)
-    atom = (sampling.fine_uniforms(own, counter) * tables.states).long()
+    counter = 2 * torch.arange(pairs * model.pieces, device=key.device).view(pairs, -1, 1)
+    atom = (sampling.fine_uniforms(own, counter) * model.states).long()
     kept = sampling.fine_uniforms(own, counter + 1).log_().div_(put(flat)[:, None, None])
     left = kept.cumsum(1).exp_().mul_(share[:, None]).roll(1, 1)  # before each piece
     left[:, 0] = share
@@ -108,20 +108,20 @@ def draw(tables: FlatTables, node: Hyperstates, key: Tensor) -> FlatMDPs:
     if len(rows.odds):
         reward = odds[::2] * put(rules.bernoulli)[:, None]
     else:
-        jumps = np.arange(pairs)[:, None, None] * tables.states + atom.cpu().numpy()
+        jumps = np.arange(pairs)[:, None, None] * model.states + atom.cpu().numpy()
         reward = (piece * put(rules.payoff.at(jumps))).sum(1)
         scatter_sum(reward, 0, put(row)[:, None], chance * put(rows.payoff)[:, None])
     reward = (
-        reward.view(*tables.allowed.shape, n) + put(np.where(tables.allowed, 0, -np.inf))[..., None]
+        reward.view(*model.allowed.shape, n) + put(np.where(model.allowed, 0, -np.inf))[..., None]
     )
-    doubt = left[:, -1].amax(0) + rounding(tables.states + tables.pieces, EPSILON)
+    doubt = left[:, -1].amax(0) + rounding(model.states + model.pieces, EPSILON)
     moves = put(row)[:, None], put(rows.successor), chance
     places = atom.mul_(n).add_(torch.arange(n, device=key.device))
-    return FlatMDPs(*moves, places, piece, reward, tables.discount, doubt)
+    return FlatMDPs(*moves, places, piece, reward, model.discount, doubt)
 
 
 def _dirichlets(concentration: Tensor, urn: Tensor, key: Tensor) -> Tensor:
-    """[C, n] draws of all urns at once, from the concentration [C] and the urn of each colour."""
+    """[C, n] draws of all urns at once, from the concentration [C] and the urn of each category."""
     shapes = concentration.clamp(sampling.SMALLEST, sampling.LARGEST) * (concentration > 0)
     size, boost = (
         x[:, 0].double() for x in sampling.gammas(shapes.float()[:, None, None], key[None])
@@ -133,14 +133,14 @@ def _dirichlets(concentration: Tensor, urn: Tensor, key: Tensor) -> Tensor:
 
 
 def bracket(
-    mdps: Solvable, steps: int | None, ceiling: float, tolerance: float
+    mdps: Solvable, steps: int | None, effective_horizon: float, tolerance: float
 ) -> tuple[Tensor, Tensor]:
     """[S, n] bounds on the optimal values with `steps` left, by the method of `solving`."""
     values, discount = torch.zeros_like(mdps.reward[:, 0]), mdps.discount
     if steps is not None:
         for _ in range(steps):
             values = mdps.action_values(values).amax(1)
-        noise = mdps.doubt * (2 + ceiling) * ceiling / max(discount, EPSILON)
+        noise = mdps.doubt * (2 + effective_horizon) * effective_horizon / max(discount, EPSILON)
         return values - noise, values + noise
     for sweep in reversed(range(min(sweeps_needed(discount, tolerance), MAX_SWEEPS))):
         fresh, policy = mdps.action_values(values).max(1)
@@ -158,7 +158,7 @@ def bracket(
 
 def sums_of(
     mdps: Solvable,
-    tables: Tables,
+    model: Model,
     nodes: Hyperstates,
     mean: tuple[Array | None, Array],
     request: Request,
@@ -170,7 +170,7 @@ def sums_of(
     """
     put: Any = arrays_on(mdps.reward.device).put
     shape, (policy, mean_values) = (len(nodes), mdps.reward.shape[2] // len(nodes)), mean
-    rule = tables.horizon and int(nodes.steps[0]) - 1, tables.ceiling, request.tolerance
+    rule = model.horizon and int(nodes.steps[0]) - 1, model.effective_horizon, request.tolerance
     least, above = bracket(mdps, *rule)
     below, control = torch.zeros_like(above), None
     if policy is not None:
@@ -185,4 +185,4 @@ def sums_of(
     )
     twin = None if nodes.twin is None else put(nodes.twin)
     valued = Valued(best, fixed, (above - least)[0].view(shape), control, put(mean_values.T), twin)
-    return torch.cat(summarise(valued, request, tables.ceiling)).T
+    return torch.cat(summarise(valued, request, model.effective_horizon)).T

@@ -28,14 +28,14 @@ def control_of(action_values: Tensor, control: Control) -> Tensor:
     return (wide * wide.new_tensor(control.weight)[..., None]).sum((0, 1)) - control.centre
 
 
-def summarise(valued: Valued, request: Request, ceiling: float) -> list[Tensor]:
+def summarise(valued: Valued, request: Request, effective_horizon: float) -> list[Tensor]:
     """The columns [width, N] of `Sums`, but for those of the children."""
     wide = precise(valued.best.device)
     parts = valued.best, valued.fixed, valued.error, valued.mean
     best, fixed, error, mean = (part.to(wide).double() for part in parts)
     top, fixed = best.amax(0), fixed.clamp(min=request.least)
     upper, leaf = (
-        top.clamp(max=min(ceiling, request.most)),
+        top.clamp(max=min(effective_horizon, request.most)),
         torch.arange(best.shape[1], device=wide),
     )
     lower = fixed[greedy(mean[None])[0], leaf] * request.lower

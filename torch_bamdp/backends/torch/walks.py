@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ...model import sampling
 from ...model.checks import Array
-from ...model.tables import Tables
+from ...model.model import Model
 from ...model.urns import Hyperstates
 from ..interface import OWN_CHOICE, Walks
 from .sums import scatter_sum
@@ -22,16 +22,16 @@ class Walker:
     """The rows of some hyper-states on a device, with what each expects of its first draw."""
 
     def __init__(
-        self, tables: Tables, nodes: Hyperstates, walks: Walks, device: torch.device
+        self, model: Model, nodes: Hyperstates, walks: Walks, device: torch.device
     ) -> None:
-        self.tables, self.nodes, self.walks, self.device = tables, nodes, walks, device
-        rows, rules, pairs = tables.rows(nodes), tables.rules, tables.allowed.size
+        self.model, self.nodes, self.walks, self.device = model, nodes, walks, device
+        rows, rules, pairs = model.rows(nodes), model.rules, model.allowed.size
         row = np.repeat(np.arange(len(rows.unlisted)), np.diff(rows.start))
         flat, listed = (
-            rows.unlisted * tables.states,
+            rows.unlisted * model.states,
             np.bincount(row, rows.count, len(rows.unlisted)),
         )
-        values = np.broadcast_to(walks.values, (len(nodes), tables.states))
+        values = np.broadcast_to(walks.values, (len(nodes), model.states))
         means = (np.tile(rules.mean_payoff, len(nodes)), values.mean(1).repeat(pairs))
         moves = (rows.payoff, values[row // pairs, rows.successor])
         sums = [
@@ -49,14 +49,14 @@ class Walker:
         self.successor, self.payoff = (put(np.append(x, 0)) for x in (rows.successor, rows.payoff))
         self.reward, self.ahead, self.odds, self.values = map(put, (*sums, rows.odds, values))
         self.policy = put(np.broadcast_to(walks.policy, values.shape)).long()
-        self.tape, self.learns, self.bernoulli = map(
-            put, (rules.tape, rules.learns, rules.bernoulli)
+        self.urn_id, self.learns, self.bernoulli = map(
+            put, (rules.urn_id, rules.learns, rules.bernoulli)
         )
 
     def walk(self, node: Array, first: Array, draws: slice) -> Array:
         """[len(node), n] returns of the samples `draws`."""
-        tables, walks, nodes, n = (
-            self.tables,
+        model, walks, nodes, n = (
+            self.model,
             self.walks,
             self.nodes[node],
             draws.stop - draws.start,
@@ -67,15 +67,17 @@ class Walker:
             self._put(x.repeat(n)) for x in (node, nodes.state, first, nodes.steps)
         )
         steps, top = min(walks.steps, int(nodes.steps.max())), float(walks.values.max())
-        tapes, slots, states, ones = key.new_zeros(4, len(key), steps)
+        urn_ids, slots, states, ones = key.new_zeros(4, len(key), steps)
         total, taken = self.total.new_zeros(2, len(key))
         for step in range(steps):
             action = self.policy[own, state].where((action == OWN_CHOICE) | (step > 0), action)
-            pair = state * tables.actions + action
-            row, tape = own * tables.allowed.size + pair, self.tape[pair]
-            run, when = (tapes[:, :step] == tape[:, None]).nonzero().T  # earlier draws of this urn
+            pair = state * model.actions + action
+            row, urn_id = own * model.allowed.size + pair, self.urn_id[pair]
+            run, when = (
+                (urn_ids[:, :step] == urn_id[:, None]).nonzero().T
+            )  # earlier draws of this urn
             visits = torch.bincount(run, minlength=len(key))
-            word = sampling.derive(key, (visits << 32) + tape)
+            word = sampling.derive(key, (visits << 32) + urn_id)
             lot, jump, pay = (sampling.fine_uniforms(word, k) for k in range(3))
 
             counted = self.learns[pair[run]]
@@ -90,7 +92,7 @@ class Walker:
                 reward = alpha / (self.odds[row].sum(1) + visits) * self.bernoulli[pair]
                 ones[:, step] = pay < reward
 
-            slot, state = self._fresh(row, lot * weight), (jump * tables.states).long()
+            slot, state = self._fresh(row, lot * weight), (jump * model.states).long()
             if len(run):
                 earlier = (
                     (lot * weight - self.total[row])
@@ -103,12 +105,12 @@ class Walker:
                 source = when[(visits.cumsum(0) - visits + earlier)[repeats]]
                 slot[repeats], state[repeats] = slots[repeats, source], states[repeats, source]
             state = self._outcome(row, pair, slot, state)[0]
-            tapes[:, step], slots[:, step], states[:, step] = tape, slot, state
+            urn_ids[:, step], slots[:, step], states[:, step] = urn_id, slot, state
 
-            later = tables.discount ** (step + 1) * (step + 1 < left).double()
+            later = model.discount ** (step + 1) * (step + 1 < left).double()
             luck = later * (self.values[own, state] - expected)
             taken += luck.where(taken + later * (top - expected) <= walks.luck, 0)
-            total += tables.discount**step * reward * (step < left)
+            total += model.discount**step * reward * (step < left)
         return (total - taken).view(len(node), n).cpu().numpy()
 
     def _fresh(self, row: Tensor, weight: Tensor) -> Tensor:
@@ -127,8 +129,8 @@ class Walker:
         place, is_jump = self.start[row] + slot.clamp(min=0), slot == _JUMP
         paid, jumps = self.payoff[place], is_jump.nonzero()[:, 0]
         if len(jumps):
-            moves = (pair * self.tables.states + state)[jumps].cpu().numpy()
-            paid[jumps] = self._put(self.tables.rules.payoff.at(moves))
+            moves = (pair * self.model.states + state)[jumps].cpu().numpy()
+            paid[jumps] = self._put(self.model.rules.payoff.at(moves))
         return state.where(is_jump, self.successor[place]), paid
 
     def _put(self, array: Array) -> Tensor:

@@ -12,14 +12,14 @@ from torch import Tensor
 from ...model.arrays import arrays_of, arrays_on
 from ...model.checks import Array
 from ...model.index import Index
+from ...model.model import Model
 from ...model.passes import Edges, Passes
 from ...model.sampling import FLOOR
-from ...model.slot_tables import SlotTables
-from ...model.tables import Tables
+from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
 from ..costs import run_cost
 from ..interface import Backend, Request, Rollouts, Sums, Walks, solver_tolerance
-from ..pace import LAUNCH_SECONDS, Pace, pace_of
+from ..profile import LAUNCH_SECONDS, DeviceProfile, profile_of
 from ..torch.backend import TensorBackend
 from ..torch.flat import Solvable
 from . import bandit, flat, graphs, launching, rollouts, sums, walks
@@ -41,46 +41,46 @@ class WarpBackend(TensorBackend):
 
     learns_on_walks = True
 
-    def __init__(self, tables: Tables, device: torch.device) -> None:
-        super().__init__(tables, device)
+    def __init__(self, model: Model, device: torch.device) -> None:
+        super().__init__(model, device)
         launching.start()
-        on_cpu = Pace(launching.CPU_SLOWNESS, round_work=0)
-        self.pace = pace_of(device) if device.type == "cuda" else on_cpu
+        on_cpu = DeviceProfile(launching.CPU_SLOWNESS, round_work=0)
+        self.profile = profile_of(device) if device.type == "cuda" else on_cpu
         self.xp, self._dtype = arrays_on(device), torch.float32 if self.single else torch.float64
-        self._parts, self._placed = Parts(device, self.pace), dict[Any, Any]()
+        self._parts, self._placed = Parts(device, self.profile), dict[Any, Any]()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return WarpBackend, (self.tables, self.device)
+        return WarpBackend, (self.model, self.device)
 
     def evaluator(self, request: Request) -> Evaluator:
-        assert isinstance(self.tables, SlotTables)
-        return Evaluator(self.tables, request, self._dtype, self._parts, self._placed)
+        assert isinstance(self.model, SlotModel)
+        return Evaluator(self.model, request, self._dtype, self._parts, self._placed)
 
     @cached_property
     def _rollouts(self) -> RolloutKernels:
-        assert isinstance(self.tables, SlotTables)
-        return RolloutKernels(self.tables, self._dtype, self._parts)
+        assert isinstance(self.model, SlotModel)
+        return RolloutKernels(self.model, self._dtype, self._parts)
 
     @cached_property
     def _lists(self) -> ListKernels:
-        return ListKernels(self.tables, self._parts)
+        return ListKernels(self.model, self._parts)
 
     @cached_property
     def _host(self) -> Backend:
         if not find_spec("numba"):
-            return WarpBackend(self.tables, torch.device("cpu"))
+            return WarpBackend(self.model, torch.device("cpu"))
         from ..numba.backend import NumbaBackend
 
-        return NumbaBackend(self.tables, torch.device("cpu"))
+        return NumbaBackend(self.model, torch.device("cpu"))
 
     def runner(self, runs: Rollouts | Walks) -> Backend:
         """A run is one thread's work, and nothing can stop it. So long ones go to the host."""
-        seconds = run_cost(self.tables, runs) * _THREAD_SECONDS[type(runs)]
+        seconds = run_cost(self.model, runs) * _THREAD_SECONDS[type(runs)]
         return self._host if self.device.type == "cuda" and seconds > LAUNCH_SECONDS else self
 
     def prepare(self, *methods: str) -> None:
         files = {
-            "evaluate": sums if isinstance(self.tables, SlotTables) else flat,
+            "evaluate": sums if isinstance(self.model, SlotModel) else flat,
             "roll_out": rollouts,
             "walk": walks,
             **dict.fromkeys(("index", "passes"), graphs),
@@ -88,8 +88,8 @@ class WarpBackend(TensorBackend):
         }
         for method in files.keys() & methods:
             launching.load(files[method], self.device)
-        if "evaluate" in methods and isinstance(self.tables, SlotTables):
-            self.evaluator(Request(1, solver_tolerance(self.tables))).load()
+        if "evaluate" in methods and isinstance(self.model, SlotModel):
+            self.evaluator(Request(1, solver_tolerance(self.model))).load()
 
     def index(self, names: Array, first: int = 0) -> Index:
         if arrays_of(names) is self.xp:
@@ -102,14 +102,14 @@ class WarpBackend(TensorBackend):
         return super().passes(edges)
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
-        if not isinstance(self.tables, SlotTables):
+        if not isinstance(self.model, SlotModel):
             return self._evaluate_flat(nodes, request)
         return self.evaluate_each(nodes, np.full(len(nodes), request.samples), request)
 
     def evaluate_each(self, nodes: Hyperstates, samples: Array, request: Request) -> Sums:
-        if not isinstance(self.tables, SlotTables):
+        if not isinstance(self.model, SlotModel):
             return super().evaluate_each(nodes, samples, request)
-        return Sums(self.evaluator(request).evaluate(nodes, samples), self.tables.actions)
+        return Sums(self.evaluator(request).evaluate(nodes, samples), self.model.actions)
 
     def _flat_drawer(self, nodes: Hyperstates) -> Callable[[Tensor], Solvable]:
         rows = self._lists.rows_of(nodes)
@@ -117,7 +117,7 @@ class WarpBackend(TensorBackend):
 
     def _flat_batches(self, nodes: Hyperstates) -> list[Array]:
         """With a horizon, MDPs are solved together only if they have the same steps left."""
-        steps = nodes.steps * (self.tables.horizon is not None)
+        steps = nodes.steps * (self.model.horizon is not None)
         return [np.flatnonzero(steps == left) for left in np.unique(steps)]
 
     def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
@@ -134,7 +134,7 @@ class WarpBackend(TensorBackend):
         given, out = self.xp.put(arms), self.xp.empty(arms.shape[1])
 
         def run(part: slice, work: Tensor) -> None:
-            arguments = given[:, part], self.tables.discount, work, out[part]
+            arguments = given[:, part], self.model.discount, work, out[part]
             launch(bandit.look_ahead, work.shape[1], _PULL * depth**2, self.device, *arguments)
 
         self._with_scratch(len(out), depth + 1, run)

@@ -1,4 +1,4 @@
-"""Random words and gamma draws, one at a time. The methods are those of `model.sampling`."""
+"""Random words and gamma draws, one at a time. The methods are those of `packed.sampling`."""
 
 import math
 from typing import Any
@@ -25,9 +25,9 @@ def derive(key: wp.uint64, counter: Any) -> wp.uint64:
 
 
 @wp.func
-def visit_word(key: wp.uint64, tape: int, visits: int) -> wp.uint64:
+def visit_word(key: wp.uint64, urn_id: int, visits: int) -> wp.uint64:
     """The word that a run reads on one visit to an urn, whatever came before."""
-    return derive(key, (wp.int64(visits) << wp.int64(32)) + wp.int64(tape))
+    return derive(key, (wp.int64(visits) << wp.int64(32)) + wp.int64(urn_id))
 
 
 @wp.func

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...model.belief import NO_URN
 from ...model.checks import Array
-from ...model.slot_tables import SlotTables
+from ...model.slots import SlotModel
 from ...model.urns import Urns
 
 
@@ -54,42 +54,42 @@ class Ellpack:
         return len(np.unique(row * self.states + following)) < len(row)
 
 
-def ellpack_of(tables: SlotTables) -> Ellpack:
+def ellpack_of(model: SlotModel) -> Ellpack:
     def by_row(table: Array) -> Array:
         """[S, A, …] as […, rows]."""
         return table.T.reshape(*table.shape[2:], -1)
 
-    moves, rewards = tables.move_urns, tables.reward_urns
-    urn = by_row(moves.urn if moves else np.full(tables.count.shape, NO_URN))
+    moves, rewards = model.move_urns, model.reward_urns
+    urn = by_row(moves.urn if moves else np.full(model.count.shape, NO_URN))
     is_drawn, first = urn != NO_URN, np.empty(len(urn), int)
     drawn, first[is_drawn] = _in_order(urn[is_drawn])
     entries = [np.empty(0, int)]
     if moves:
-        entries.append(_entries(moves, drawn, moves.colour[drawn] >= 0))
+        entries.append(_entries(moves, drawn, moves.category[drawn] >= 0))
     if rewards:
-        pair = by_row(np.arange(len(urn)).reshape(tables.count.shape))
+        pair = by_row(np.arange(len(urn)).reshape(model.count.shape))
         entries.append(_entries(rewards, pair, np.ones((len(pair), rewards.slots), bool)))
     entry = np.concatenate(entries)
-    known, column = _in_order(by_row(tables.chance * tables.possible).T[~is_drawn])
+    known, column = _in_order(by_row(model.chance * model.possible).T[~is_drawn])
     first[~is_drawn] = len(entry) + column
     return Ellpack(
-        successor=by_row(tables.successor).ravel(),
-        payoff=by_row(tables.payoff).ravel(),
-        count=by_row(tables.count),
+        successor=by_row(model.successor).ravel(),
+        payoff=by_row(model.payoff).ravel(),
+        count=by_row(model.count),
         first=first,
         step=np.where(is_drawn, len(drawn), len(known)),
-        allowed=by_row(tables.allowed),
-        bernoulli=by_row(tables.bernoulli),
+        allowed=by_row(model.allowed),
+        bernoulli=by_row(model.bernoulli),
         entry=entry,
         known=np.append(known.T, 0),
         move_urns=len(drawn),
         reward_urns=len(urn) if rewards else 0,
-        entries=len(tables.prior),
-        states=tables.states,
-        actions=tables.actions,
-        slots=tables.slots,
-        paid_by_move=tables.paid_by_move,
-        discount=tables.discount,
+        entries=len(model.prior),
+        states=model.states,
+        actions=model.actions,
+        slots=model.slots,
+        paid_by_move=model.paid_by_move,
+        discount=model.discount,
     )
 
 

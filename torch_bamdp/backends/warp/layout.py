@@ -14,13 +14,13 @@ Own: TypeAlias = wp.array[Any]  # in the precision of the work
 
 
 @wp.struct
-class Model:
+class Packed:
     """Its payoffs are passed beside it, in the precision of the work."""
 
     start: Ints
     successor: Ints
     offset: Ints
-    tape: Ints
+    urn_id: Ints
     bernoulli: Flags
     allowed: Flags
     first: Ints
@@ -48,7 +48,7 @@ class Rules:
     exception: Doubles
     mean_payoff: Doubles
     learns: Flags
-    tape: Ints
+    urn_id: Ints
     bernoulli: Flags
     allowed: Flags
     terminal: Flags

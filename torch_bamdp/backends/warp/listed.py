@@ -10,8 +10,8 @@ from torch import Tensor
 
 from ...model.arrays import HOST, arrays_on
 from ...model.checks import Array
-from ...model.flat_tables import FlatTables
-from ...model.tables import Tables
+from ...model.flat_model import FlatModel
+from ...model.model import Model
 from ...model.urns import Hyperstates
 from ..costs import walk_cost
 from ..interface import Walks, learner_discount
@@ -55,24 +55,24 @@ class ListedMDPs:
 
 
 class ListKernels:
-    def __init__(self, tables: Tables, parts: Parts) -> None:
-        self.tables, self.parts = tables, parts
+    def __init__(self, model: Model, parts: Parts) -> None:
+        self.model, self.parts = model, parts
         self.device, self.xp = parts.device, arrays_on(parts.device)
 
     @cached_property
     def _rules(self) -> Any:
-        return struct_of(layout.Rules, rules_of(self.tables), self.device)
+        return struct_of(layout.Rules, rules_of(self.model), self.device)
 
     def rows_of(self, nodes: Hyperstates) -> Any:
-        return struct_of(layout.Lists, lists_of(self.tables.rows(nodes)), self.device)
+        return struct_of(layout.Lists, lists_of(self.model.rows(nodes)), self.device)
 
     def draw(self, rows: Any, key: Tensor) -> ListedMDPs:
         """One MDP for each key [N, n], from the rows of N nodes."""
-        tables, device, xp = self.tables, self.device, self.xp
-        assert isinstance(tables, FlatTables)
-        room: Any = xp.empty((tables.allowed.size, key.numel()), int)
+        model, device, xp = self.model, self.device, self.xp
+        assert isinstance(model, FlatModel)
+        room: Any = xp.empty((model.allowed.size, key.numel()), int)
         given, threads = (self._rules, rows), room.numel()
-        launch(flat.measure_rows, threads, _MEASURING, device, *given, tables.pieces, key, room)
+        launch(flat.measure_rows, threads, _MEASURING, device, *given, model.pieces, key, room)
         stops = room.view(-1).cumsum(0).view(room.shape)
         moves, starts = int(stops[-1, -1]), stops - room
         if moves >= 2**31:
@@ -81,12 +81,12 @@ class ListKernels:
         reward, remainder = room.new_empty(2, *room.shape, dtype=torch.float64)
         lists: Any = starts, stops, successor, chance
         launch(flat.draw_rows, threads, _DRAWING, device, *given, key, *lists, reward, remainder)
-        doubt = remainder.amax(0) + rounding(tables.states + tables.pieces, EPSILON)
-        reward = reward.view(*tables.allowed.shape, -1)
-        return ListedMDPs(starts, stops, successor, lists[-1], reward, tables.discount, doubt)
+        doubt = remainder.amax(0) + rounding(model.states + model.pieces, EPSILON)
+        reward = reward.view(*model.allowed.shape, -1)
+        return ListedMDPs(starts, stops, successor, lists[-1], reward, model.discount, doubt)
 
     def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
-        xp, tables, device = self.xp, self.tables, self.device
+        xp, model, device = self.xp, self.model, self.device
         job, whole_rows, real_rows = self._walking(walks)
         places = [x[node] for x in (nodes.state, nodes.steps, nodes.key.view(np.int64))]
         extremes = np.stack([walks.values.mean(1), walks.values.max(1)], 1)
@@ -94,7 +94,7 @@ class ListKernels:
         given, inputs = (self._rules, self.rows_of(nodes), job), [xp.put(plain(x)) for x in arrays]
         out, cost = (
             xp.empty(len(node) * walks.samples),
-            walk_cost(tables, walks.steps, walks.window),
+            walk_cost(model, walks.steps, walks.window),
         )
 
         def run(part: slice) -> None:
@@ -108,11 +108,11 @@ class ListKernels:
 
     def _walking(self, walks: Walks) -> tuple[Any, int, int]:
         """What each thread is to do, and the rows of its whole numbers and of its floats."""
-        tables, records = self.tables, walks.steps + 1
-        pairs, changed = tables.allowed.size, tables.states if walks.window else 0
+        model, records = self.model, walks.steps + 1
+        pairs, changed = model.allowed.size, model.states if walks.window else 0
         by_pair = dict.fromkeys(("head", "visits", "ones", "size", "distinct"), pairs)
         by_record = dict.fromkeys(("older", "slot", "state", "times", "path"), records)
         job, whole_rows = regions(Walking, 0, **by_pair, **by_record, stamp=changed)
         job.samples, job.steps, job.window = walks.samples, walks.steps, walks.window
-        job.discount, job.luck, job.values = learner_discount(tables), walks.luck, records
+        job.discount, job.luck, job.values = learner_discount(model), walks.luck, records
         return job, whole_rows, records + changed

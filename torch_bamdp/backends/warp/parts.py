@@ -14,7 +14,7 @@ import torch
 from ...errors import NoRoom
 from ...model.checks import Array
 from ..devices import is_out_of_memory, no_room
-from ..pace import LAUNCH_SECONDS, Pace
+from ..profile import LAUNCH_SECONDS, DeviceProfile
 
 _FREE_SHARE = 0.25  # of a card's free memory, for one launch
 _CPU_BYTES = 2**25
@@ -25,7 +25,7 @@ _LONGEST_STRIDE = 2**31  # bytes between two items of an array, which Warp holds
 @dataclass(frozen=True)
 class Parts:
     device: torch.device
-    pace: Pace
+    profile: DeviceProfile
 
     def run(
         self, cuts: int | Array, bytes_each: int, job: Callable[[slice], None], threads: int = 1
@@ -38,9 +38,9 @@ class Parts:
         before it changes anything.
         """
         places: Any = range(cuts + 1) if isinstance(cuts, int) else cuts
-        room = _CPU_BYTES if self.pace.memory is None else _FREE_SHARE * self.pace.memory
+        room = _CPU_BYTES if self.profile.memory is None else _FREE_SHARE * self.profile.memory
         most = min(int(room / bytes_each), _MOST_ITEMS) * (bytes_each < _LONGEST_STRIDE)
-        first, size = 0, (least := -(-self.pace.threads // threads) or most)
+        first, size = 0, (least := -(-self.profile.threads // threads) or most)
         while first < len(places) - 1:
             last = max(bisect_right(places, places[first] + min(size, most)) - 1, first + 1)
             part, started = slice(int(places[first]), int(places[last])), time.perf_counter()

@@ -1,4 +1,4 @@
-"""Launches the rollouts of the learner on `SlotTables`."""
+"""Launches the rollouts of the learner on `SlotModel`."""
 
 from types import SimpleNamespace
 
@@ -7,37 +7,37 @@ import torch
 
 from ...model.arrays import HOST, arrays_on, tensor_of
 from ...model.checks import Array
-from ...model.slot_tables import SlotTables
+from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
 from ..costs import rollout_cost
 from ..interface import Rollouts, learner_discount, learner_warm_up
-from ..packed import model_of
+from ..packed import packed_of
 from . import launching, layout, rollouts
 from .launching import launch, struct_of
 from .parts import Parts
 
 
 class RolloutKernels:
-    def __init__(self, tables: SlotTables, dtype: torch.dtype, parts: Parts) -> None:
-        self.tables, self.dtype, self.parts = tables, dtype, parts
-        self.xp, plain = arrays_on(parts.device), model_of(tables, np.float64)
+    def __init__(self, model: SlotModel, dtype: torch.dtype, parts: Parts) -> None:
+        self.model, self.dtype, self.parts = model, dtype, parts
+        self.xp, plain = arrays_on(parts.device), packed_of(model, np.float64)
         payoff = tensor_of(plain.payoff).to(parts.device, dtype)
-        self._model = struct_of(layout.Model, plain, parts.device), payoff
-        self._rows = 2 * len(plain.chance) + tables.allowed.size + 2 * tables.states
+        self._packed = struct_of(layout.Packed, plain, parts.device), payoff
+        self._rows = 2 * len(plain.chance) + model.allowed.size + 2 * model.states
 
     def roll_out(self, nodes: Hyperstates, first: Array, runs: Rollouts) -> Array:
-        xp, tables, device = self.xp, self.tables, self.parts.device
+        xp, model, device = self.xp, self.model, self.parts.device
         learning = SimpleNamespace(
-            **vars(runs), warm_up=learner_warm_up(tables), discount=learner_discount(tables)
+            **vars(runs), warm_up=learner_warm_up(model), discount=learner_discount(model)
         )
         job = struct_of(rollouts.Learning, learning, device)
         starts = np.stack([nodes.state, nodes.steps, nodes.key.view(np.int64), first], 1)
         inputs, out = (xp.put(nodes.belief), xp.put(starts)), xp.empty(len(nodes) * runs.samples)
-        cost = rollout_cost(tables, runs.steps)
+        cost = rollout_cost(model, runs.steps)
 
         def run(part: slice) -> None:
             work = launching.scratch(self._rows, part.stop - part.start, self.dtype, device)
-            arguments = *self._model, job, part.start, *inputs, work, out[part]
+            arguments = *self._packed, job, part.start, *inputs, work, out[part]
             launch(rollouts.roll_out[self.dtype], work.shape[1], cost, device, *arguments)
 
         self.parts.run(len(out), self._rows * self.dtype.itemsize, run)

@@ -1,4 +1,4 @@
-"""Draws and solves the MDPs of `SlotTables`: chooses a kernel, and adds up what its teams find.
+"""Draws and solves the MDPs of `SlotModel`: chooses a kernel, and adds up what its teams find.
 
 A node's samples are cut into *bundles*, and those into the groups that the teams take. Groups are
 added up by bundle and bundles by node. A launch holds whole bundles, so no split changes a sum.
@@ -15,7 +15,7 @@ import torch
 from ...model.arrays import arrays_on, tensor_of
 from ...model.checks import Array
 from ...model.sampling import FLOOR
-from ...model.slot_tables import SlotTables
+from ...model.slots import SlotModel
 from ...model.tabulate import once
 from ...model.urns import Hyperstates
 from ..costs import sample_cost
@@ -40,7 +40,7 @@ _NO_CONTROL = Control(np.empty(0), np.empty((0, 0)), 0.0)
 class Evaluator:
     """One request on one problem, as the kernel takes it."""
 
-    tables: SlotTables
+    model: SlotModel
     request: Request
     dtype: torch.dtype
     parts: Parts
@@ -53,12 +53,12 @@ class Evaluator:
     @cached_property
     def _rule(self) -> SimpleNamespace:
         """Sweeps are cheap here, so a round of them counts as one sweep of `schedule`."""
-        tables, tolerance = self.tables, self.request.tolerance
-        unit = rounding(tables.slots, torch.finfo(self.dtype).eps)
+        model, tolerance = self.model, self.request.tolerance
+        unit = rounding(model.slots, torch.finfo(self.dtype).eps)
         period, rounds = 1, 1
-        if tables.horizon is None:
-            period = schedule(tables.states, tables.moves, tables.discount, tolerance)[0]
-            sweeps = min(sweeps_needed(tables.discount, tolerance), MAX_SWEEPS)
+        if model.horizon is None:
+            period = schedule(model.states, model.moves, model.discount, tolerance)[0]
+            sweeps = min(sweeps_needed(model.discount, tolerance), MAX_SWEEPS)
             rounds = min(-(-sweeps // _SWEEPS), period * MAX_IMPROVEMENTS)
         return SimpleNamespace(
             tolerance=tolerance, unit=unit, sweeps=_SWEEPS, period=period, rounds=rounds
@@ -67,7 +67,7 @@ class Evaluator:
     @cached_property
     def fit(self) -> Fit:
         eliminates = self._rule.period < self._rule.rounds
-        return fit_of(once(self.tables, ellpack_of), self.dtype.itemsize, eliminates)
+        return fit_of(once(self.model, ellpack_of), self.dtype.itemsize, eliminates)
 
     @property
     def kernel(self) -> Any:
@@ -76,22 +76,22 @@ class Evaluator:
     @property
     def group(self) -> int:
         """The most samples that a team takes in turn."""
-        sweeps = self.tables.horizon or self._rule.rounds * _SWEEPS
+        sweeps = self.model.horizon or self._rule.rounds * _SWEEPS
         return 1 if self.fit.size == GENERAL else max(min(_GROUP, _GROUP_SWEEPS // sweeps), 1)
 
     def group_bytes(self, has_shared_memory: bool) -> int:
         """The global memory that one group needs."""
         is_shared = has_shared_memory and self.fit.size != GENERAL
         own = 0 if is_shared else self.fit.numbers * self.dtype.itemsize
-        return 8 * Sums.width(self.tables, self.request) + own
+        return 8 * Sums.width(self.model, self.request) + own
 
     @property
     def node_bytes(self) -> int:
         """The global memory that one node needs, however many samples it has."""
-        tables = self.tables
-        policies = 4 * (tables.horizon or 1) * tables.states * self.request.lower
-        beliefs = (3 * 8 + self.dtype.itemsize) * len(tables.prior)
-        return beliefs + policies + 8 * Sums.width(tables, self.request)
+        model = self.model
+        policies = 4 * (model.horizon or 1) * model.states * self.request.lower
+        beliefs = (3 * 8 + self.dtype.itemsize) * len(model.prior)
+        return beliefs + policies + 8 * Sums.width(model, self.request)
 
     def load(self) -> None:
         launching.load(self.kernel.module, self.device, self._threads)
@@ -148,7 +148,7 @@ class Evaluator:
         if launching.is_card(self.device) and self.fit.size != GENERAL:
             shape = (1, 1)
         scratch = self._xp.empty(shape, self.dtype)
-        cost = sample_cost(self.tables) * seating.teams * self.group / threads
+        cost = sample_cost(self.model) * seating.teams * self.group / threads
         arguments = *self._problem, seating, *inputs, is_mean, bundles, scratch, sums
         launch(self.kernel, blocks * threads, cost, self.device, *arguments, block=threads)
 
@@ -162,7 +162,7 @@ class Evaluator:
 
     @cached_property
     def _width(self) -> int:
-        return Sums.width(self.tables, self.request)
+        return Sums.width(self.model, self.request)
 
     @cached_property
     def _threads(self) -> int:
@@ -176,7 +176,7 @@ class Evaluator:
 
     @cached_property
     def _problem(self) -> tuple[Any, ...]:
-        fit, size, packed = self.fit, self.fit.size, once(self.tables, ellpack_of)
+        fit, size, packed = self.fit, self.fit.size, once(self.model, ellpack_of)
         if size not in self.placed:
             places, following = tile_tables(fit, packed)
             tiles = {"tile_place": places, "tile_successor": following, "tiles": fit.tiles}
@@ -186,8 +186,8 @@ class Evaluator:
 
     @cached_property
     def _job(self) -> tuple[Any, Any]:
-        tables, request, rule, device = self.tables, self.request, self._rule, self.device
-        noise, control = rule.unit * (2 + tables.ceiling), request.control or _NO_CONTROL
+        model, request, rule, device = self.model, self.request, self._rule, self.device
+        noise, control = rule.unit * (2 + model.effective_horizon), request.control or _NO_CONTROL
         # One elimination evaluates a policy, so sweeps are wasted where that is cheap.
         sweeps = 0 if rule.period == 1 < rule.rounds else rule.sweeps
         job = struct_of(
@@ -195,11 +195,11 @@ class Evaluator:
             request,
             device,
             is_paired=request.paired is not None,
-            is_finite=tables.horizon is not None,
+            is_finite=model.horizon is not None,
             floor=FLOOR[self.dtype],
             noise=noise,
-            error=noise * tables.ceiling,
-            most=min(tables.ceiling, request.most),
+            error=noise * model.effective_horizon,
+            most=min(model.effective_horizon, request.most),
             optimal=struct_of(layout.SolverRule, rule, device),
             fixed=struct_of(layout.SolverRule, rule, device, sweeps=sweeps),
         )
@@ -208,14 +208,14 @@ class Evaluator:
         return job, struct_of(layout.Control, control, device, row=row, weight=weight[row])
 
     def _inputs(self, nodes: Hyperstates) -> list[Any]:
-        xp, tables, paired = self._xp, self.tables, self.request.paired
-        shape = (len(nodes), tables.horizon or 1, tables.states)
+        xp, model, paired = self._xp, self.model, self.request.paired
+        shape = (len(nodes), model.horizon or 1, model.states)
         if self.request.lower:
             policies = xp.empty(shape, np.int32)
         else:
-            policy = np.zeros(tables.states) if paired is None else paired
+            policy = np.zeros(model.states) if paired is None else paired
             policies = xp.put(policy.astype(np.int32)).expand(shape)
         twin = xp.empty((len(nodes), 0), int) if nodes.twin is None else nodes.twin
         placed = struct_of(layout.Nodes, nodes, self.device, twin=twin, policies=policies)
-        entry = xp.constant(once(tables, ellpack_of).entry)
+        entry = xp.constant(once(model, ellpack_of).entry)
         return [*self._job, placed, tensor_of(nodes.belief[:, entry]).to(self.dtype)]

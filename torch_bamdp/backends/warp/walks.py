@@ -78,7 +78,7 @@ def means(
         total += weight
         reward += weight * rows.payoff[k]
         ahead += weight * value_of(job, run, rows.successor[k])
-    record = run.whole[job.head + rules.tape[pair]]
+    record = run.whole[job.head + rules.urn_id[pair]]
     while record != END:
         times = wp.float64(run.whole[job.times + record])
         slot = run.whole[job.slot + record]
@@ -148,7 +148,7 @@ def outcome(
     start = rows.start[run.base + pair]
     stop = rows.start[run.base + pair + 1]
     left, extra = wp.float64(weight), rules.concentration[pair] - unlisted
-    record = run.whole[job.head + rules.tape[pair]]
+    record = run.whole[job.head + rules.urn_id[pair]]
     while record != END:
         slot = run.whole[job.slot + record]
         times = wp.float64(run.whole[job.times + record])
@@ -181,7 +181,7 @@ def remember(
     rules: Rules, job: Walking, run: Run, pair: int, slot: int, state: int, spare: int
 ) -> None:
     """Count an outcome, in the record `spare` if it is new."""
-    head = job.head + rules.tape[pair]
+    head = job.head + rules.urn_id[pair]
     record = run.whole[head]
     while record != END:
         is_same_state = run.whole[job.state + record] == state
@@ -235,7 +235,7 @@ def walk(
     node = int(start[4])
     key, own = derive(wp.uint64(start[2]), item % samples), node % values.shape[0]
     run = Run()
-    run.base = node * rules.tape.shape[0]
+    run.base = node * rules.urn_id.shape[0]
     run.given = values[own]
     run.whole = whole[:, thread]
     run.real = real[:, thread]
@@ -250,8 +250,8 @@ def walk(
         if step == 1 and first != OWN_CHOICE:
             pair = state * rules.actions + first
         run.whole[job.path + step] = pair
-        visits = job.visits + rules.tape[pair]
-        word = visit_word(key, rules.tape[pair], run.whole[visits])
+        visits = job.visits + rules.urn_id[pair]
+        word = visit_word(key, rules.urn_id[pair], run.whole[visits])
         unlisted = unlisted_weight(rules, rows, job, run, pair, word)
         total, reward, expected = means(rules, rows, job, run, pair, unlisted, level)
         if rules.terminal[state]:

@@ -14,23 +14,23 @@ from scipy.sparse import coo_array
 
 from .checks import Array
 from .flat import Flat
+from .model import Model
 from .rows import Rows, Rules
 from .sampling import is_small, small_share
-from .slot_tables import SlotTables
+from .slots import SlotModel
 from .sparse_array import SparseArray
 from .streams import fingerprint
-from .tables import Tables
 from .urns import Counts, Hyperstates
 
 
 @dataclass(frozen=True, eq=False)
-class FlatTables(Tables):
+class FlatModel(Model):
     flat: Flat
     pieces: int  # the most that the flat part of a drawn row is broken into
-    build_slots: Callable[[], SlotTables]
+    build_slots: Callable[[], SlotModel]
 
     @cached_property
-    def slotted(self) -> SlotTables:
+    def slotted(self) -> SlotModel:
         """The same problem with every slot stored, for the few things that work on nothing else."""
         return self.build_slots()
 
@@ -112,17 +112,17 @@ class FlatTables(Tables):
     def seen(self, counts: Counts, state: Array) -> list[Array]:
         node, entry, amount = _listed(counts)
         seen = []
-        for first, colours in [(0, self.states), (self._odds, 2)][: self.pays]:
-            size = self.actions * colours
+        for first, categories in [(0, self.states), (self._odds, 2)][: self.pays]:
+            size = self.actions * categories
             within = entry - first - state[node] * size
             here = (within >= 0) & (within < size)
             block = np.zeros((len(state), size))
             block[node[here], within[here]] = amount[here]
-            seen.append(block.reshape(len(state), self.actions, colours))
+            seen.append(block.reshape(len(state), self.actions, categories))
         return seen
 
-    def slot_of(self, state: Array, action: Array, colour: Array) -> Array:
-        return colour
+    def slot_of(self, state: Array, action: Array, category: Array) -> Array:
+        return category
 
     def places(self, entries: Array) -> Array:
         return entries

@@ -6,10 +6,10 @@ follows a reward of 1, then of 0, from each arm. They are rewards a step; multip
 
 import numpy as np
 
-from ...backends.interface import Backend
-from ...model.arrays import arrays_of
-from ...model.checks import Array
-from ...model.tables import Tables
+from ..backends.interface import Backend
+from ..model.arrays import arrays_of
+from ..model.checks import Array
+from ..model.model import Model
 
 
 def means(arms: Array) -> Array:
@@ -45,9 +45,9 @@ def best_other(scores: Array) -> Array:
     return xp.where(is_top, xp.row_max(scores * ~is_top)[:, None], xp.row_max(scores)[:, None])
 
 
-def annuity_of(tables: Tables, steps: Array) -> Array | float:
+def annuity_of(model: Model, steps: Array) -> Array | float:
     """With no horizon it is one number, which spares a pass over the arrays."""
-    return tables.ceiling if tables.horizon is None else tables.annuity(steps)
+    return model.effective_horizon if model.horizon is None else model.annuity(steps)
 
 
 def pull_first(backend: Backend, arms: Array, retirement: Array, steps: Array, depth: int) -> Array:
@@ -56,14 +56,14 @@ def pull_first(backend: Backend, arms: Array, retirement: Array, steps: Array, d
     The choice to stop stays open for `depth` pulls; then the better of the two is kept for good.
     That is a policy which can really be followed, so its value is a lower bound.
     """
-    xp, tables = arrays_of(arms), backend.tables
+    xp, model = arrays_of(arms), backend.model
     steps = steps.reshape(-1, *[1] * (retirement.ndim - 1))
-    rows = arms[..., 0], arms[..., 1], retirement, steps, annuity_of(tables, steps - depth)
+    rows = arms[..., 0], arms[..., 1], retirement, steps, annuity_of(model, steps - depth)
     table = xp.empty((len(rows), *retirement.shape))
     for k, row in enumerate(rows):
         table[k] = row
     gain = backend.look_ahead(table.reshape(len(rows), -1), depth).reshape(retirement.shape)
-    return retirement * annuity_of(tables, steps) + gain
+    return retirement * annuity_of(model, steps) + gain
 
 
 def lower_bounds(backend: Backend, arms: Array, steps: Array, depth: int) -> Array:
@@ -74,7 +74,7 @@ def lower_bounds(backend: Backend, arms: Array, steps: Array, depth: int) -> Arr
     """
     xp, after = arrays_of(arms), child_means(arms)
     rest = xp.repeat(best_other(means(arms)), 2).reshape(after.shape)
-    lower = xp.maximum(after, rest) * annuity_of(backend.tables, steps[:, None, None])
+    lower = xp.maximum(after, rest) * annuity_of(backend.model, steps[:, None, None])
     if not depth:
         return lower
     lower = xp.maximum(lower, pull_first(backend, child_arms(arms), rest, steps, depth))

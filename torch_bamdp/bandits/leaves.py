@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...backends.costs import bandit_cost
-from ...backends.interface import Backend
-from ...model.arrays import arrays_of
-from ...model.belief import Property
-from ...model.checks import Array
-from ...model.tables import Tables
-from ...model.urns import Hyperstates
-from ..interface import Evaluation, Leaves
+from ..backends.costs import bandit_cost
+from ..backends.interface import Backend
+from ..bounds.interface import Evaluation, Leaves
+from ..model.arrays import arrays_of
+from ..model.belief import Property
+from ..model.checks import Array
+from ..model.model import Model
+from ..model.urns import Hyperstates
 from . import children
 from .best_arm import BestArmIntegral
 
@@ -27,7 +27,7 @@ class BanditLeaves(Leaves):
     ) -> None:
         super().__init__(backend)
         self.depth, self.ceiling = depth, ceiling
-        self._offered = np.flatnonzero(self.tables.allowed[0])
+        self._offered = np.flatnonzero(self.model.allowed[0])
         if depth:
             backend.prepare("look_ahead")
         if isinstance(ceiling, BestArmIntegral):
@@ -35,42 +35,42 @@ class BanditLeaves(Leaves):
 
     @property
     def cost(self) -> float:
-        return bandit_cost(self.tables)
+        return bandit_cost(self.model)
 
     @property
     def error(self) -> float:
         if isinstance(self.ceiling, BestArmIntegral):
-            return self.ceiling.error * self.tables.ceiling
+            return self.ceiling.error * self.model.effective_horizon
         return 0.0
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
-        xp, arms = nodes.arrays, offered_arms(self.tables, nodes.belief)
+        xp, arms = nodes.arrays, offered_arms(self.model, nodes.belief)
         annuity = self._annuity(nodes, arms.ndim)
         lower = children.lower_bounds(self.backend, arms, nodes.steps - 1, self.depth)
         upper = (self.ceiling(arms) if self.ceiling else xp.full(arms.shape, 1)) * annuity
         return Evaluation(self._by_branch(lower), self._by_branch(upper))
 
     def draw(self, nodes: Hyperstates, wanted: Array) -> Array:
-        arms = offered_arms(self.tables, nodes.belief)
+        arms = offered_arms(self.model, nodes.belief)
         best = self.backend.draw_best_arms(arms.reshape(len(arms), -1), nodes.key)
         return self._by_branch(best * self._annuity(nodes, best.ndim))
 
     def _annuity(self, nodes: Hyperstates, axes: int) -> Array | float:
         """Of the children, ready to broadcast."""
-        return children.annuity_of(self.tables, nodes.steps.reshape(-1, *[1] * (axes - 1)) - 1)
+        return children.annuity_of(self.model, nodes.steps.reshape(-1, *[1] * (axes - 1)) - 1)
 
     def _by_branch(self, values: Array) -> Array:
-        if len(self._offered) == self.tables.actions:
+        if len(self._offered) == self.model.actions:
             return values.reshape(len(values), -1)
         xp = arrays_of(values)
-        full = xp.full((len(values), self.tables.actions, 2), 0)
+        full = xp.full((len(values), self.model.actions, 2), 0)
         full[:, xp.constant(self._offered)] = xp.floats(values).reshape(len(values), -1, 2)
         return full.reshape(len(values), -1)
 
 
-def offered_arms(tables: Tables, belief: Array) -> Array:
+def offered_arms(model: Model, belief: Array) -> Array:
     """[N, arms, 2] the Betas of a bandit's allowed arms."""
     arms = belief.reshape(len(belief), -1, 2)
-    if tables.allowed.all():
+    if model.allowed.all():
         return arms
-    return arms[:, arrays_of(arms).put(np.flatnonzero(tables.allowed[0]))]
+    return arms[:, arrays_of(arms).put(np.flatnonzero(model.allowed[0]))]

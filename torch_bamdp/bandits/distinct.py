@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...model.checks import Array
+from ..model.checks import Array
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ...backends.torch.solving import EPSILON
-from ...model.checks import Array
+from ..backends.torch.solving import EPSILON
+from ..model.checks import Array
 
 MOST_EVIDENCE = 1e10  # beyond this, rounding would hide most of an arm's doubt
 LEAST_LEVEL = 1e-12  # levels keep this far from 0 and 1, so that heights do not underflow

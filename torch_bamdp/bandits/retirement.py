@@ -9,15 +9,15 @@ import math
 
 import numpy as np
 
-from ...backends.torch.solving import EPSILON
-from ...model.checks import Array
+from ..backends.torch.solving import EPSILON
+from ..model.checks import Array
 from .best_rate import BestRate
 from .curves import Curves, Pieces
-from .ladder import FINEST_GRAIN, Timing
+from .time_grid import FINEST_MESH, Timing
 
 _NEVER = 1e-300  # stands for a chance of 0, so that it has a logarithm
 _ROUNDINGS = 8  # for each piece of each arm
-_FIRST_GRAIN = 0.25
+_FIRST_MESH = 0.25
 _LEVELS = 4  # over the root of the grain: what the arm that matters most gets in a round
 _MOST_CONTENDERS = 64  # whose indices one round narrows
 
@@ -65,9 +65,9 @@ class Retirement:
 
     def __init__(self, arms: Array, copies: Array, timing: Timing) -> None:
         endless = Timing(timing.discount)
-        self.curves, self.copies, self.grain = Curves(arms, endless), copies, _FIRST_GRAIN
+        self.curves, self.copies, self.mesh = Curves(arms, endless), copies, _FIRST_MESH
         self._least_tail = self._most_tail = 0.0
-        if beyond := endless.ceiling * timing.discount**timing.steps:
+        if beyond := endless.effective_horizon * timing.discount**timing.steps:
             self._least_tail = beyond * (self.curves.mean.max() - _ROUNDINGS * EPSILON)
             self._most_tail = beyond * (BestRate(arms, copies).upper + _ROUNDINGS * EPSILON)
         self._combine()
@@ -75,9 +75,9 @@ class Retirement:
     @property
     def values(self) -> tuple[Array, Array]:
         """[arms] bounds on the value of starting with each."""
-        ceiling = self.curves.timing.ceiling
-        lower = ceiling * (self._lower.mean - self._lower.losses - self._lower.error)
-        upper = ceiling * (self._upper.mean - self._upper.losses + self._upper.error)
+        effective_horizon = self.curves.timing.effective_horizon
+        lower = effective_horizon * (self._lower.mean - self._lower.losses - self._lower.error)
+        upper = effective_horizon * (self._upper.mean - self._upper.losses + self._upper.error)
         lower = lower - self._most_tail
         return np.maximum(lower, lower.max() - self.losses), upper - self._least_tail
 
@@ -92,22 +92,24 @@ class Retirement:
         each, top = np.arange(len(lower)), upper.argmax()
         rival = np.where(each == top, np.delete(upper, top).max(initial=0), upper[top]).clip(0, 1)
         loss = (rival - curves.lower.at(each, rival)).clip(0) + _ROUNDINGS * EPSILON
-        ceiling = curves.timing.ceiling
-        loss = np.where(lower >= rival, (rival - lower) / ceiling, ceiling * loss)
+        effective_horizon = curves.timing.effective_horizon
+        loss = np.where(
+            lower >= rival, (rival - lower) / effective_horizon, effective_horizon * loss
+        )
         return (loss + (self._most_tail - self._least_tail)).clip(0)
 
     @property
     def next_work(self) -> float:
         """Of the next round, as in `backends.costs`. It is 0 if that could do nothing."""
-        if self.grain < FINEST_GRAIN:
+        if self.mesh < FINEST_MESH:
             return 0
-        return self.curves.work_of(*self._jobs, self.grain)
+        return self.curves.work_of(*self._jobs, self.mesh)
 
     def narrow(self, deadline: float = math.inf) -> None:
         try:
-            self.curves.refine(*self._jobs, self.grain, deadline)
+            self.curves.refine(*self._jobs, self.mesh, deadline)
         finally:
-            self.grain /= 2
+            self.mesh /= 2
             self._combine()
 
     def _combine(self) -> None:
@@ -133,7 +135,7 @@ class Retirement:
         )
         error = (gap * chance).clip(0) * self.copies[arm] * self.curves.can_refine[arm]
         need = np.cbrt(np.bincount(arm, error))
-        counts = (need / (need.max() or 1) * _LEVELS / math.sqrt(self.grain)).astype(int)
+        counts = (need / (need.max() or 1) * _LEVELS / math.sqrt(self.mesh)).astype(int)
         chosen = np.arange(len(need)).repeat(counts)
         rank = np.arange(len(chosen)) - (counts.cumsum() - counts)[chosen]
         weight = np.cbrt(error)

@@ -23,7 +23,7 @@ _ROUND_WORK = 4e6  # as in `costs`: a round is a few hundred launches, at about 
 
 
 @dataclass(frozen=True)
-class Pace:
+class DeviceProfile:
     slowness: float = 1.0  # time for a unit of work, relative to the fused CPU kernels
     numbers: int = HOST_NUMBERS  # in the beliefs that are held on the device at once
     threads: int = 0  # that fill it
@@ -39,13 +39,13 @@ class Pace:
         return max(1 / self.slowness, 1)
 
 
-def pace_of(device: torch.device, slowness: float = 1.0) -> Pace:
+def profile_of(device: torch.device, slowness: float = 1.0) -> DeviceProfile:
     """For kernels that are `slowness` times slower than fused ones."""
     if device.type != "cuda":
-        return Pace(slowness)
+        return DeviceProfile(slowness)
     processors = torch.cuda.get_device_properties(device).multi_processor_count
     free = free_memory(device)
-    return Pace(
+    return DeviceProfile(
         slowness / (_SPEED_A_PROCESSOR * processors),
         min(max(free // _BYTES_A_NUMBER, HOST_NUMBERS), _MOST_NUMBERS),
         _THREADS_A_PROCESSOR * processors,

@@ -6,11 +6,11 @@ a time. It is scored by its regret against the highest θ, which varies far less
 
 import numpy as np
 
-from ...errors import OutOfTime
-from ...model.checks import Array
+from ..errors import OutOfTime
+from ..model.checks import Array
 from . import betas
 from .indices import indices, rough_indices
-from .ladder import Ladder, Timing
+from .time_grid import TimeGrid, Timing
 
 _GRAIN = 0.01  # batches this small cost the policy next to nothing
 _STALE = 0.8  # all indices are found again when the steps left have fallen to this share
@@ -26,23 +26,25 @@ class IndexPolicy:
 
     def __init__(self, arms: Array, timing: Timing, deadline: float) -> None:
         self.arms, self.timing = arms, timing
-        self._ladder = Ladder(timing, _GRAIN, min(arms.sum(1).min(), timing.ceiling))
+        self._ladder = TimeGrid(timing, _GRAIN, min(arms.sum(1).min(), timing.effective_horizon))
         self.first = int(self._indices(arms, timing, deadline).argmax())
         low = max(float(betas.quantile(arms, _UNLIKELY).min()), 0)
         high = min(float(betas.quantile(arms, 1 - _UNLIKELY).max()), 1)
-        self.most = timing.ceiling * max(high - low, _UNLIKELY)
+        self.most = timing.effective_horizon * max(high - low, _UNLIKELY)
         # Less evidence is a wider arm, which is further outside on average.
         wider, levels = betas.limited(arms), np.array([low, 1 - high]).clip(betas.LEAST_LEVEL)
         outside = betas.shortfall(wider, levels[0]) + betas.shortfall(wider[:, ::-1], levels[1])
-        self.error = timing.ceiling * float((outside + 2 * betas.rounding_at(wider.sum(1))).sum())
+        self.error = timing.effective_horizon * float(
+            (outside + 2 * betas.rounding_at(wider.sum(1))).sum()
+        )
 
     @property
     def work_each(self) -> float:
         """Of one run, as in `backends.costs`."""
-        rungs, arms = len(self._ladder.times), len(self.arms)
+        epochs, arms = len(self._ladder.times), len(self.arms)
         refreshes = 1 + np.log(self.timing.steps) / -np.log(_STALE)
         batch = _BATCH_WORK + _INDEX_WORK + _ARM_WORK * arms
-        return float(rungs * batch + min(refreshes, rungs) * arms * _INDEX_WORK)
+        return float(epochs * batch + min(refreshes, epochs) * arms * _INDEX_WORK)
 
     def regrets(self, random: np.random.Generator, runs: int, deadline: float) -> Array:
         timing, times, every = self.timing, self._ladder.times, np.arange(runs)

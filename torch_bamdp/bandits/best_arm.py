@@ -19,11 +19,11 @@ import math
 
 import numpy as np
 
-from ...backends.devices import slices
-from ...backends.interface import VECTOR, Backend
-from ...backends.torch.solving import EPSILON
-from ...model.arrays import HOST, Arrays, arrays_of
-from ...model.checks import Array
+from ..backends.devices import slices
+from ..backends.interface import VECTOR, Backend
+from ..backends.torch.solving import EPSILON
+from ..model.arrays import HOST, Arrays, arrays_of
+from ..model.checks import Array
 from .children import child_arms, means
 
 _MOST_EVIDENCE = 1e9  # beyond this the Beta density loses too many digits

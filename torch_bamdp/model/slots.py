@@ -10,18 +10,18 @@ import numpy as np
 from .arrays import arrays_of
 from .belief import NO_URN, Property
 from .checks import Array
+from .model import Model
 from .rows import Rows, Rules
 from .sampling import is_small, small_share
 from .sparse_array import SparseArray
 from .streams import fingerprint
-from .tables import Tables
 from .urns import Hyperstates, Urns
 
 
 @dataclass(frozen=True, eq=False)
-class SlotTables(Tables):
+class SlotModel(Model):
     successor: Array  # [S, A, K] next state of each slot
-    colour: Array  # [S, A, K] the problem's own number for each slot's outcome; −1 for none
+    category: Array  # [S, A, K] the problem's own number for each slot's outcome; −1 for none
     count: Array  # [S, A] slots in use
     chance: Array  # [S, A, K] mean probability under the prior
     payoff: Array  # [S, A, K] known reward in [0, 1]
@@ -38,7 +38,7 @@ class SlotTables(Tables):
         share = 0.0
         for urns in self.urns:
             shapes = urns.part(self.prior[None])[0]
-            # Any part of an urn's colours may be its support, so none counts towards the total.
+            # Any part of an urn's categories may be its support, so none counts towards the total.
             is_whole = Property.DIRICHLET in urns.belief.properties
             share += small_share(is_small(shapes).sum(1), shapes.sum(1) * is_whole)
         return share
@@ -74,7 +74,7 @@ class SlotTables(Tables):
         return table.reshape(len(entries), math.prod(shape))
 
     @cached_property
-    def tape(self) -> Array:
+    def urn_id(self) -> Array:
         """[S · A] a number that rows share if they share an urn: that of the first of them."""
         pair = np.arange(self.count.size)
         if not self.move_urns:
@@ -88,7 +88,7 @@ class SlotTables(Tables):
         nothing = np.zeros(self.count.shape)
         learns = self.move_urns.urn != NO_URN if self.move_urns else nothing > 0
         flat = nothing.ravel(), SparseArray.of_dense(nothing), nothing.ravel()
-        return Rules(*flat, learns.ravel(), self.tape, self.bernoulli.ravel())
+        return Rules(*flat, learns.ravel(), self.urn_id, self.bernoulli.ravel())
 
     def rows(self, nodes: Hyperstates) -> Rows:
         return self._prior_rows if len(nodes) == 1 and not nodes.counts.any() else self._rows(nodes)
@@ -109,7 +109,7 @@ class SlotTables(Tables):
             if not self.has(Property.DIRICHLET):
                 weights = urns.chances(weights)
             entry = urns.entry[self.possible]
-            count = np.where(entry >= 0, weights.reshape(n, urns.colour.size)[:, entry], count)
+            count = np.where(entry >= 0, weights.reshape(n, urns.category.size)[:, entry], count)
         if urns := self.reward_urns:
             odds = urns.part(nodes.belief).reshape(-1, 2)
         return Rows(
@@ -157,9 +157,9 @@ class SlotTables(Tables):
             for urns in self.urns
         ]
 
-    def slot_of(self, state: Array, action: Array, colour: Array) -> Array:
-        colours = self.colour[state, action]
-        return np.stack([(colours == x[:, None]).argmax(1) for x in colour.T], 1)
+    def slot_of(self, state: Array, action: Array, category: Array) -> Array:
+        categories = self.category[state, action]
+        return np.stack([(categories == x[:, None]).argmax(1) for x in category.T], 1)
 
     def places(self, entries: Array) -> Array:
         return self._places[entries]
@@ -176,8 +176,8 @@ class SlotTables(Tables):
 
     def row_hashes(self, root: Hyperstates) -> Array:
         """Two rows are alike if they have the same urn, or equal urns that are each one's own."""
-        is_shared = np.bincount(self.tape)[self.tape] > 1
-        shared = np.where(is_shared, self.tape, -1).reshape(*self.count.shape, 1)
+        is_shared = np.bincount(self.urn_id)[self.urn_id] > 1
+        shared = np.where(is_shared, self.urn_id, -1).reshape(*self.count.shape, 1)
         columns = [self.successor, self.reward, self.chance, self.allowed[..., None], shared]
         for urns in self.urns:
             columns.append(urns.part(root.belief)[0][urns.urn] * (urns.urn[..., None] != NO_URN))
@@ -188,8 +188,8 @@ class SlotTables(Tables):
     def _places(self) -> Array:
         places, first = [np.empty(0, int)], 0
         for urns in self.urns:
-            count, colours = urns.belief.shape
-            place = first + np.arange(count)[:, None] * colours + urns.colour
-            places.append(np.where(urns.colour >= 0, place, -1).ravel())
-            first += count * colours
+            count, categories = urns.belief.shape
+            place = first + np.arange(count)[:, None] * categories + urns.category
+            places.append(np.where(urns.category >= 0, place, -1).ravel())
+            first += count * categories
         return np.concatenate(places)

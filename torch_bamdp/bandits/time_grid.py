@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...model.checks import Array
-from ...model.tables import annuity
+from ..model.checks import Array
+from ..model.model import annuity
 
 # The states left out have a chance of about the grain over this, for each step that counts.
 _RARITY = 10
-FINEST_GRAIN = 2.0**-24  # from here on, rounding leaves a finer ladder nothing to gain
+FINEST_MESH = 2.0**-24  # from here on, rounding leaves a finer ladder nothing to gain
 _UNFELT = 1e-12  # of a value
 _LONGEST = 2**14  # pulls, over the square of the grain; so a coarse ladder is quick at any horizon
 
@@ -35,29 +35,29 @@ class Timing:
         return self.annuity(self.steps - time)
 
     @cached_property
-    def ceiling(self) -> float:
+    def effective_horizon(self) -> float:
         return float(self.left(0))
 
 
 @dataclass(frozen=True)
-class Ladder:
+class TimeGrid:
     """The times at which an arm's pulls are decided on, called *rungs*.
 
-    A batch is the `grain` times the pulls before it, `earlier` ones included, and at least one.
+    A batch is the `mesh` times the pulls before it, `earlier` ones included, and at least one.
     The ladder ends at the horizon, or where the discount has fallen to the square of the grain.
     Bounds from a ladder are apart in proportion to its grain.
     """
 
     timing: Timing
-    grain: float
+    mesh: float
     earlier: float = 0
 
     @cached_property
     def times(self) -> Array:
         timing, times = self.timing, [0.0]
-        end = min(timing.steps, _LONGEST / self.grain**2)
-        while times[-1] < end and timing.discount ** times[-1] > self.grain**2:
-            batch = max(1, math.floor(self.grain * (self.earlier + times[-1])))
+        end = min(timing.steps, _LONGEST / self.mesh**2)
+        while times[-1] < end and timing.discount ** times[-1] > self.mesh**2:
+            batch = max(1, math.floor(self.mesh * (self.earlier + times[-1])))
             times.append(min(times[-1] + batch, timing.steps))
         return np.array(times)
 
@@ -70,5 +70,5 @@ class Ladder:
 
         The form is that of Bernstein's inequality. It decides only how tight the bounds are.
         """
-        log = math.log(_RARITY * self.timing.ceiling / self.grain)
+        log = math.log(_RARITY * self.timing.effective_horizon / self.mesh)
         return np.sqrt(2 * log * variance) + 2 * log / 3

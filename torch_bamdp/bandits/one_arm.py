@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backends.torch.solving import EPSILON
-from ...model.checks import Array
+from ..backends.torch.solving import EPSILON
+from ..model.checks import Array
 from . import betas
-from .lattice import Lattice, Rung
+from .lattice import Epoch, Lattice
 
 _ROUNDINGS = 8  # of a mean, a level and their difference
 
@@ -32,7 +32,7 @@ class Bracket(NamedTuple):
 class _Step:
     """One rung of the backward pass. Values are [jobs, states], and suppose one more pull."""
 
-    rung: Rung
+    epoch: Epoch
     regret: Array  # the seer's
     leaving: Array  # the regret of leaving instead
     stays_on: Array  # the seer's regret, less that of leaving, once it has seen the next state
@@ -42,9 +42,12 @@ class _Step:
 def bracket(lattice: Lattice) -> Bracket:
     for step in _backward(lattice, with_policy=True):
         start = step
-    ceiling, mean = lattice.ladder.timing.ceiling, betas.mean_of(lattice.arms)
-    gain, slope = start.means[..., 0] / ceiling
-    upper = mean + start.rung.shortfall[:, 0] - start.regret[:, 0] / ceiling
+    effective_horizon, mean = (
+        lattice.time_grid.timing.effective_horizon,
+        betas.mean_of(lattice.arms),
+    )
+    gain, slope = start.means[..., 0] / effective_horizon
+    upper = mean + start.epoch.shortfall[:, 0] - start.regret[:, 0] / effective_horizon
     error = _error(lattice)
     # The slope's own error counts over a range of levels that is at most 1.
     intercept = mean + gain - slope * lattice.level - error - lattice.rounding
@@ -56,20 +59,20 @@ def leaving_times(lattice: Lattice) -> tuple[Array, Array]:
 
     It is free to leave before the first pull. Wherever leaving is not surely best, it stays.
     """
-    ladder = lattice.ladder
-    doubt = 2 * ladder.timing.ceiling * _error(lattice)[:, None]
+    time_grid = lattice.time_grid
+    doubt = 2 * time_grid.timing.effective_horizon * _error(lattice)[:, None]
     choices = [
         (step.regret > step.leaving + doubt, step.stays_on > doubt)
         for step in _backward(lattice, with_policy=False)
     ][::-1]
-    rung, chances, left = lattice.rung(0), np.ones((len(lattice.level), 1)), []
+    epoch, chances, left = lattice.epoch(0), np.ones((len(lattice.level), 1)), []
     for number, (leaves, leaves_after_one) in enumerate(choices):
-        later = lattice.rung(number + 1)
+        later = lattice.epoch(number + 1)
         left.append((chances * leaves).sum(1))
-        chances = lattice.push(number, rung, later, chances * ~leaves)
+        chances = lattice.push(number, epoch, later, chances * ~leaves)
         left.append((chances * leaves_after_one).sum(1))
-        rung, chances = later, chances * ~leaves_after_one
-    times = (ladder.times[:-1, None] + np.arange(2)).ravel()
+        epoch, chances = later, chances * ~leaves_after_one
+    times = (time_grid.times[:-1, None] + np.arange(2)).ravel()
     return times, np.stack(left, 1) * (1 - lattice.rounding[:, None]).clip(0)
 
 
@@ -84,11 +87,15 @@ def _error(lattice: Lattice) -> Array:
 
 def _backward(lattice: Lattice, with_policy: bool) -> Iterator[_Step]:
     """From the last rung but one down to the start. After the last, nothing is gained or lost."""
-    ladder, timing = lattice.ladder, lattice.ladder.timing
-    later = lattice.rung(len(ladder.batches))
+    time_grid, timing = lattice.time_grid, lattice.time_grid.timing
+    later = lattice.epoch(len(time_grid.batches))
     regret, means = np.zeros(later.height.shape), np.zeros((2, *later.height.shape))
-    for number in reversed(range(len(ladder.batches))):
-        rung, time, batch = lattice.rung(number), ladder.times[number], ladder.batches[number]
+    for number in reversed(range(len(time_grid.batches))):
+        epoch, time, batch = (
+            lattice.epoch(number),
+            time_grid.times[number],
+            time_grid.batches[number],
+        )
         forgone = later.shortfall - later.excess  # E (θ − λ)⁺, the regret of a step at λ
         staying = later.shortfall * timing.annuity(batch - 1)
         staying += regret * timing.discount ** (batch - 1)
@@ -98,14 +105,14 @@ def _backward(lattice: Lattice, with_policy: bool) -> Iterator[_Step]:
             left = timing.left(time + batch)
             gain = later.excess * left
             values += [np.maximum(gain, means[0]), np.where(gain >= means[0], left, means[1])]
-        sums = lattice.expect(number, rung, later, values)
+        sums = lattice.expect(number, epoch, later, values)
         means = sums[1:] * timing.discount**batch
         step = _Step(
-            rung,
-            regret=rung.shortfall + timing.discount * sums[0],
-            leaving=(rung.shortfall - rung.excess) * timing.left(time),
+            epoch,
+            regret=epoch.shortfall + timing.discount * sums[0],
+            leaving=(epoch.shortfall - epoch.excess) * timing.left(time),
             stays_on=staying - leaving,
             means=means,
         )
         yield step
-        later, regret = rung, np.minimum(step.regret, step.leaving)
+        later, regret = epoch, np.minimum(step.regret, step.leaving)

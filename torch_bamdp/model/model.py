@@ -5,7 +5,7 @@ written on a forbidden or terminal row can move a bound. Rewards are mapped onto
 kernels see the same numbers whatever the user's units.
 
 An outcome is a slot, paired with a reward of 1 or 0 if rewards have urns of their own. A branch is
-an action with one of its outcomes. `SlotTables` store every slot; `FlatTables` only those that
+an action with one of its outcomes. `SlotModel` store every slot; `FlatModel` only those that
 stand out from a flat prior.
 """
 
@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import arrays_of
-from .belief import Belief, Colours, Property
+from .belief import Belief, Categories, Property
 from .checks import Array
 from .flat import Flat
 from .observations import Observations
@@ -31,7 +31,7 @@ NO_BRANCH = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Tables(ABC):
+class Model(ABC):
     allowed: Array  # [S, A] bool
     terminal: Array  # [S] bool
     discount: float
@@ -90,7 +90,7 @@ class Tables(ABC):
         return self.horizon or ENDLESS
 
     @cached_property
-    def ceiling(self) -> float:
+    def effective_horizon(self) -> float:
         """The largest value there can be, and so the effective horizon."""
         return float(self.annuity(self.steps))
 
@@ -148,11 +148,11 @@ class Tables(ABC):
 
     @abstractmethod
     def seen(self, counts: Counts, state: Array) -> list[Array]:
-        """For each belief, the counts [N, A, colours] of the urns of each state's actions."""
+        """For each belief, the counts [N, A, categories] of the urns of each state's actions."""
 
     @abstractmethod
-    def slot_of(self, state: Array, action: Array, colour: Array) -> Array:
-        """[n, 2] the slots of the problem's own colours [n, 2]."""
+    def slot_of(self, state: Array, action: Array, category: Array) -> Array:
+        """[n, 2] the slots of the problem's own categories [n, 2]."""
 
     @abstractmethod
     def places(self, entries: Array) -> Array:
@@ -183,11 +183,11 @@ class Tables(ABC):
         )
 
     def observe(
-        self, counts: Counts, rows: Array, seen: Observations, drawn: Colours
+        self, counts: Counts, rows: Array, seen: Observations, drawn: Categories
     ) -> tuple[Counts, Array]:
         """`learn` from real observations. Also gives each one's branch, or NO_BRANCH if it has
         two."""
-        slot = self.slot_of(seen.state, seen.action, drawn.colour)
+        slot = self.slot_of(seen.state, seen.action, drawn.category)
         outcome = 2 * slot + (seen.reward == 0)[:, None] if self.pays == 2 else slot
         branch = seen.action[:, None] * self.outcomes + outcome
         k, side = np.nonzero(drawn.weight)

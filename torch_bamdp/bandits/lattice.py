@@ -16,11 +16,11 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ...backends.torch.solving import EPSILON
-from ...errors import OutOfTime
-from ...model.checks import Array
+from ..backends.torch.solving import EPSILON
+from ..errors import OutOfTime
+from ..model.checks import Array
 from . import betas
-from .ladder import Ladder
+from .time_grid import TimeGrid
 
 _SMALLEST = 1e-250  # a state with a smaller height is missed, so that nothing underflows
 _LEAST_BLOCK, _MOST_BLOCK = 8, 32  # outputs of a convolution that one matrix product gives
@@ -34,7 +34,7 @@ _RUNG_WORK, _STATE_WORK, _TAP_WORK = 1e5, 30, 0.15
 
 
 @dataclass(frozen=True)
-class Rung:
+class Epoch:
     """[jobs, states] arrays. The states beyond a job's own window have a height of 0."""
 
     height: Array
@@ -44,24 +44,24 @@ class Rung:
 
 
 class Lattice:
-    def __init__(self, ladder: Ladder, arms: Array, level: Array, deadline: float) -> None:
-        self.ladder, self.arms, self.level, self.deadline = ladder, arms, level, deadline
-        self._first, self._last = _windows(ladder, arms, level)
-        self._first_tap, self._last_tap = _taps(ladder, arms, level)
+    def __init__(self, time_grid: TimeGrid, arms: Array, level: Array, deadline: float) -> None:
+        self.time_grid, self.arms, self.level, self.deadline = time_grid, arms, level, deadline
+        self._first, self._last = _windows(time_grid, arms, level)
+        self._first_tap, self._last_tap = _taps(time_grid, arms, level)
 
     @cached_property
     def rounding(self) -> Array:
         """[jobs] the most relative error of a mean over the whole ladder."""
-        taps = (self._last_tap - self._first_tap).sum(0) + _FIXED_TAPS * len(self.ladder.times)
-        evidence = self.arms.sum(1) + self.ladder.times[-1]
-        kernels = betas.rounding_at(self.ladder.batches).sum()
+        taps = (self._last_tap - self._first_tap).sum(0) + _FIXED_TAPS * len(self.time_grid.times)
+        evidence = self.arms.sum(1) + self.time_grid.times[-1]
+        kernels = betas.rounding_at(self.time_grid.batches).sum()
         return _ROUNDINGS_A_TAP * EPSILON * taps + kernels + 2 * betas.rounding_at(evidence)
 
-    def rung(self, number: int) -> Rung:
+    def epoch(self, number: int) -> Epoch:
         """Heights and distribution functions follow from those of the window's first state."""
         OutOfTime.check(self.deadline)
         first, last = self._first[number, :, None], self._last[number, :, None]
-        level, pulls = self.level[:, None], self.ladder.times[number]
+        level, pulls = self.level[:, None], self.time_grid.times[number]
         successes = first + np.arange(max((last - first).max() + 1, 1))
         a, b = self.arms[:, :1] + successes, self.arms[:, 1:] + (pulls - successes)
         evidence, (first_height, first_chance) = a[:, :1] + b[:, :1], self._anchors[:, number]
@@ -75,33 +75,33 @@ class Lattice:
         np.cumsum(chance, 1, out=chance)
         excess = level - a / evidence
         weight = (height > _SMALLEST) / np.maximum(height, _SMALLEST)
-        return Rung(height, weight, excess, excess * chance + height / evidence)
+        return Epoch(height, weight, excess, excess * chance + height / evidence)
 
-    def expect(self, number: int, rung: Rung, later: Rung, values: list[Array]) -> Array:
+    def expect(self, number: int, epoch: Epoch, later: Epoch, values: list[Array]) -> Array:
         """[values, jobs, states] on this rung, the means of some values on the next."""
         kernel, offset = self._kernel(number)
-        sums = _correlate(kernel, offset, values, later.weight, rung.height.shape[1])
-        return sums * rung.height
+        sums = _correlate(kernel, offset, values, later.weight, epoch.height.shape[1])
+        return sums * epoch.height
 
-    def push(self, number: int, rung: Rung, later: Rung, chances: Array) -> Array:
+    def push(self, number: int, epoch: Epoch, later: Epoch, chances: Array) -> Array:
         """The chances of the next rung's states, from those of this one's."""
         kernel, offset = self._kernel(number)
         offset = 1 - offset - kernel.shape[1]
-        sums = _correlate(kernel[:, ::-1], offset, [chances], rung.height, later.height.shape[1])
+        sums = _correlate(kernel[:, ::-1], offset, [chances], epoch.height, later.height.shape[1])
         return sums[0] * later.weight
 
     @cached_property
     def _anchors(self) -> Array:
         """[2, rungs, jobs] the height and the distribution function of each first state."""
         a = self.arms[:, 0] + self._first
-        b = self.arms[:, 1] + (self.ladder.times[:, None] - self._first)
+        b = self.arms[:, 1] + (self.time_grid.times[:, None] - self._first)
         height = betas.height(a, b, self.level)
         return np.stack([height * (height > _SMALLEST), betas.chance_below(a, b, self.level)])
 
     @cached_property
     def _kernel_anchors(self) -> Array:
         """[rungs − 1, jobs] the binomial chance of each first tap."""
-        batch, level = self.ladder.batches[:, None], self.level
+        batch, level = self.time_grid.batches[:, None], self.level
         height = betas.height(self._first_tap + 1, batch - self._first_tap + 1, level)
         return height * (height > _SMALLEST) / ((batch + 1) * level * (1 - level))
 
@@ -114,63 +114,67 @@ class Lattice:
         offset, level = (first - drift).min(), self.level[:, None]
         taps = drift + np.arange(offset, (last - drift).max() + 1)
         ratio = (
-            (self.ladder.batches[number] + 1 - taps) / np.maximum(taps, 1) * (level / (1 - level))
+            (self.time_grid.batches[number] + 1 - taps)
+            / np.maximum(taps, 1)
+            * (level / (1 - level))
         )
         ratio = np.where(taps > first, ratio * (taps <= last), 1)
         kernel = ratio.cumprod(1) * (taps >= first) * self._kernel_anchors[number, :, None]
         return kernel, int(offset)
 
 
-def work_of(ladder: Ladder, arms: Array, level: Array) -> float:
+def work_of(time_grid: TimeGrid, arms: Array, level: Array) -> float:
     """Of one pass over some jobs, as in `backends.costs`."""
-    return sum(work for _, work in _groups(ladder, arms, level))
+    return sum(work for _, work in _groups(time_grid, arms, level))
 
 
 def lattices(
-    ladder: Ladder, arms: Array, level: Array, deadline: float
+    time_grid: TimeGrid, arms: Array, level: Array, deadline: float
 ) -> Iterator[tuple[Array, Lattice]]:
     """Some of the jobs at a time, each with their lattice."""
-    for jobs, _ in _groups(ladder, arms, level):
-        yield jobs, Lattice(ladder, arms[jobs], level[jobs], deadline)
+    for jobs, _ in _groups(time_grid, arms, level):
+        yield jobs, Lattice(time_grid, arms[jobs], level[jobs], deadline)
 
 
-def _groups(ladder: Ladder, arms: Array, level: Array) -> Iterator[tuple[Array, float]]:
+def _groups(time_grid: TimeGrid, arms: Array, level: Array) -> Iterator[tuple[Array, float]]:
     """Jobs with windows of like size, and their work. A few rungs stand for all."""
-    rungs = len(ladder.times)
-    sample = slice(rungs - 2, None, -max(1, rungs // _SAMPLED_RUNGS))
-    first, last = _windows(ladder, arms, level, sample)
-    first_tap, last_tap = _taps(ladder, arms, level, sample)
+    epochs = len(time_grid.times)
+    sample = slice(epochs - 2, None, -max(1, epochs // _SAMPLED_RUNGS))
+    first, last = _windows(time_grid, arms, level, sample)
+    first_tap, last_tap = _taps(time_grid, arms, level, sample)
     states = np.maximum(last - first + 1, 1)
-    work = rungs * (states * (_STATE_WORK + _TAP_WORK * (last_tap - first_tap))).mean(0)
+    work = epochs * (states * (_STATE_WORK + _TAP_WORK * (last_tap - first_tap))).mean(0)
     size = states.mean(0)
     waiting = np.argsort(-size, kind="stable")
     while len(waiting):
         count = max(1, int(_STATES_AT_ONCE / size[waiting[0]]))
         jobs, waiting = waiting[:count], waiting[count:]
-        yield jobs, rungs * _RUNG_WORK + len(jobs) * work[jobs].max()
+        yield jobs, epochs * _RUNG_WORK + len(jobs) * work[jobs].max()
 
 
 def _windows(
-    ladder: Ladder, arms: Array, level: Array, rungs: slice = slice(None)
+    time_grid: TimeGrid, arms: Array, level: Array, epochs: slice = slice(None)
 ) -> tuple[Array, Array]:
     """[rungs, jobs] the fewest and the most successes that are kept. The start always is."""
-    pulls, evidence, mean = ladder.times[rungs, None], arms.sum(1), betas.mean_of(arms)
+    pulls, evidence, mean = time_grid.times[epochs, None], arms.sum(1), betas.mean_of(arms)
     stretch = (evidence + pulls) / (evidence + 1)  # of a Pólya urn's variance and tails
-    likely = stretch * ladder.reach(pulls * mean * (1 - mean) / stretch)
+    likely = stretch * time_grid.reach(pulls * mean * (1 - mean) / stretch)
     even = (evidence + pulls) * level - arms[:, 0]  # the successes at which the mean is λ
-    near = ladder.reach((evidence + pulls) * level * (1 - level))
+    near = time_grid.reach((evidence + pulls) * level * (1 - level))
     first = np.ceil(np.maximum(pulls * mean - likely, even - near)).clip(0, pulls)
     last = np.floor(np.minimum(pulls * mean + likely, even + near)).clip(-1, pulls)
     return first, np.where(pulls > 0, last, 0)
 
 
 def _taps(
-    ladder: Ladder, arms: Array, level: Array, rungs: slice = slice(None)
+    time_grid: TimeGrid, arms: Array, level: Array, epochs: slice = slice(None)
 ) -> tuple[Array, Array]:
     """[rungs − 1, jobs] the fewest and the most successes of a batch that are kept."""
-    batch, pulls = ladder.batches[rungs, None], ladder.times[:-1][rungs, None]
+    batch, pulls = time_grid.batches[epochs, None], time_grid.times[:-1][epochs, None]
     # A state at the edge of its window has a mean that is not λ.
-    near = ladder.reach(batch * level * (1 - level)) * (1 + np.sqrt(batch / (arms.sum(1) + pulls)))
+    near = time_grid.reach(batch * level * (1 - level)) * (
+        1 + np.sqrt(batch / (arms.sum(1) + pulls))
+    )
     return np.ceil(batch * level - near).clip(0), np.minimum(np.floor(batch * level + near), batch)
 
 

@@ -5,19 +5,18 @@ from typing import Self
 
 import numpy as np
 
-from ..bounds.bandits import betas
-from ..bounds.bandits.curves import Curves
-from ..bounds.bandits.distinct import Distinct
-from ..bounds.bandits.indices import indices
-from ..bounds.bandits.ladder import FINEST_GRAIN, Timing
 from ..model.checks import Array
 from ..model.names import label_of
 from ..model.problem import Problem
 from ..model.urns import Hyperstates
-from . import rates
+from . import betas, rates
+from .curves import Curves
+from .distinct import Distinct
+from .indices import indices
+from .time_grid import FINEST_MESH, Timing
 
 _INDEX_WORK = 2e8  # as in `backends.costs`, for all indices
-_FIRST_GRAIN, _CLOSE_ENOUGH = 0.25, 1e-5  # the second is of the index
+_FIRST_MESH, _CLOSE_ENOUGH = 0.25, 1e-5  # the second is of the index
 _WIDE = 0.1  # of an index's lead on the mean; beyond it the agent's tables guess better
 _LEADERS = 12  # whose indices are narrowed further when the work does not reach to all
 
@@ -58,7 +57,7 @@ class Bandit:
     @property
     def leader_value(self) -> float:
         """Of keeping to the arm with the highest mean for good."""
-        return float(betas.mean_of(self.distinct.arms).max()) * self.timing.ceiling
+        return float(betas.mean_of(self.distinct.arms).max()) * self.timing.effective_horizon
 
     def describe(self, names: tuple[str, ...] | None, credibility: float) -> list[Arm]:
         arms, tail = self.distinct.arms, (1 - credibility) / 2
@@ -95,16 +94,16 @@ def _index_estimates(arms: Array, timing: Timing, lower: Array, upper: Array) ->
 
 def _index_bounds(arms: Array, timing: Timing) -> tuple[Array, Array]:
     """Rounds halve the grain. They take all arms while they can, and then only the leaders."""
-    curves, grain, work = Curves(arms, timing), _FIRST_GRAIN, _INDEX_WORK
+    curves, mesh, work = Curves(arms, timing), _FIRST_MESH, _INDEX_WORK
     while True:
         lower, upper = curves.indices
         wide = np.argsort(-upper, kind="stable")
         wide = wide[(upper - lower > _CLOSE_ENOUGH * upper)[wide]]
         for chosen in (wide, wide[:_LEADERS]):
             jobs = curves.index_levels(chosen)
-            if grain >= FINEST_GRAIN and 0 < (needed := curves.work_of(*jobs, grain)) <= work:
+            if mesh >= FINEST_MESH and 0 < (needed := curves.work_of(*jobs, mesh)) <= work:
                 break
         else:
             return lower, upper.clip(max=1)
-        curves.refine(*jobs, grain)
-        grain, work = grain / 2, work - needed
+        curves.refine(*jobs, mesh)
+        mesh, work = mesh / 2, work - needed

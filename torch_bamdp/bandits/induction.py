@@ -10,10 +10,10 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from ...backends.torch.solving import EPSILON
-from ...errors import OutOfTime
-from ...model.checks import Array
-from .ladder import Timing
+from ..backends.torch.solving import EPSILON
+from ..errors import OutOfTime
+from ..model.checks import Array
+from .time_grid import Timing
 
 _ARRAY_WORK, _STATE_WORK = 4000, 1.5  # as in `backends.costs`, for each arm
 _BYTES_A_STATE, _BYTES_AN_ARRAY = 8, 300
@@ -33,7 +33,7 @@ def induction_bytes(arms: int, steps: int) -> float:
 
 
 def induction_error(timing: Timing) -> float:
-    return _ROUNDINGS * EPSILON * (1 + timing.ceiling) * timing.ceiling
+    return _ROUNDINGS * EPSILON * (1 + timing.effective_horizon) * timing.effective_horizon
 
 
 def action_values(arms: Array, timing: Timing, deadline: float = math.inf) -> Array:

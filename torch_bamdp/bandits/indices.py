@@ -9,18 +9,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...model.checks import Array
+from ..model.checks import Array
 from . import betas
 from .curves import Curves
-from .ladder import Ladder, Timing
 from .lattice import work_of
+from .time_grid import TimeGrid, Timing
 
 _LEAST_POWER, _MOST_POWER = -32, 32  # an arm beyond these takes the bonus of the nearest
 _STEPS_RATIO = 4  # of two tables in a row; a bonus changes slowly with the steps left
 _SIZE = _MOST_POWER - _LEAST_POWER + 1
 # Rounds on the coarse ladder go on while they raise the bonus by a fifth. Each finer ladder then
 # makes one step of Newton's method.
-_COARSE_GRAIN, _STILL_RISING, _FINER_GRAINS = 1 / 4, 1.2, (1 / 8, 1 / 16)
+_COARSE_MESH, _STILL_RISING, _FINER_GRAINS = 1 / 4, 1.2, (1 / 8, 1 / 16)
 _LONG_RUN = 2**16  # steps that count; beyond them the finest ladder would take many seconds
 _LEAST_BONUS = 1e-12  # stands for one that is lost in rounding
 _AHEAD_WORK = 2  # times what is needed now; most of that is fixed, whatever the number of entries
@@ -55,7 +55,7 @@ def rough_indices(arms: Array, timing: Timing) -> Array:
     is z spreads. z² grows as the steps left for each pull so far, and later as their logarithm.
     """
     evidence = arms.sum(-1) + 1
-    squared = np.log1p(_FIRST_SLOPE * (timing.ceiling - 1) / evidence)
+    squared = np.log1p(_FIRST_SLOPE * (timing.effective_horizon - 1) / evidence)
     return np.arcsin(np.sqrt(betas.mean_of(arms))) + np.sqrt(squared / evidence) / 2
 
 
@@ -81,7 +81,7 @@ def _log_bonus(place: Array, timing: Timing, deadline: float) -> Array:
 
 
 def _finer_grains(timing: Timing) -> tuple[float, ...]:
-    return _FINER_GRAINS if timing.ceiling <= _LONG_RUN else _FINER_GRAINS[:-1]
+    return _FINER_GRAINS if timing.effective_horizon <= _LONG_RUN else _FINER_GRAINS[:-1]
 
 
 def _arms_at(entries: Array) -> Array:
@@ -94,7 +94,7 @@ def _with_later(entries: Array, table: Array, timing: Timing) -> Array:
     def work(entries: Array) -> float:
         arms = _arms_at(entries)
         return work_of(
-            Ladder(timing, _finer_grains(timing)[-1]), arms, betas.mean_of(arms).clip(*_LEVELS)
+            TimeGrid(timing, _finer_grains(timing)[-1]), arms, betas.mean_of(arms).clip(*_LEVELS)
         )
 
     most = _AHEAD_WORK * work(entries)
@@ -114,10 +114,10 @@ def _work_out(arms: Array, timing: Timing, deadline: float) -> Array:
     rising = every
     while len(rising):
         before = (curves.lower.index - curves.mean).clip(_LEAST_BONUS)
-        curves.refine(*curves.index_levels(rising), _COARSE_GRAIN, deadline)
+        curves.refine(*curves.index_levels(rising), _COARSE_MESH, deadline)
         rising = np.flatnonzero(curves.lower.index - curves.mean > _STILL_RISING * before)
-    for grain in _finer_grains(timing):
-        curves.refine(*curves.index_levels(every, 1), grain, deadline)
+    for mesh in _finer_grains(timing):
+        curves.refine(*curves.index_levels(every, 1), mesh, deadline)
     rise = (curves.lower.index - curves.mean).clip(0)
     room = betas.mean_of(arms[:, ::-1])
     bonus = np.log1p(rise / curves.mean) - np.log1p(-np.minimum(rise / room, 1 - _LEAST_BONUS))

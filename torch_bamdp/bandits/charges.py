@@ -12,16 +12,16 @@ import math
 
 import numpy as np
 
-from ...backends.torch.solving import EPSILON
-from ...errors import OutOfTime
-from ...model.checks import Array
+from ..backends.torch.solving import EPSILON
+from ..errors import OutOfTime
+from ..model.checks import Array
 from . import betas
 from .curves import Curves
-from .ladder import FINEST_GRAIN, Ladder, Timing
 from .lattice import lattices, work_of
 from .one_arm import leaving_times
+from .time_grid import FINEST_MESH, TimeGrid, Timing
 
-_FIRST_GRAIN = 0.25
+_FIRST_MESH = 0.25
 _LEVELS = 8  # over the grain, so that the two kinds of gap fall together
 _BINS = 24  # of shares. Each keeps its own mean, so few are needed
 _UNLIKELY = 1e-6  # the chance that the best arm's θ is below the first level
@@ -34,28 +34,30 @@ class Charges:
     """`upper` holds for distinct `arms`, of which there are `copies`. A round halves the grain."""
 
     def __init__(self, arms: Array, copies: Array, timing: Timing) -> None:
-        self.copies, self.timing, self.grain = copies, timing, _FIRST_GRAIN
+        self.copies, self.timing, self.mesh = copies, timing, _FIRST_MESH
         self.arms = betas.limited(arms)
         self._highest = Curves(self.arms, timing).indices[1].clip(0, 1)  # N is 0 from there on
-        self.upper = timing.ceiling * float(self._highest.max())
+        self.upper = timing.effective_horizon * float(self._highest.max())
         start = min(betas.quantile(self.arms, _UNLIKELY).max(), self._highest.max())
         self._place_levels(np.array([start, self._highest.max()]), np.array([1, 0]))
 
     @property
     def next_work(self) -> float:
         """Of the next round, as in `backends.costs`. It has two passes, but follows no policy."""
-        if self.grain < FINEST_GRAIN:
+        if self.mesh < FINEST_MESH:
             return 0
         arm, level = self._jobs
-        passes = work_of(Ladder(self.timing, self.grain), self.arms[arm], self._levels[level])
+        passes = work_of(TimeGrid(self.timing, self.mesh), self.arms[arm], self._levels[level])
         return 1.5 * passes + _SUM_WORK * float((1 + np.log2(self.copies[arm])).sum())
 
     def narrow(self, deadline: float = math.inf) -> None:
-        ladder, (arm, level) = Ladder(self.timing, self.grain), self._jobs
+        time_grid, (arm, level) = TimeGrid(self.timing, self.mesh), self._jobs
         own = np.zeros((2, len(arm), _BINS))
-        for jobs, lattice in lattices(ladder, self.arms[arm], self._levels[level], deadline):
+        for jobs, lattice in lattices(time_grid, self.arms[arm], self._levels[level], deadline):
             times, chances = leaving_times(lattice)
-            own[:, jobs] = _binned(self.timing.annuity(times) / self.timing.ceiling, chances)
+            own[:, jobs] = _binned(
+                self.timing.annuity(times) / self.timing.effective_horizon, chances
+            )
         total = _binned(np.zeros(1), np.ones((len(self._levels), 1)))
         for each in np.unique(arm):
             OutOfTime.check(deadline)
@@ -65,9 +67,11 @@ class Charges:
         chance, moment = total.sum(2)
         share = np.concatenate([[1], 1 - chance + moment, [0]])
         levels = np.concatenate([[0], self._levels, [max(self._highest.max(), self._levels[-1])]])
-        error = _ROUNDINGS * EPSILON * (self.copies.sum() + len(ladder.times) + len(levels))
-        self.upper = min(self.upper, self.timing.ceiling * (share[:-1] @ np.diff(levels) + error))
-        self.grain /= 2
+        error = _ROUNDINGS * EPSILON * (self.copies.sum() + len(time_grid.times) + len(levels))
+        self.upper = min(
+            self.upper, self.timing.effective_horizon * (share[:-1] @ np.diff(levels) + error)
+        )
+        self.mesh /= 2
         self._place_levels(levels[1:], share[1:])
 
     def _place_levels(self, levels: Array, share: Array) -> None:
@@ -75,7 +79,7 @@ class Charges:
         width = np.diff(levels)
         fall = abs(np.diff(share)) + _UNSEEN_FALL * width / (width.sum() or 1)
         need = np.append(0, np.sqrt(width * fall).cumsum())
-        even = np.linspace(0, need[-1], int(_LEVELS / self.grain), endpoint=False)
+        even = np.linspace(0, need[-1], int(_LEVELS / self.mesh), endpoint=False)
         found = np.interp(even, need, levels).clip(betas.LEAST_LEVEL, 1 - betas.LEAST_LEVEL)
         self._levels = np.unique(found)
         self._jobs = np.nonzero(self._levels < self._highest[:, None])
@@ -91,7 +95,7 @@ class Charges:
         """The share of two independent times, one after the other."""
         x, y = (moment / np.where(chance > 0, chance, 1) for chance, moment in (first, second))
         x, y = x[:, :, None], y[:, None]
-        both = x + y - x * y * (1 - self.timing.discount) * self.timing.ceiling
+        both = x + y - x * y * (1 - self.timing.discount) * self.timing.effective_horizon
         chances = first[0, :, :, None] * second[0, :, None]
         return _binned(both.reshape(len(both), -1), chances.reshape(len(both), -1))
 

@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...backends.torch.solving import EPSILON
-from ...model.checks import Array
+from ..backends.torch.solving import EPSILON
+from ..model.checks import Array
 from . import betas
-from .ladder import Ladder, Timing
 from .lattice import lattices, work_of
 from .one_arm import bracket
+from .time_grid import TimeGrid, Timing
 
 _FIRST_LEVELS = np.array([-3, -1, 0, 1, 2, 3, 4.5, 7])  # standard deviations above an arm's mean
 _ROUNDINGS = 8  # of a line's value
@@ -53,9 +53,9 @@ class Curves:
     def __init__(self, arms: Array, timing: Timing) -> None:
         self.arms, self.timing, self.mean = arms, timing, betas.mean_of(arms)
         self.can_refine = arms.sum(1) <= betas.MOST_EVIDENCE
-        self._later = 1 - 1 / timing.ceiling  # the share of the steps after the first
+        self._later = 1 - 1 / timing.effective_horizon  # the share of the steps after the first
         each, zero = np.arange(len(arms)), np.zeros(len(arms))
-        first = self.mean / timing.ceiling
+        first = self.mean / timing.effective_horizon
         self._lines = np.hstack([[each, zero, -self.mean], [each, zero + self._later, -first]])
         self._points = np.hstack([[each, zero, self.mean], [each, zero + 1, first + self._later]])
         wider = betas.limited(arms)[:, None]
@@ -69,7 +69,7 @@ class Curves:
     @property
     def indices(self) -> tuple[Array, Array]:
         """[arms] sure bounds on each index."""
-        error = _ROUNDINGS * EPSILON * self.timing.ceiling
+        error = _ROUNDINGS * EPSILON * self.timing.effective_horizon
         return np.maximum(self.lower.index - error, self.mean - EPSILON), self.upper.index + error
 
     def index_levels(self, arm: Array, count: int = 4) -> tuple[Array, Array]:
@@ -81,17 +81,17 @@ class Curves:
         levels = lower + (upper - lower) * np.arange(count) / count
         return arm.repeat(count), levels.ravel()
 
-    def work_of(self, arm: Array, level: Array, grain: float) -> float:
+    def work_of(self, arm: Array, level: Array, mesh: float) -> float:
         arm, level = self._usable(arm, level)
-        return work_of(Ladder(self.timing, grain), self.arms[arm], level)
+        return work_of(TimeGrid(self.timing, mesh), self.arms[arm], level)
 
-    def refine(self, arm: Array, level: Array, grain: float, deadline: float = math.inf) -> None:
+    def refine(self, arm: Array, level: Array, mesh: float, deadline: float = math.inf) -> None:
         """Add the bounds of some jobs. Those that are done by the deadline are kept."""
         arm, level = self._usable(arm, level)
         lines, points = [np.empty((3, 0))], [np.empty((3, 0))]
         try:
-            ladder = Ladder(self.timing, grain)
-            for jobs, lattice in lattices(ladder, self.arms[arm], level, deadline):
+            time_grid = TimeGrid(self.timing, mesh)
+            for jobs, lattice in lattices(time_grid, self.arms[arm], level, deadline):
                 intercept, slope, upper = bracket(lattice)
                 lines.append(np.stack([arm[jobs], slope.clip(0, self._later), -intercept]))
                 points.append(np.stack([arm[jobs], level[jobs], upper]))

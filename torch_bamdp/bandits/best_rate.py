@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model.checks import Array
+from ..model.checks import Array
 from . import betas
 
 _FIRST_LEVELS, _PASSES = 64, 3  # that only show where the levels are needed
