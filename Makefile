@@ -27,8 +27,7 @@ warp-kernels:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.demo: EXTRAS = fast
-.venv/.test: EXTRAS = dev,fast,gpu,gym,cluster
+.venv/.test: EXTRAS = [dev,gpu,gym,cluster]
 .venv/.demo .venv/.test: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt --editable ".[$(EXTRAS)]"
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt --editable ".$(EXTRAS)"
 	touch $@

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from .beliefs.beta import Beta, bandit
     from .beliefs.dirichlet import Dirichlet
     from .beliefs.dynamics import from_dynamics
-    from .bounds.paper import leaf_bounds
     from .bounds.solution import Solution, solve
     from .domains.standard import domain
     from .io.environments import from_gymnasium
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from .planning.plan import plan
     from .planning.result import Plan
     from .plots.figures import plot
+    from .search.sampled import leaf_bounds
     from .simulation.lockstep import simulate
     from .simulation.result import Simulation
 
@@ -62,7 +62,7 @@ _HOMES = {
     "domain": "domains.standard",
     "from_dynamics": "beliefs.dynamics",
     "from_gymnasium": "io.environments",
-    "leaf_bounds": "bounds.paper",
+    "leaf_bounds": "search.sampled",
     "load": "io.files",
     "plan": "planning.plan",
     "plot": "plots.figures",

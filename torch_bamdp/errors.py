@@ -1,7 +1,6 @@
 """The package's errors, and the wording that the messages about bad input share."""
 
 import sys
-import time
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -22,11 +21,6 @@ class NoRoom(InputError):
 
 class OutOfTime(Exception):
     """Internal: a deadline came before some work had anything to report."""
-
-    @classmethod
-    def check(cls, deadline: float) -> None:
-        if time.perf_counter() > deadline:
-            raise cls
 
 
 def unknown(kind: str, given: object, choices: Iterable[str]) -> InputError:

@@ -13,9 +13,9 @@ import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
 from torch_bamdp.backends.interface import Control, Request, Rollouts
 from torch_bamdp.backends.torch.backend import TensorBackend
-from torch_bamdp.bounds.paper import draw_error
+from torch_bamdp.search.sampled import draw_error
 from torch_bamdp.bounds.priced import Relaxation
-from torch_bamdp.certificate.informed import control_error
+from torch_bamdp.bounds.informed import control_error
 from torch_bamdp.model.tabulate import model_of
 
 KINDS = [(True, True), (True, False), (False, True)]  # what is unknown: moves, rewards

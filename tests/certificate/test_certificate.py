@@ -21,9 +21,9 @@ from torch_bamdp.backends import choose_backend
 from torch_bamdp.bounds.sure import SureLeaves
 from torch_bamdp.certificate import judge
 from torch_bamdp.certificate.argument import Argument, Trial
-from torch_bamdp.certificate.inequalities import lower_mean, sums_of
-from torch_bamdp.certificate.reach import reach_limit
-from torch_bamdp.certificate.regrets import GraphRegrets
+from torch_bamdp.bounds.inequalities import lower_mean, sums_of
+from torch_bamdp.bounds.reach import reach_limit
+from torch_bamdp.bounds.regrets import GraphRegrets
 from torch_bamdp.model import streams
 from torch_bamdp.model.tabulate import model_of
 from torch_bamdp.search.loop import Search, Settings
@@ -67,11 +67,11 @@ def test_the_check_fails_on_a_biased_bound(monkeypatch):
 def test_the_mean_bound_keeps_its_risk_on_skewed_samples(samples, chance):
     data = np.random.default_rng(0).random((4000, samples)) < chance
     trial = Trial(None, 0, 0, None, math.inf)
-    mean, slack, _ = lower_mean(
+    mean, radius, _ = lower_mean(
         trial, samples, 1, lambda part: sums_of(data[:, part] * 1.0), 1, 0.1
     )
-    assert (mean - slack > chance).mean() <= 0.1
-    assert samples < 1000 or slack.mean() < 0.04
+    assert (mean - radius > chance).mean() <= 0.1
+    assert samples < 1000 or radius.mean() < 0.04
 
 
 @pytest.mark.parametrize(
@@ -148,5 +148,5 @@ def test_estimates_stop_by_the_papers_rule_but_are_never_certified():
 
 def test_the_mean_bound_holds_with_a_centre_of_0():
     trial = Trial(None, 0, 0, None, math.inf)
-    mean, slack, _ = lower_mean(trial, 64, 1, lambda part: (np.zeros(()), np.zeros(())), 1, 0.1)
-    assert mean == 0 < slack < 0.1
+    mean, radius, _ = lower_mean(trial, 64, 1, lambda part: (np.zeros(()), np.zeros(())), 1, 0.1)
+    assert mean == 0 < radius < 0.1

@@ -4,7 +4,7 @@ import proclimits
 import psutil
 import pytest
 
-from torch_bamdp.planning import memory
+from torch_bamdp.model import memory
 from torch_bamdp.planning.options import Options
 
 

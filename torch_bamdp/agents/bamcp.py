@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..backends.interface import can_fuse
 from ..bounds.known import user_place
-from ..errors import require
-from ..model.belief import Property
 from ..model.checks import Array
 from ..model.observations import Observations
 from ..model.problem import Problem
@@ -29,7 +28,6 @@ class BAMCP(Policy):
 
     def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
-        require("numba", "fast", "The bamcp agent")
         model = self.model
         self.estimates = {"q_table": np.zeros((runs, *model.allowed.shape))}
         self._simulations = options.simulations or _SIMULATIONS
@@ -44,11 +42,11 @@ class BAMCP(Policy):
     def mean_returns(self, runs: Array, nodes: Hyperstates) -> Array:
         """[N, A] of the simulations that began with each action, for rewards in [0, 1]."""
         model = self.model
-        if not isinstance(model, SlotModel) or model.has(Property.DIRICHLET):
+        if can_fuse(model):
             return self._search(runs, nodes, model.rows(nodes), 1)
         each = [(runs[[k]], nodes[[k]]) for k in range(len(runs))]
         return np.concatenate(
-            [self._search(*x, self._drawn(model, x[1]), self._simulations) for x in each]
+            [self._search(*x, self._drawn(model.slotted, x[1]), self._simulations) for x in each]
         )
 
     def observe(self, runs: Array, seen: Observations, branch: Array) -> None:

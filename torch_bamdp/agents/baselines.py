@@ -16,7 +16,6 @@ from ..errors import InputError
 from ..model.checks import Array
 from ..model.observations import Observations
 from ..model.problem import Problem
-from ..model.slots import SlotModel
 from ..model.streams import Stream, best_of, named
 from ..model.urns import Hyperstates
 from .base import USUAL_STEPS, Policy
@@ -31,7 +30,7 @@ class Greedy(Policy):
 
     def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
-        self.placed = user_place(self.model) if isinstance(self.model, SlotModel) else None
+        self.placed = user_place(self.model.slotted) if self.model.is_listed else None
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
         steps = self.model.horizon and int(nodes.steps[0])

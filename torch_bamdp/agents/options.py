@@ -5,7 +5,8 @@ from typing import Any
 
 from ..errors import InputError, unknown
 from ..model.checks import as_real, as_whole
-from ..planning.options import Options, as_options
+from ..model.options import Options
+from ..planning.options import as_options
 
 # The agent that takes each parameter.
 PARAMETERS = {"bonus": "beb", "simulations": "bamcp", "exploration": "bamcp"}

@@ -6,19 +6,16 @@ leave every other family to the tensor backend.
 
 import math
 from functools import cache
-from importlib.util import find_spec
 from typing import Any
 
 from torch import device as Device
 from torch.version import hip
 
 from ..errors import InputError, require, unknown, warn
-from ..model.belief import Property
 from ..model.model import Model
-from ..model.slots import SlotModel
 from .agreement import is_trusted
 from .devices import as_device
-from .interface import Backend
+from .interface import Backend, can_fuse
 from .torch.backend import SLOWNESS, TensorBackend
 
 BACKENDS = "torch", "numba", "warp"
@@ -27,14 +24,9 @@ WORTH_A_DEVICE = 1e9
 CALL_WORK = 1e6  # what the launches, transfers and waits of one call to a GPU cost
 
 
-def _can_fuse(model: Model) -> bool:
-    return not isinstance(model, SlotModel) or model.has(Property.DIRICHLET)
-
-
 def backend_class(name: str) -> type[Backend]:
     """It imports the library that the backend needs."""
     if name == "numba":
-        require("numba", "fast", "The numba backend")
         from .numba.backend import NumbaBackend
 
         return NumbaBackend
@@ -48,7 +40,7 @@ def backend_class(name: str) -> type[Backend]:
 
 def _build(name: str, model: Model, device: Device) -> Backend:
     kind = backend_class(name)
-    is_fit = _can_fuse(model) and (name != "warp" or is_trusted(kind, model, device))
+    is_fit = can_fuse(model) and (name != "warp" or is_trusted(kind, model, device))
     return (kind if is_fit else TensorBackend)(model, device)
 
 
@@ -86,7 +78,7 @@ def choose_backend(
     CPU if it would be done there before a GPU had started and answered each call.
     """
     if device == "auto" and name in ("auto", "torch"):
-        is_fused = name == "auto" and find_spec("numba") and _can_fuse(model)
+        is_fused = name == "auto" and can_fuse(model)
         on_cpu = work * (1 if is_fused else SLOWNESS)
         device = "cpu" if on_cpu < WORTH_A_DEVICE + calls * CALL_WORK else device
     place = check_place(name, device)
@@ -97,7 +89,7 @@ def choose_backend(
     try:
         backend_class(fused)
     except InputError as error:  # it is not installed, or does not import
-        if place.type == "cuda" and _can_fuse(model):
+        if place.type == "cuda" and can_fuse(model):
             _say_what_is_lost(str(error))
         return TensorBackend(model, place)
     return _build(fused, model, place)
@@ -106,7 +98,7 @@ def choose_backend(
 @cache
 def _say_what_is_lost(remedy: str) -> None:
     warn(
-        "The GPU is running plain tensor operations, which are slower than the Warp kernels and "
-        f"have no fast path for the sparse prior and no walks that learn. {remedy}",
+        f"The GPU is running plain tensor operations, which are slower than the Warp kernels and "
+        f"have no fast path for the sparse prior. {remedy}",
         RuntimeWarning,
     )

@@ -24,7 +24,7 @@ from ..model.slots import SlotModel
 from ..model.tabulate import model_of, slot_model_of
 from ..model.urns import Hyperstates
 from .devices import is_out_of_memory
-from .interface import VECTOR, Backend, Request, Rollouts, Walks
+from .interface import VECTOR, Backend, MeanPolicy, Request, Runs
 from .torch.backend import TensorBackend
 
 Maker = Callable[[Model, torch.device], Backend]
@@ -92,27 +92,33 @@ def _evaluation(problem: tuple[Any, ...], make: Maker, device: torch.device) -> 
     return _typical([worst, 0 * worst], _SAMPLES * _SAME_DRAWS * model.effective_horizon)
 
 
-def _runs(method: str, make: Maker, device: torch.device) -> float:
-    model = _small_problem(0.8, None, method == "roll_out")
-    backends, nodes = _both(make, device, model)
-    first = np.arange(_NODES) % model.actions
-    if method == "roll_out":
-        results = [x.roll_out(nodes, first, Rollouts(_SAMPLES, _STEPS, 0.0, 1.0)) for x in backends]
-        return _typical(results, _SAME_DRAWS * model.effective_horizon)
-    values = np.linspace(0, model.effective_horizon, model.states)[None]
-    walks = Walks(VECTOR * _SAMPLES, _STEPS, values, np.zeros(values.shape, int), luck=1.0)
-    found, wanted = (x.walk(nodes, np.arange(_NODES), first, walks) for x in backends)
-    return _apart(found.mean() - wanted.mean(), wanted.var(1).mean(), wanted.size)
+def _runs(problem: Callable[[], Model], make: Maker, device: torch.device) -> float:
+    """Of a learner that solves now and then. The host's kernel reads the same random words."""
+    model = problem()
+    root, first = model.at(0, streams.root_key(0)), np.arange(model.actions)
+    schedule = np.full(2 * _STEPS + 1, 1.0), np.full(2 * _STEPS + 1, 3)
+    policy = MeanPolicy(np.zeros((3, model.states)), *schedule, _STEPS // 2, 3**0.25, 1)
+    runner = make(model, device).runner(policy.cost)
+    host = TensorBackend(model, torch.device("cpu")).host
+    assert host
+    gains = [
+        x.run(root, first, Runs(_SAMPLES, _STEPS, 1), policy).gain for x in (runner or host, host)
+    ]
+    return _typical(gains, _SAME_DRAWS * model.effective_horizon)
 
 
 def _apart(difference: float, variance: float, samples: int) -> float:
     return float(abs(difference) / (_STANDARD_ERRORS * np.sqrt(2 * variance / samples)))
 
 
-def _flat(make: Maker, device: torch.device) -> float:
+def _flat_problem() -> Model:
     rewards = np.random.default_rng(0).random((_FLAT_STATES, 2))
     moves = Dirichlet(np.full((_FLAT_STATES, 2, _FLAT_STATES), 0.5 / _FLAT_STATES))
-    backends, nodes = _both(make, device, model_of(Problem(moves, rewards, 0.5)))
+    return model_of(Problem(moves, rewards, 0.5))
+
+
+def _flat(make: Maker, device: torch.device) -> float:
+    backends, nodes = _both(make, device, _flat_problem())
     found, wanted = (x.evaluate(nodes[:1], Request(_FLAT_SAMPLES, _TOLERANCE)) for x in backends)
     variance = wanted.upper_squared[0] / _FLAT_SAMPLES - (wanted.upper[0] / _FLAT_SAMPLES) ** 2
     differences = np.array([found.upper - wanted.upper, found.lower - wanted.lower])
@@ -170,8 +176,10 @@ CHECKS = [
     Check("draw and solve, with a horizon", {"slots"}, partial(_evaluation, (1, 6, True))),
     Check("draw and solve, 25 × 4", set(), partial(_evaluation, (0.9, None, False, (25, 4, 25)))),
     Check("draw and solve, 70 × 2", set(), partial(_evaluation, (0.9, None, False, (70, 2, 70)))),
-    Check("rollouts of the learner", {"slots"}, partial(_runs, "roll_out")),
-    Check("walks on the urns", {"slots", "flat"}, partial(_runs, "walk")),
+    Check(
+        "runs of the learner", {"slots"}, partial(_runs, partial(_small_problem, 1, _STEPS, True))
+    ),
+    Check("runs of the learner, flat prior", {"flat"}, partial(_runs, _flat_problem)),
     Check("draw and solve, flat prior", {"flat"}, _flat),
     Check("merging and backups", {"slots"}, _graph),
     Check("closed forms of a bandit", {"bandit"}, _bandit),

@@ -8,9 +8,8 @@ import math
 
 from ..model.model import Model
 from ..model.slots import SlotModel
-from .interface import VECTOR, Rollouts, Walks
+from .interface import VECTOR
 
-SECONDS_A_UNIT = 2e-9  # a cautious guess, for time budgets, until something has been timed
 NODE_COST = 1000  # of handing one hyper-state to a backend
 
 
@@ -43,21 +42,17 @@ def sample_group(model: Model) -> int:
     return VECTOR if isinstance(model, SlotModel) else 4
 
 
-def walk_cost(model: Model, steps: int, window: int) -> float:
-    """One walk on the urns."""
-    row = math.log2(2 + steps) / 1.5 + 0.6 * _listed(model) / model.allowed.size  # lists grow
-    return steps * (35 + row * (4 + 1.5 * model.actions * min(window, model.states)))
+def run_cost(model: Model, steps: int, sweeps: float) -> float:
+    """One run of the optimistic learner, which makes so many sweeps in all."""
+    listed, pairs, rows = _listed(model), model.allowed.size, int(model.allowed.sum())
+    records = 0 if isinstance(model, SlotModel) else min(steps, pairs * math.log(2 + steps)) / 2
+    acting = steps * (35 + (rows * 4 + (listed + records)) / model.states)
+    return acting + sweeps * (0.1 * listed + 0.55 * rows + 1.2 * records + 2)
 
 
-def rollout_cost(model: Model, steps: int) -> float:
-    """One rollout of the learner."""
-    return steps * (12 + 2 * model.slots + 0.25 * model.moves + model.allowed.size)
-
-
-def run_cost(model: Model, runs: Rollouts | Walks) -> float:
-    if isinstance(runs, Walks):
-        return walk_cost(model, runs.steps, runs.window)
-    return rollout_cost(model, runs.steps)
+def plain_sweep_cost(model: Model) -> tuple[float, float]:
+    """One of those sweeps in NumPy: for the batch, and for each run in it."""
+    return 1.4e5, 50 * model.allowed.size + 12 * _listed(model)
 
 
 def tape_cost(model: Model, visits: int, steps: int) -> float:

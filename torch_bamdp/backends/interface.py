@@ -1,21 +1,24 @@
 """What every backend computes.
 
 Hyper-states and arms may be on the host or on the backend's device, and results are where they
-were. Rollouts and walks start from the host.
+were. The runs of a learner start from the host.
 """
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from ..model.arrays import HOST, Arrays, arrays_on
+from ..model.belief import Property
 from ..model.checks import Array
 from ..model.index import Index, SortedIndex
 from ..model.model import Model
 from ..model.passes import Edges, LayerPasses, Passes
+from ..model.slots import SlotModel
 from ..model.urns import Hyperstates
 from .profile import HOST_NUMBERS, DeviceProfile
 
@@ -24,7 +27,10 @@ OWN_CHOICE = -1
 SWEEPS_A_POLICY = 8  # on the chosen actions alone, between two sweeps of all actions
 _SOLVER_TOLERANCE = 1e-5  # of the largest value: near the best that float32 can do
 VECTOR = 16  # samples come in multiples of this, which fill a CPU's vector registers
-_WARM_UP_HORIZONS, _LONGEST_WARM_UP = 3, 300  # after 3 effective horizons, 5% of an error is left
+# Of the largest value: some roundings of float64. More would blur every choice beside one huge
+# penalty, since rewards are scaled by their range.
+SAME_SCORE = 1e-14
+TIE_BREAK = 1e-6  # the weight of an optimistic value as it is, beside that held to the best outcome
 
 
 @dataclass(frozen=True)
@@ -81,52 +87,50 @@ class Sums:
 
 
 @dataclass(frozen=True)
-class Rollouts:
-    """Runs of a learner that acts on the mean MDP of its belief, and sweeps all of it as it goes.
+class Runs:
+    """Runs of a learner from one root, which draw their outcomes from its belief as that evolves.
 
     The k-th draw from an urn reads the same random word whatever came before, so runs from one key
-    share their noise across first actions.
+    share their noise across first actions and learners.
 
-    A mean plus a bonus for doubt can grow without limit from sweep to sweep, so no action is valued
-    above its best possible outcome. That keeps all values between 0 and 1/(1 − γ). They only rank
-    the actions: a run takes an allowed action of its own state even if they are not numbers.
+    A run's *gain* is what it earns beyond the model's `sure_reward` on each step, less a martingale
+    control variate. That is the sum of each step's *surprise*, the worth of its outcome less the
+    mean of that, times a factor. The factor is 1, plus the urn's expected later draws over its
+    evidence + 1, since the outcome also moves the mean of all those. It is known before the step,
+    so the control variate has mean 0.
 
-    A step's *luck* is the value of the state that it reached, less the mean of that. Luck has mean
-    0, so taking it off the return changes only the noise. It is taken off wherever the total so
-    taken cannot pass `luck`, and so no return is below −`luck`.
+    No gain is below −`limit`. The factor is cut so that no surprise can take more than half of the
+    room above that, and a run ends where its next reward could take the rest.
     """
 
     samples: int
-    steps: int
-    optimism: float  # bonus, in posterior standard deviations of an action's value
-    luck: float = -math.inf
-    guesses_rest: bool = (
-        False  # its own value stands for the steps after the last; this is no bound
-    )
+    steps: int  # at most; from there on a run earns the sure reward
+    limit: float = math.inf
+
+
+class Returns(NamedTuple):
+    """[first actions, samples]"""
+
+    gain: Array
+    dip: Array  # the least `limit` that would have left the run alone
 
 
 @dataclass(frozen=True)
-class Walks:
-    """Runs that draw straight from the urns, at a cost that follows the states which they touch.
+class MeanPolicy:
+    """`learners.Optimistic` as a kernel takes it. Steps are counted from the root."""
 
-    Each starts from given values. With a `window`, it backs up the states of that many last steps
-    after each observation, and acts on its own values. Otherwise it follows `policy`. Its noise is
-    shared, and its luck taken off, as for `Rollouts`.
-    """
-
-    samples: int
-    steps: int
-    values: Array  # [1 or N, S]
-    policy: Array  # [1 or N, S]
-    window: int = 0
-    luck: float = -math.inf
+    values: Array  # [steps, S] of the solve at the root
+    bonus: Array  # [steps + depth + 1] its weight at each step
+    lifetime: Array  # [steps + depth + 1] of a solve at each step
+    depth: int
+    growth: float
+    cost: float  # of one run, as in `costs`
 
 
 class Backend(ABC):
     """The batched work of the planner, for one problem on one device."""
 
     profile = DeviceProfile()
-    learns_on_walks = True  # its walks can have a window
     threads = math.inf  # of the host, at most: each has a work space of its own
 
     def __init__(self, model: Model, device: torch.device) -> None:
@@ -148,9 +152,13 @@ class Backend(ABC):
         """Where a large search lives."""
         return arrays_on(self.device) if self.profile.round_work < math.inf else HOST
 
-    def runner(self, runs: Rollouts | Walks) -> "Backend":
-        """The backend that `roll_out` or `walk` leaves such runs to."""
-        return self
+    def runner(self, cost: float) -> "Backend | None":
+        """The backend whose kernel makes the runs that cost so much each, if any does."""
+        return None
+
+    def run(self, root: Hyperstates, first: Array, runs: Runs, policy: MeanPolicy) -> Returns:
+        """The runs after each of the actions `first`. OWN_CHOICE leaves that to the learner."""
+        raise NotImplementedError
 
     def numbers_in(self, xp: Arrays) -> int:
         return HOST_NUMBERS if xp is HOST else self.profile.numbers
@@ -169,17 +177,6 @@ class Backend(ABC):
             group = xp.put(np.flatnonzero(samples == count))
             table[group] = self.evaluate(nodes[group], replace(request, samples=count)).table
         return Sums(table, self.model.actions)
-
-    @abstractmethod
-    def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
-        """[N, samples] discounted returns of the learner after the actions `first` [N].
-
-        It needs `SlotModel`. A first action of OWN_CHOICE is left to the learner.
-        """
-
-    @abstractmethod
-    def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
-        """[n, samples] discounted returns from the nodes `node` [n], after the actions `first`."""
 
     @abstractmethod
     def look_ahead(self, arms: Array, depth: int) -> Array:
@@ -203,6 +200,11 @@ class Backend(ABC):
         """[N, 2A] for each child of the bandits [N, 2A], the best mean in one draw of its arms."""
 
 
+def can_fuse(model: Model) -> bool:
+    """Whether the fused kernels know its family of beliefs."""
+    return not isinstance(model, SlotModel) or model.has(Property.DIRICHLET)
+
+
 def is_single(model: Model) -> bool:
     """Whether its MDPs are drawn and solved in float32."""
     return model.effective_horizon <= FLOAT32_HORIZON
@@ -210,13 +212,3 @@ def is_single(model: Model) -> bool:
 
 def solver_tolerance(model: Model) -> float:
     return _SOLVER_TOLERANCE * model.effective_horizon
-
-
-def learner_discount(model: Model) -> float:
-    """The discount that the learner plans with. With a horizon it stands in for the steps left."""
-    return min(model.discount, 1 - 1 / model.steps)
-
-
-def learner_warm_up(model: Model) -> int:
-    """Sweeps before the learner's first step; it then takes two after each observation."""
-    return int(min(_WARM_UP_HORIZONS * model.effective_horizon, _LONGEST_WARM_UP))

@@ -25,7 +25,7 @@ class MeanMDPs:
     def __init__(self, model: Model, nodes: Hyperstates, work: float = math.inf) -> None:
         rows, rules, n, states = model.rows(nodes), model.rules, len(nodes), model.states
         self.shape, pairs = (n, *model.allowed.shape), model.allowed.size
-        self._here = nodes.state[:, None]
+        self._here, self._rules = nodes.state[:, None], rules
         row = self._row = np.repeat(np.arange(n * pairs), np.diff(rows.start))
         weight = rows.count + (rules.concentration[row % pairs] - rows.unlisted[row])
         total = np.bincount(row, weight, n * pairs) + rows.unlisted * states
@@ -50,15 +50,26 @@ class MeanMDPs:
         ahead *= discount
         return np.add(ahead, self.reward, out=ahead)
 
-    def best_outcomes(self, values: Array, discount: float) -> Array | float:
-        """[N, S, A] the worth of each row's best outcome, from next values [N, S].
+    @cached_property
+    def least_evidence(self) -> Array:
+        """[N, S, A] of each row's moves or of its Bernoulli reward; infinite if both are known."""
+        return np.minimum(self.evidence, self._reward_evidence)
 
-        It is infinite if some outcomes are not listed.
-        """
-        if self._jump.any() or len(self.odds):
-            return math.inf
-        worth = self._payoff + discount * values.ravel()[self._moves.indices]
-        return np.maximum.reduceat(worth, self._moves.indptr[:-1]).reshape(self.shape)
+    def best_outcomes(self, values: Array, discount: float) -> Array:
+        """[N, S, A] at least the worth of each row's best outcome, from next values [N, S]."""
+        rules, moves = self._rules, self._moves
+        is_flat = (rules.concentration > 0).reshape(self.shape[1:])
+        top = discount * values.max(1)[:, None, None]
+        best = rules.best_payoff.reshape(is_flat.shape) + top
+        if not is_flat.all():
+            worth = np.append(self._payoff + discount * values.ravel()[moves.indices], -np.inf)
+            listed = np.maximum.reduceat(worth, moves.indptr[:-1]).reshape(self.shape)
+            best = np.where(is_flat, best, listed)
+        return best + rules.bernoulli.reshape(is_flat.shape)
+
+    def uncertainty(self, values: Array, discount: float) -> Array:
+        """[N, S, A] a standard deviation over its evidence + 1, summed over moves and reward."""
+        return self.deviations(values, discount) / (self.evidence + 1) + self._reward_uncertainty
 
     def deviations(self, values: Array, discount: float) -> Array:
         """[N, S, A] the standard deviation of known reward + discount × next value.
@@ -72,56 +83,19 @@ class MeanMDPs:
         square = square.reshape(self.shape) + self._jump * of_jumps + self._reward_variance
         return np.sqrt((square - self._ahead(ahead) ** 2).clip(0))
 
-    def bad_exits(self, values: Array, discount: float, region: Array, ruin: float) -> Array:
-        """[3, N, S, A] the chance of a row's bad exits, and its products with their shortfall and
-        with the square of that.
-
-        The shortfall is how much less a move is worth than its row's mean. A bad exit has one of
-        more than `ruin`, or has any and leaves its state's `region` [S]. Moves that are not listed
-        are judged against the average state, and the bad ones among them count as alike.
-        """
-        moves, (_, states, actions) = self._moves, self.shape
-        ahead = discount * self._relative(values)
-        mean = self._ahead(ahead)
-        short = mean.ravel()[self._row] - self._surplus - ahead.ravel()[moves.indices]
-        is_bad = short > ruin
-        if (region != region[0]).any():
-            leaves = region[moves.indices % states] != region[self._row // actions % states]
-            is_bad |= leaves & (short > 0)
-        bad = np.flatnonzero(is_bad)
-        chance, short = moves.data[bad], short[bad]
-        exits = np.stack([self._sums(x, bad) for x in (chance, chance * short, chance * short**2)])
-        jumps = self._jump.any((0, 2))
-        if not jumps.any():
-            return exits
-        # All states that can move to any state are in one region.
-        leaves = region != region[jumps.argmax()]
-        is_bad = ahead.mean(1, keepdims=True) - ahead > np.where(leaves, 0, ruin)
-        if is_bad.any():
-            count, total = (x.sum(1)[:, None, None] for x in (is_bad, is_bad * ahead))
-            short = mean + self._known_reward - self._mean_payoff - total / count.clip(1)
-            chance = self._jump * count / states * (short > 0)
-            exits += np.stack([chance * short**power for power in range(3)])
-        return exits
+    @cached_property
+    def _reward_evidence(self) -> Array | float:
+        if not len(self.odds):
+            return math.inf
+        is_drawn = self._rules.bernoulli.reshape(self.shape[1:])
+        return np.where(is_drawn, self.odds.sum(1).reshape(self.shape), np.inf)
 
     @cached_property
-    def repeats(self) -> Array:
-        """[N, S, A] about the chance that two independent moves of a row are the same."""
-        return self._sums(self._moves.data**2) + self._jump**2 / self.shape[1]
-
-    @cached_property
-    def links(self) -> csr_array:
-        """[S + 1, S + 1] which state can follow which in the first MDP.
-
-        A move to any state alike goes by way of the last, which leads to all the others.
-        """
-        states, actions = self.shape[1:]
-        pair, following = self._moves[: states * actions].nonzero()
-        jumps, hub = np.flatnonzero(self._jump[0].any(1)), states
-        exits = np.arange(states if len(jumps) else 0)
-        source = np.concatenate([pair // actions, jumps, np.full_like(exits, hub)])
-        target = np.concatenate([following, np.full_like(jumps, hub), exits])
-        return csr_array((np.ones(len(source)), (source, target)), shape=(hub + 1, hub + 1))
+    def _reward_uncertainty(self) -> Array | float:
+        if not len(self.odds):
+            return 0.0
+        deviation = np.sqrt(self.odds.prod(1)) / self.odds.sum(1)
+        return deviation.reshape(self.shape) / (self._reward_evidence + 1)
 
     @cached_property
     def _surplus(self) -> Array:
@@ -149,9 +123,9 @@ class MeanMDPs:
         ahead += self._jump * values.mean(1)[:, None, None]
         return ahead
 
-    def _sums(self, entries: Array, moves: Array | slice = slice(None)) -> Array:
-        """[N, S, A] over each row, of the entries of all listed moves or of some."""
-        sums = np.bincount(self._row[moves], entries, self._jump.size)  # integers if there are none
+    def _sums(self, entries: Array) -> Array:
+        """[N, S, A] over each row, of an entry for each listed move."""
+        sums = np.bincount(self._row, entries, self._jump.size)  # integers if there are none
         return sums.astype(float, copy=False).reshape(self.shape)
 
     def values(self, discount: float, steps: int | None = None) -> Array:
@@ -193,25 +167,16 @@ class MeanMDPs:
         """[N, S, A] nearly the optimal action values, with `steps` decisions left."""
         return self.action_values(self.values(discount, steps and steps - 1), discount)
 
-    def settling_steps(self, discount: float, length: float, most: int) -> int:
-        """The steps left, up to `most`, from which `length` more add about the same to every
+    def settling_steps(self, model: Model, most: int) -> int:
+        """The steps left, up to `most`, from which the whole run adds about the same to every
         value."""
         values, widest = np.zeros(self.shape[:2]), 0.0
         for step in range(1, most):
-            change = row_max(self.action_values(values, discount)) - values
+            change = row_max(self.action_values(values, model.discount)) - values
             values, widest = values + change, max(widest, np.ptp(change))
-            if length * np.ptp(change) <= _SETTLED * widest:
+            if model.effective_horizon * np.ptp(change) <= _SETTLED * widest:
                 return step
         return most
-
-    def losses(self, policy: Array, discount: float, steps: int) -> Array:
-        """[N, S, A] what a policy [N, S] loses after each first action, with `steps` decisions."""
-        best = followed = np.zeros(self.shape[:2])
-        for _ in range(steps - 1):
-            best = row_max(self.action_values(best, discount))
-            action_values = self.action_values(followed, discount)
-            followed = np.take_along_axis(action_values, policy[..., None], -1)[..., 0]
-        return discount * self._ahead(best - followed)
 
     def visits(self, policy: Array, state: int, discount: float, steps: int) -> Array:
         """[S, A] the discounted visits of a policy [S] in the first MDP, over some steps."""

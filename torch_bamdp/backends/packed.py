@@ -6,10 +6,11 @@ import numpy as np
 
 from ..model.belief import NO_URN
 from ..model.checks import Array
-from ..model.model import Model
+from ..model.model import Model, annuity
 from ..model.rows import Rows
 from ..model.slots import SlotModel
 from ..model.tabulate import once
+from .interface import MeanPolicy, Runs
 from .torch.solving import rounding, schedule
 
 _KINDS = {"f": np.float64, "i": np.int64, "b": np.bool_, "u": np.uint64}
@@ -105,6 +106,7 @@ class Rules(NamedTuple):
     following: Array
     exception: Array
     mean_payoff: Array
+    best_payoff: Array
     learns: Array
     urn_id: Array
     bernoulli: Array
@@ -137,13 +139,42 @@ def plain(array: Array) -> Array:
 def rules_of(model: Model) -> Rules:
     rules, paid = model.rules, model.rules.payoff
     payoff = paid.by_pair.ravel(), paid.by_next, paid.start, paid.following, paid.value
-    by_pair = rules.mean_payoff, rules.learns, rules.urn_id, rules.bernoulli, model.allowed.ravel()
-    arrays: list[Any] = [plain(x) for x in (rules.concentration, *payoff, *by_pair, model.terminal)]
+    by_pair = rules.mean_payoff, rules.best_payoff, rules.learns, rules.urn_id, rules.bernoulli
+    masks = model.allowed.ravel(), model.terminal
+    arrays: list[Any] = [plain(x) for x in (rules.concentration, *payoff, *by_pair, *masks)]
     return Rules._make([*arrays, model.states, model.actions, model.discount])
 
 
 def lists_of(rows: Rows) -> Lists:
     return Lists(*map(plain, vars(rows).values()))
+
+
+class Policy(NamedTuple):
+    """`interface.MeanPolicy` and `interface.Runs`, with what they need of the model."""
+
+    values: Array  # for each step in turn, those of the states and then their mean and variance
+    bonus: Array
+    lifetime: Array
+    annuity: Array  # [steps + 1] of the steps that a run has left at each
+    depth: int
+    steps: int
+    left: int  # at the root
+    urn_count: int
+    growth: float
+    limit: float
+    sure_reward: float
+    resting: float  # what a terminal state pays
+    effective_horizon: float
+
+
+def policy_of(model: Model, left: int, runs: Runs, policy: MeanPolicy) -> Policy:
+    values, steps = policy.values, min(runs.steps, left)
+    values = np.column_stack([values, values.mean(1), values.var(1)]).ravel()
+    rest = annuity(model.discount, np.arange(steps, -1.0, -1))
+    arrays = values, policy.bonus, policy.lifetime, rest
+    reals = policy.growth, runs.limit, model.sure_reward, model.resting[model.terminal.argmax()]
+    whole = policy.depth, steps, left, model.urn_count
+    return Policy._make([*map(plain, arrays), *whole, *map(float, reals), model.effective_horizon])
 
 
 class SolverRule(NamedTuple):

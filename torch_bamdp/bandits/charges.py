@@ -8,12 +8,10 @@ as docs/bandits.md proves. The integrand never rises with λ, so each level's va
 up to the next level. Times are kept as *shares*: their annuity over that of the horizon.
 """
 
-import math
-
 import numpy as np
 
 from ..backends.torch.solving import EPSILON
-from ..errors import OutOfTime
+from ..model.budget import UNLIMITED, Budget
 from ..model.checks import Array
 from . import betas
 from .curves import Curves
@@ -50,17 +48,17 @@ class Charges:
         passes = work_of(TimeGrid(self.timing, self.mesh), self.arms[arm], self._levels[level])
         return 1.5 * passes + _SUM_WORK * float((1 + np.log2(self.copies[arm])).sum())
 
-    def narrow(self, deadline: float = math.inf) -> None:
+    def narrow(self, budget: Budget = UNLIMITED) -> None:
         time_grid, (arm, level) = TimeGrid(self.timing, self.mesh), self._jobs
         own = np.zeros((2, len(arm), _BINS))
-        for jobs, lattice in lattices(time_grid, self.arms[arm], self._levels[level], deadline):
+        for jobs, lattice in lattices(time_grid, self.arms[arm], self._levels[level], budget):
             times, chances = leaving_times(lattice)
             own[:, jobs] = _binned(
                 self.timing.annuity(times) / self.timing.effective_horizon, chances
             )
         total = _binned(np.zeros(1), np.ones((len(self._levels), 1)))
         for each in np.unique(arm):
-            OutOfTime.check(deadline)
+            budget.check()
             its = slice(*np.searchsorted(arm, [each, each + 1]))
             at = level[its]
             total[:, at] = self._add_copies(total[:, at], own[:, its], int(self.copies[each]))

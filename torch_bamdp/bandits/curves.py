@@ -5,13 +5,13 @@ convex, since each policy's value is a line in λ. So the best of some policies'
 and the chords between upper bounds lie above it. It crosses λ at the arm's *index*.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..backends.torch.solving import EPSILON
+from ..model.budget import UNLIMITED, Budget
 from ..model.checks import Array
 from . import betas
 from .lattice import lattices, work_of
@@ -85,13 +85,13 @@ class Curves:
         arm, level = self._usable(arm, level)
         return work_of(TimeGrid(self.timing, mesh), self.arms[arm], level)
 
-    def refine(self, arm: Array, level: Array, mesh: float, deadline: float = math.inf) -> None:
-        """Add the bounds of some jobs. Those that are done by the deadline are kept."""
+    def refine(self, arm: Array, level: Array, mesh: float, budget: Budget = UNLIMITED) -> None:
+        """Add the bounds of some jobs. Those that are done in time are kept."""
         arm, level = self._usable(arm, level)
         lines, points = [np.empty((3, 0))], [np.empty((3, 0))]
         try:
             time_grid = TimeGrid(self.timing, mesh)
-            for jobs, lattice in lattices(time_grid, self.arms[arm], level, deadline):
+            for jobs, lattice in lattices(time_grid, self.arms[arm], level, budget):
                 intercept, slope, upper = bracket(lattice)
                 lines.append(np.stack([arm[jobs], slope.clip(0, self._later), -intercept]))
                 points.append(np.stack([arm[jobs], level[jobs], upper]))

@@ -28,8 +28,3 @@ class Distinct:
         kind = np.zeros(len(allowed), int)
         kind[offered] = which.ravel()
         return cls(arms, copies, offered[first], kind)
-
-    @property
-    def twin(self) -> Array:
-        """[A] for each allowed action, the first that is like it."""
-        return self.first[self.kind]

@@ -6,7 +6,7 @@ a time. It is scored by its regret against the highest θ, which varies far less
 
 import numpy as np
 
-from ..errors import OutOfTime
+from ..model.budget import Budget
 from ..model.checks import Array
 from . import betas
 from .indices import indices, rough_indices
@@ -24,10 +24,10 @@ class IndexPolicy:
     """It starts with the arm `first`. Regrets are cut off at `most`, which lowers their mean by no
     more than `error`."""
 
-    def __init__(self, arms: Array, timing: Timing, deadline: float) -> None:
+    def __init__(self, arms: Array, timing: Timing, budget: Budget) -> None:
         self.arms, self.timing = arms, timing
         self._ladder = TimeGrid(timing, _GRAIN, min(arms.sum(1).min(), timing.effective_horizon))
-        self.first = int(self._indices(arms, timing, deadline).argmax())
+        self.first = int(self._indices(arms, timing, budget).argmax())
         low = max(float(betas.quantile(arms, _UNLIKELY).min()), 0)
         high = min(float(betas.quantile(arms, 1 - _UNLIKELY).max()), 1)
         self.most = timing.effective_horizon * max(high - low, _UNLIKELY)
@@ -46,25 +46,25 @@ class IndexPolicy:
         batch = _BATCH_WORK + _INDEX_WORK + _ARM_WORK * arms
         return float(epochs * batch + min(refreshes, epochs) * arms * _INDEX_WORK)
 
-    def regrets(self, random: np.random.Generator, runs: int, deadline: float) -> Array:
+    def regrets(self, random: np.random.Generator, runs: int, budget: Budget) -> Array:
         timing, times, every = self.timing, self._ladder.times, np.arange(runs)
         rates = random.beta(self.arms[:, 0], self.arms[:, 1], (runs, len(self.arms)))
         arms, best, regret = np.tile(self.arms, (runs, 1, 1)), rates.max(1), np.zeros(runs)
-        index, refreshed = np.tile(self._indices(self.arms, timing, deadline), (runs, 1)), timing
+        index, refreshed = np.tile(self._indices(self.arms, timing, budget), (runs, 1)), timing
         for time, end in zip(times[:-1], [*times[1:-1], timing.steps], strict=True):
-            OutOfTime.check(deadline)
+            budget.check()
             if timing.steps - time <= _STALE * refreshed.steps:
                 refreshed = Timing(timing.discount, timing.steps - time)
-                index = self._indices(arms, refreshed, deadline)
+                index = self._indices(arms, refreshed, budget)
             arm, batch = index.argmax(1), int(end - time)
             rate = rates[every, arm]
             regret += (best - rate) * (timing.discount**time * timing.annuity(batch))
             successes = random.binomial(batch, rate) if batch > 1 else random.random(runs) < rate
             pulled = arms[every, arm] + np.stack([successes, batch - successes], 1)
-            arms[every, arm], index[every, arm] = pulled, self._indices(pulled, refreshed, deadline)
+            arms[every, arm], index[every, arm] = pulled, self._indices(pulled, refreshed, budget)
         return np.minimum(regret, self.most)
 
-    def _indices(self, arms: Array, timing: Timing, deadline: float) -> Array:
+    def _indices(self, arms: Array, timing: Timing, budget: Budget) -> Array:
         if self.timing.steps > _LONGEST_TABLED:
             return rough_indices(arms, timing)
-        return indices(arms, timing, deadline)
+        return indices(arms, timing, budget)

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..model.budget import UNLIMITED, Budget
 from ..model.checks import Array
 from . import betas
 from .curves import Curves
@@ -29,7 +30,7 @@ _FIRST_SLOPE = 0.4  # of z² in the closed form, as in the tables where little i
 _TABLES_KEPT = 256  # of 17 KiB each
 
 
-def indices(arms: Array, timing: Timing, deadline: float = math.inf) -> Array:
+def indices(arms: Array, timing: Timing, budget: Budget = UNLIMITED) -> Array:
     """[...] the log-odds of each index. With a horizon, it is that of the steps that are left."""
     logs = np.log2(arms)
     odds = (logs[..., 0] - logs[..., 1]) * math.log(2)
@@ -37,11 +38,11 @@ def indices(arms: Array, timing: Timing, deadline: float = math.inf) -> Array:
         return odds
     place = (logs - _LEAST_POWER).clip(0, _SIZE - 1)
     if timing.steps == math.inf:
-        return odds + np.exp(_log_bonus(place, timing, deadline))
+        return odds + np.exp(_log_bonus(place, timing, budget))
     share, power = math.modf(math.log2(timing.steps - 1) / math.log2(_STEPS_RATIO))
     log_bonus = sum(
         weight
-        * _log_bonus(place, Timing(timing.discount, 1 + _STEPS_RATIO ** (power + above)), deadline)
+        * _log_bonus(place, Timing(timing.discount, 1 + _STEPS_RATIO ** (power + above)), budget)
         for above, weight in enumerate((1 - share, share))
         if weight
     )
@@ -65,7 +66,7 @@ def _table(timing: Timing) -> Array:
     return np.full(_SIZE**2, np.nan, np.float32)
 
 
-def _log_bonus(place: Array, timing: Timing, deadline: float) -> Array:
+def _log_bonus(place: Array, timing: Timing, budget: Budget) -> Array:
     table, corner = _table(timing), np.minimum(place.astype(int), _SIZE - 2)
     first, (down, across) = (
         corner[..., 0] * _SIZE + corner[..., 1],
@@ -74,7 +75,7 @@ def _log_bonus(place: Array, timing: Timing, deadline: float) -> Array:
     entries = np.add.outer([0, 1, _SIZE, _SIZE + 1], first)
     if (is_new := np.isnan(table[entries])).any():
         new = _with_later(np.unique(entries[is_new]), table, timing)
-        table[new] = _work_out(_arms_at(new), timing, deadline)
+        table[new] = _work_out(_arms_at(new), timing, budget)
     corners = table[entries]
     near, far = corners[::2] + (corners[1::2] - corners[::2]) * across
     return near + (far - near) * down
@@ -109,15 +110,15 @@ def _with_later(entries: Array, table: Array, timing: Timing) -> Array:
         entries = wider
 
 
-def _work_out(arms: Array, timing: Timing, deadline: float) -> Array:
+def _work_out(arms: Array, timing: Timing, budget: Budget) -> Array:
     curves, every = Curves(arms, timing), np.arange(len(arms))
     rising = every
     while len(rising):
         before = (curves.lower.index - curves.mean).clip(_LEAST_BONUS)
-        curves.refine(*curves.index_levels(rising), _COARSE_MESH, deadline)
+        curves.refine(*curves.index_levels(rising), _COARSE_MESH, budget)
         rising = np.flatnonzero(curves.lower.index - curves.mean > _STILL_RISING * before)
     for mesh in _finer_grains(timing):
-        curves.refine(*curves.index_levels(every, 1), mesh, deadline)
+        curves.refine(*curves.index_levels(every, 1), mesh, budget)
     rise = (curves.lower.index - curves.mean).clip(0)
     room = betas.mean_of(arms[:, ::-1])
     bonus = np.log1p(rise / curves.mean) - np.log1p(-np.minimum(rise / room, 1 - _LEAST_BONUS))

@@ -11,7 +11,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from ..backends.torch.solving import EPSILON
-from ..errors import OutOfTime
+from ..model.budget import UNLIMITED, Budget
 from ..model.checks import Array
 from .time_grid import Timing
 
@@ -36,7 +36,7 @@ def induction_error(timing: Timing) -> float:
     return _ROUNDINGS * EPSILON * (1 + timing.effective_horizon) * timing.effective_horizon
 
 
-def action_values(arms: Array, timing: Timing, deadline: float = math.inf) -> Array:
+def action_values(arms: Array, timing: Timing, budget: Budget = UNLIMITED) -> Array:
     """[arms] the value of starting with each."""
     steps = int(timing.steps)
     # For each arm and number of pulls, its mean after each number of successes.
@@ -47,7 +47,7 @@ def action_values(arms: Array, timing: Timing, deadline: float = math.inf) -> Ar
     for pulled in reversed(range(1, steps)):
         layer = {}
         for pulls in _divisions(pulled, len(arms)):
-            OutOfTime.check(deadline)
+            budget.check()
             values = _pulling(pulls, means, later)
             best = layer[pulls] = next(values)
             for value in values:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from ..backends.torch.solving import EPSILON
-from ..errors import OutOfTime
+from ..model.budget import Budget
 from ..model.checks import Array
 from . import betas
 from .time_grid import TimeGrid
@@ -44,8 +44,8 @@ class Epoch:
 
 
 class Lattice:
-    def __init__(self, time_grid: TimeGrid, arms: Array, level: Array, deadline: float) -> None:
-        self.time_grid, self.arms, self.level, self.deadline = time_grid, arms, level, deadline
+    def __init__(self, time_grid: TimeGrid, arms: Array, level: Array, budget: Budget) -> None:
+        self.time_grid, self.arms, self.level, self.budget = time_grid, arms, level, budget
         self._first, self._last = _windows(time_grid, arms, level)
         self._first_tap, self._last_tap = _taps(time_grid, arms, level)
 
@@ -59,7 +59,7 @@ class Lattice:
 
     def epoch(self, number: int) -> Epoch:
         """Heights and distribution functions follow from those of the window's first state."""
-        OutOfTime.check(self.deadline)
+        self.budget.check()
         first, last = self._first[number, :, None], self._last[number, :, None]
         level, pulls = self.level[:, None], self.time_grid.times[number]
         successes = first + np.arange(max((last - first).max() + 1, 1))
@@ -129,11 +129,11 @@ def work_of(time_grid: TimeGrid, arms: Array, level: Array) -> float:
 
 
 def lattices(
-    time_grid: TimeGrid, arms: Array, level: Array, deadline: float
+    time_grid: TimeGrid, arms: Array, level: Array, budget: Budget
 ) -> Iterator[tuple[Array, Lattice]]:
     """Some of the jobs at a time, each with their lattice."""
     for jobs, _ in _groups(time_grid, arms, level):
-        yield jobs, Lattice(time_grid, arms[jobs], level[jobs], deadline)
+        yield jobs, Lattice(time_grid, arms[jobs], level[jobs], budget)
 
 
 def _groups(time_grid: TimeGrid, arms: Array, level: Array) -> Iterator[tuple[Array, float]]:

@@ -6,20 +6,21 @@ import numpy as np
 
 from ..backends.costs import bandit_cost
 from ..backends.interface import Backend
-from ..bounds.interface import Evaluation, Leaves
 from ..model.arrays import arrays_of
-from ..model.belief import Property
 from ..model.checks import Array
 from ..model.model import Model
+from ..model.options import Options
 from ..model.urns import Hyperstates
+from ..search.leaves import Evaluation, Leaves
 from . import children
 from .best_arm import BestArmIntegral
+
+_LOOK_AHEAD, _QUICK_LOOK_AHEAD = 24, 8  # pulls; the cost grows as their square
 
 
 class BanditLeaves(Leaves):
     """Closed forms, with `depth` pulls of look-ahead in the lower bound."""
 
-    name, assumes = "bandit", (Property.DIRICHLET, Property.INDEPENDENT_ROWS)
     exact, draw_kernel = True, "draw_best_arms"
 
     def __init__(
@@ -74,3 +75,18 @@ def offered_arms(model: Model, belief: Array) -> Array:
     if model.allowed.all():
         return arms
     return arms[:, arrays_of(arms).put(np.flatnonzero(model.allowed[0]))]
+
+
+def bandit_leaves(
+    backend: Backend, roots: Hyperstates, options: Options, quick: bool = False
+) -> Leaves:
+    """A `quick` search only picks an action, and reports no bounds."""
+    model, most = backend.model, _QUICK_LOOK_AHEAD if quick else _LOOK_AHEAD
+    depth = min(int(2 * model.effective_horizon), model.steps, most) * options.permits("look-ahead")
+    if quick:
+        return BanditLeaves(
+            backend, depth, children.moment_ceiling if options.strategy == "gap" else None
+        )
+    return BanditLeaves(
+        backend, depth, BestArmIntegral(backend, offered_arms(model, roots.belief)[0])
+    )

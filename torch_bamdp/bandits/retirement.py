@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ..backends.torch.solving import EPSILON
+from ..model.budget import UNLIMITED, Budget
 from ..model.checks import Array
 from .best_rate import BestRate
 from .curves import Curves, Pieces
@@ -105,9 +106,9 @@ class Retirement:
             return 0
         return self.curves.work_of(*self._jobs, self.mesh)
 
-    def narrow(self, deadline: float = math.inf) -> None:
+    def narrow(self, budget: Budget = UNLIMITED) -> None:
         try:
-            self.curves.refine(*self._jobs, self.mesh, deadline)
+            self.curves.refine(*self._jobs, self.mesh, budget)
         finally:
             self.mesh /= 2
             self._combine()

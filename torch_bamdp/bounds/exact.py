@@ -17,7 +17,6 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ..backends.torch.crowding import threads_that_pay
 from ..backends.torch.solving import (
     EPSILON,
     MAX_ELIMINATED,
@@ -67,19 +66,17 @@ def offset_of(reward: Tensor) -> Tensor:
 
 def values_of(mdps: MDPs, steps: int | None) -> Tensor:
     """[S, n] optimal values with `steps` decisions left; None means no end."""
-    with threads_that_pay(mdps.moves.device, mdps.moves.numel()):
-        if steps is None:
-            return _settle(Known.of(mdps), _start(mdps), 0)
-        return _induct(Known.of(mdps), steps, 0)
+    if steps is None:
+        return _settle(Known.of(mdps), _start(mdps), 0)
+    return _induct(Known.of(mdps), steps, 0)
 
 
 def bracket(known: Known, steps: int | None) -> tuple[Tensor, Tensor]:
     """[S, n] lower and upper bounds on the optimal values with `steps` decisions left."""
-    with threads_that_pay(known.mdps.moves.device, known.mdps.moves.numel()):
-        if steps is not None:
-            return _induct(known, steps, -1), _induct(known, steps, 1)
-        values = _settle(known, _start(known.mdps), 0)
-        lower, upper = (_proved(known, _settle(known, values, x * _LEAN), x) for x in (-1, 1))
+    if steps is not None:
+        return _induct(known, steps, -1), _induct(known, steps, 1)
+    values = _settle(known, _start(known.mdps), 0)
+    lower, upper = (_proved(known, _settle(known, values, x * _LEAN), x) for x in (-1, 1))
     return lower, upper
 
 

@@ -21,20 +21,21 @@ import torch
 
 from ..backends.costs import tape_cost
 from ..backends.devices import chunks
-from ..backends.torch.crowding import threads_that_pay
 from ..backends.torch.solving import MDPs, optimal
 from ..model import streams
 from ..model.belief import NO_URN, Property
+from ..model.budget import Budget
 from ..model.checks import Array
-from ..model.flat_model import FlatModel
 from ..model.model import Model
 from ..model.sampling import precise
 from ..model.slots import SlotModel
 from ..model.urns import Hyperstates, Urns
+from .base import Side
 from .exact import values_of
-from .interface import RootBound, Sampler, Tuning
 from .known import exact_place
+from .one_mean import MeanBound, Sampler
 from .prices import Tapes, price
+from .root import Root
 
 CUT = 2e-3  # a tape ends where the discount of the next visit falls below this
 MAX_VISITS = 256
@@ -45,10 +46,10 @@ _START_TOLERANCE = 1e-2  # of the prices that it starts from
 _FIT_NUMBERS, _FIT_SAMPLES = 2**20, 1024  # the most probabilities, and MDPs, that W is fitted on
 
 
-class Priced(RootBound):
+class Priced(MeanBound):
     """It caps every root action alike. The proof gives each state and action a tape of its own."""
 
-    name, is_upper = "priced", True
+    name, side = "priced", Side.UPPER
     assumes = Property.EXCHANGEABLE, Property.INDEPENDENT_ROWS
 
     _relaxation: "Relaxation | None" = None
@@ -59,36 +60,34 @@ class Priced(RootBound):
             return "a positive discount and no horizon"
         return super().need(model)
 
+    @classmethod
+    def suits(cls, root: Root) -> bool:
+        return super().suits(root) and (root.can_draw or root.options.bounds is not None)
+
     @property
     def cost(self) -> float:
-        return tape_cost(self.model, visits(self.model), STEPS) / self.backend.profile.slowness
+        return tape_cost(self.model, visits(self.model), STEPS)
 
-    @property
-    def least_work(self) -> float:
-        fitting = 0 if self._relaxation else self.model.states**3 / self.backend.profile.slowness
-        return _LEAST_SAMPLES * self.cost + fitting
+    def next_work(self) -> float:
+        return _LEAST_SAMPLES * self.cost + (0 if self._relaxation else self.model.states**3)
 
-    def sampler(self, tuning: Tuning) -> Sampler:
-        relaxation = self._relaxation = self._relaxation or self._fit(tuning)
+    def sampler(self, budget: Budget, key: Array, work: float) -> Sampler:
+        relaxation = self._relaxation = self._relaxation or self._fit(key)
 
         def draw(key: Array, actions: Array, samples: int) -> Array:
             return relaxation.sample(streams.derive(key, np.arange(samples)))[None]
 
         return Sampler(draw, self.cost, relaxation.cap)
 
-    def _fit(self, tuning: Tuning) -> "Relaxation":
+    def _fit(self, key: Array) -> "Relaxation":
         """W is the mean optimal value of each state, over MDPs that serve nothing else."""
-        model, root = self.model, self.root.node
-        if isinstance(model, FlatModel):
-            root = model.in_slots(root)
-            model = model.slotted
-        assert isinstance(model, SlotModel)
+        model, root = self.model.slotted, self.model.in_slots(self.root.node)
         placed = exact_place(model)
         count = int(np.clip(_FIT_NUMBERS // model.successor.size, 1, _FIT_SAMPLES))
-        keys = placed.sample_keys(tuning.key, slice(0, count))
+        keys = placed.sample_keys(key, slice(0, count))
         mdps = placed.draw(placed.beliefs(root.belief), keys)
         potential = values_of(mdps, None).mean(1).numpy()
-        return Relaxation(model, precise(self.backend.device), root, potential)
+        return Relaxation(model, precise(self.root.backend.device), root, potential)
 
 
 def visits(model: Model) -> int:
@@ -149,8 +148,7 @@ class Relaxation:
         """One sample of the bound for each key, at most `cap`."""
         numbers = len(self.origin) * visits(self.model)
         parts = chunks(len(key), numbers, self.device)
-        with threads_that_pay(self.device, len(key) * numbers):
-            bounds = [price(self._tapes(key[part]), self.device) for part in parts]
+        bounds = [price(self._tapes(key[part]), self.device) for part in parts]
         return np.minimum(self.base + np.concatenate(bounds), self.cap)
 
     def _tapes(self, key: Array) -> Tapes:

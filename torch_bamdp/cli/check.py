@@ -19,11 +19,11 @@ from ..backends import BACKENDS, backend_class, check_place, fused_for
 from ..backends.agreement import CHECKS, fault_of
 from ..beliefs.beta import bandit
 from ..beliefs.dirichlet import Dirichlet
-from ..bounds.paper import leaf_bounds
 from ..domains.standard import domain
 from ..errors import InputError, describe, unknown
 from ..model.problem import Problem
 from ..planning.plan import plan
+from ..search.sampled import leaf_bounds
 
 REPORT_VERSION = 1
 _LIBRARIES = "torch", "numpy", "scipy", "numba", "warp-lang"
@@ -99,7 +99,7 @@ def _places(name: str | None, device: str) -> list[tuple[str, torch.device]]:
     place, cpu = check_place("auto", device), torch.device("cpu")
     # A GPU is checked with Warp even if that is missing, so that the report says so.
     has_warp = fused_for(place) == "warp" or (place == cpu and find_spec("warp"))
-    fused = [("numba", cpu)] * bool(find_spec("numba")) + [("warp", place)] * bool(has_warp)
+    fused = [("numba", cpu)] + [("warp", place)] * bool(has_warp)
     return [("torch", place), *fused]
 
 

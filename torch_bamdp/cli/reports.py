@@ -6,8 +6,8 @@ from typing import Any
 
 from ..errors import exactly, roughly
 from ..model.names import text_of
+from ..model.options import USUAL_CONFIDENCE
 from ..model.problem import Problem
-from ..planning.options import USUAL_CONFIDENCE
 from ..planning.result import Plan
 from ..simulation.result import MEASURES, Simulation
 

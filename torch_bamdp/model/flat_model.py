@@ -31,7 +31,6 @@ class FlatModel(Model):
 
     @cached_property
     def slotted(self) -> SlotModel:
-        """The same problem with every slot stored, for the few things that work on nothing else."""
         return self.build_slots()
 
     def in_slots(self, nodes: Hyperstates) -> Hyperstates:
@@ -53,9 +52,14 @@ class FlatModel(Model):
             by_pair, by_next = rewards.by_pair, (by_next - self.shift) / scale
         payoff = SparseArray(by_pair, by_next, rewards.place, (rewards.value - self.shift) / scale)
         used, mean = flat.used.ravel(), payoff.totals.ravel() / self.states
-        return Rules(
-            flat.each.ravel(), payoff, mean, used, np.arange(used.size), used & (self.pays == 2)
-        )
+        best = by_pair.ravel() + by_next.max()
+        np.maximum.at(best, payoff.pair, payoff.value)
+        paid = payoff, mean, best
+        return Rules(flat.each.ravel(), *paid, used, np.arange(used.size), used & (self.pays == 2))
+
+    def outcomes_of(self, state: Array, action: Array) -> tuple[Array, Array]:
+        paid = self.rules.payoff[state[:, None], action[:, None], np.arange(self.states)]
+        return self._with_pays(paid, np.broadcast_to(np.arange(self.states), paid.shape))
 
     @cached_property
     def small_shapes(self) -> float:

@@ -75,6 +75,15 @@ class Model(ABC):
         """Whether every belief of the problem has this property."""
         return all(wanted in belief.properties for belief in self.beliefs.values())
 
+    def lack(self, *wanted: Property) -> str | None:
+        """The first of these properties that it does not have, in words."""
+        return next((f"a belief whose {x.value}" for x in wanted if not self.has(x)), None)
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether all parameters and all possible moves are stored, and none stand for others."""
+        return bool(len(self.prior)) or self.is_known
+
     @property
     def is_known(self) -> bool:
         return not self.beliefs
@@ -117,6 +126,26 @@ class Model(ABC):
         return self.terminal * (-self.shift / (self.scale or 1))
 
     @property
+    def sure_reward(self) -> float:
+        """In every state some action pays at least this, whatever its outcome."""
+        return 0.0
+
+    @cached_property
+    def urn_evidence(self) -> Array:
+        """That of the prior, for each urn. A row's moves and its Bernoulli reward count as one."""
+        rules, rows = self.rules, self.rows(self.at(0, np.zeros(1, np.uint64)))
+        pair = np.arange(self.allowed.size)
+        total = np.bincount(pair.repeat(np.diff(rows.start)), rows.count, len(pair))
+        evidence = np.where(rules.learns, total + rows.unlisted * self.states, np.inf)
+        if len(rows.odds):
+            evidence = np.minimum(evidence, np.where(rules.bernoulli, rows.odds.sum(1), np.inf))
+        return evidence[(rules.urn_id == pair) & (evidence < np.inf)]
+
+    @property
+    def urn_count(self) -> int:
+        return max(len(self.urn_evidence), 1)
+
+    @property
     @abstractmethod
     def next_state(self) -> Array:
         """[S, branches] where each branch leads. Index it: it may be far too large to copy."""
@@ -136,6 +165,16 @@ class Model(ABC):
     @abstractmethod
     def predict(self, nodes: Hyperstates) -> tuple[Array, Array]:
         """Outcome probabilities [N, A, outcomes] and expected rewards [N, A] in each state."""
+
+    @abstractmethod
+    def outcomes_of(self, state: Array, action: Array) -> tuple[Array, Array]:
+        """[n, outcomes] the reward and the next state of each outcome of some rows."""
+
+    def _with_pays(self, paid: Array, following: Array) -> tuple[Array, Array]:
+        """`outcomes_of`, from those of the slots."""
+        if self.pays == 1:
+            return paid, following
+        return np.resize([1.0, 0.0], (len(paid), self.outcomes)), following.repeat(2, 1)
 
     @abstractmethod
     def no_counts(self, n: int) -> Counts: ...
@@ -165,6 +204,15 @@ class Model(ABC):
     @abstractmethod
     def row_hashes(self, root: Hyperstates) -> Array:
         """[S, A, 2] words that two actions of a state share only if nothing tells them apart."""
+
+    @property
+    @abstractmethod
+    def slotted(self) -> Any:
+        """The same problem as a `SlotModel`, for the few things that work on nothing else."""
+
+    def in_slots(self, nodes: Hyperstates) -> Hyperstates:
+        """The same nodes, for `slotted`."""
+        return nodes
 
     def following(self, state: Array) -> Array:
         """[n, branches] where each branch of some states leads."""

@@ -13,6 +13,7 @@ class Rules:
     concentration: Array  # [P] of each next state in the row's support, beyond its counts
     payoff: SparseArray  # of a move to any state, in [0, 1]
     mean_payoff: Array  # [P] the mean of that over all states
+    best_payoff: Array  # [P] at least the highest of it
     learns: Array  # [P] bool: the row is drawn from an urn
     urn_id: Array  # [P] a number that rows share if they share an urn: that of the first of them
     bernoulli: Array  # [P] bool: the reward is 1 or 0, drawn from an urn of its own

@@ -30,6 +30,10 @@ class SlotModel(Model):
     reward_urns: Urns | None  # None unless rewards of 1 or 0 are drawn apart from the moves
 
     @property
+    def slotted(self) -> "SlotModel":
+        return self
+
+    @property
     def urns(self) -> list[Urns]:
         return [urns for urns in (self.move_urns, self.reward_urns) if urns]
 
@@ -87,8 +91,16 @@ class SlotModel(Model):
     def rules(self) -> Rules:
         nothing = np.zeros(self.count.shape)
         learns = self.move_urns.urn != NO_URN if self.move_urns else nothing > 0
-        flat = nothing.ravel(), SparseArray.of_dense(nothing), nothing.ravel()
+        flat = nothing.ravel(), SparseArray.of_dense(nothing), nothing.ravel(), nothing.ravel()
         return Rules(*flat, learns.ravel(), self.urn_id, self.bernoulli.ravel())
+
+    @cached_property
+    def sure_reward(self) -> float:
+        worst = self.payoff.min(2, where=self.possible, initial=1)
+        return float(worst.max(1, where=self.allowed, initial=0).min())
+
+    def outcomes_of(self, state: Array, action: Array) -> tuple[Array, Array]:
+        return self._with_pays(self.payoff[state, action], self.successor[state, action])
 
     def rows(self, nodes: Hyperstates) -> Rows:
         return self._prior_rows if len(nodes) == 1 and not nodes.counts.any() else self._rows(nodes)

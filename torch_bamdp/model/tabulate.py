@@ -175,7 +175,7 @@ def _packed(possible: Array | SparseArray, used: Array) -> Array:
 
 
 def _move_urns(belief: MoveBelief, urn: Array, category: Array, used: Array) -> tuple[Urns, Array]:
-    """The urns and their prior. One that no row uses gets a single category, so that it can draw."""
+    """The urns and their prior. One that no row uses gets one category, so that it can draw."""
     draws, urns = used & (urn != NO_URN), belief.shape[0]
     categories = np.full((urns, category.shape[-1]), -1, np.int32)
     categories[urn[draws]] = category[draws]

@@ -1,84 +1,16 @@
-"""The options of a search, checked once and passed around as one object."""
+"""Checks the options of a plan, once."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 
 from ..backends import check_backend
-from ..certificate.judge import ROOT_BOUNDS
 from ..errors import InputError, exactly, unknown
 from ..model.checks import as_real, as_whole
+from ..model.options import Options
 from ..model.streams import as_seed
-from ..search.loop import Settings
 from ..search.strategies import STRATEGIES
-from .memory import host_memory
-
-USUAL_CONFIDENCE = 0.95
-EXTRA_BOUNDS = ("look-ahead", *ROOT_BOUNDS)
-_MOST_MEMORY, _MEMORY_SHARE = 2**32, 0.25  # of the default limit: bytes, and a part of all there is
-
-
-@dataclass(frozen=True)
-class Options:
-    """See `plan`."""
-
-    expansions: int | None = None
-    seconds: float | None = None
-    tolerance: float | None = None
-    max_loss: float | None = None
-    strategy: str = "gap"
-    batch_size: int | None = None
-    samples: int | None = None
-    merge: bool = True
-    confidence: float | None = USUAL_CONFIDENCE
-    seed: int = 0
-    device: str = "auto"
-    backend: str = "auto"
-    bounds: tuple[str, ...] | None = None  # None = automatic; () = the paper's
-    memory: int | None = None
-
-    @property
-    def has_goal(self) -> bool:
-        return self.tolerance is not None or self.max_loss is not None
-
-    def goal_met(self, width: float, loss: float) -> str | None:
-        if self.tolerance is not None and width <= self.tolerance:
-            return "tolerance"
-        return "max_loss" if self.max_loss is not None and loss <= self.max_loss else None
-
-    @property
-    def has_budget(self) -> bool:
-        return self.expansions is not None or self.seconds is not None
-
-    @property
-    def memory_limit(self) -> int:
-        """Bytes on the host. The default is 4 GiB, or a quarter of what the process may have."""
-        if self.memory is not None:
-            return self.memory
-        return int(min(_MOST_MEMORY, _MEMORY_SHARE * host_memory()))
-
-    @property
-    def settings(self) -> Settings:
-        return Settings(self.strategy, self.batch_size, self.merge)
-
-    @property
-    def has_free_search(self) -> bool:
-        """Whether it is left to the planner how to search."""
-        return self.settings == Settings() and self.samples is None
-
-    @property
-    def is_automatic(self) -> bool:
-        """Whether the bounds are left to it too, so that any method may take the search's place."""
-        return self.has_free_search and self.bounds is None
-
-    @property
-    def named_bounds(self) -> tuple[str, ...] | None:
-        """The `EXTRA_BOUNDS` to use; None is all that apply. The paper's strategies use none."""
-        return () if self.bounds is None and self.strategy != "gap" else self.bounds
-
-    def permits(self, bound: str) -> bool:
-        """Whether one of `EXTRA_BOUNDS` may be used."""
-        return self.named_bounds is None or bound in self.named_bounds
+from .registry import bound_names
 
 
 def as_options(given: dict[str, Any]) -> Options:
@@ -119,9 +51,9 @@ def _as_bounds(value: Any) -> tuple[str, ...] | None:
         return None
     names = value if isinstance(value, list | tuple) else str(value).replace(",", " ").split()
     for name in names:
-        if name not in ("paper", *EXTRA_BOUNDS):
-            raise unknown("bounds", name, ("auto", "paper", *EXTRA_BOUNDS))
-    return tuple(name for name in EXTRA_BOUNDS if name in names)
+        if name not in ("paper", *bound_names()):
+            raise unknown("bounds", name, ("auto", "paper", *bound_names()))
+    return tuple(name for name in bound_names() if name in names)
 
 
 def _as_bytes(value: Any) -> int | None:

@@ -1,7 +1,5 @@
 """`plan`: checks its arguments, and solves a known problem outright or runs the planner."""
 
-import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,21 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..backends import check_place
-from ..bandits.time_grid import Timing
 from ..bounds.known import solved
 from ..model import streams
-from ..model.model import Model
+from ..model.budget import Budget
 from ..model.names import index_of
+from ..model.options import Options
 from ..model.problem import Problem, check_problem
 from ..model.slots import SlotModel
 from ..model.tabulate import model_of
 from ..model.urns import Hyperstates
-from .base import Planner
-from .horizon import HorizonPlanner
-from .options import Options, as_options
-from .planner import SearchPlanner
+from .loop import Planner
+from .options import as_options
 from .result import Look, Plan, plan_of, qualified
-from .retirement import RetirementPlanner
 
 
 def plan(
@@ -51,7 +46,7 @@ def plan(
     state: where to plan from; by default the problem's start.
     expansions, seconds, tolerance, max_loss: the search ends at the first that is met. With none,
         it does about a second's work, and less if that settles the answer. A goal with no budget is
-        given up after 30 times that.
+        given up after 12 times that.
     strategy: "gap", "uct", or the paper's "serial", "random", "lower-bound", "thompson" and
         "upper-bound".
     batch_size: leaves a round. 1, with merge=False, is the paper's algorithm.
@@ -64,7 +59,7 @@ def plan(
         kernel is loaded.
     """
     given = {name: value for name, value in locals().items() if hasattr(Options, name)}
-    started = time.perf_counter()
+    budget = Budget()
     check_problem("problem", problem)
     options, state = as_options(given), problem.start if state is None else state
     state = index_of("state", state, problem.state_names, problem.states)
@@ -73,28 +68,18 @@ def plan(
     root = model.at(state, streams.root_key(options.seed))
     report = progress or (lambda answer: None)
     if not model.is_known:
-        return planner_for(model, root, options)(problem, root, options, started).run(report)
-    assert isinstance(model, SlotModel)
-    report(answer := qualified(_known_plan(problem, model, root, options), problem))
+        return Planner(problem, root, options, budget).run(report)
+    report(answer := qualified(_known_plan(problem, model.slotted, root, options), problem))
     return answer
-
-
-def planner_for(model: Model, root: Hyperstates, options: Options) -> type[Planner]:
-    if not (model.is_bandit and options.is_automatic):
-        return SearchPlanner
-    is_endless = Timing.of(model.discount, model.horizon and int(root.steps[0])).steps == math.inf
-    return RetirementPlanner if is_endless else HorizonPlanner
 
 
 def _known_plan(problem: Problem, model: SlotModel, root: Hyperstates, options: Options) -> Plan:
     """With nothing to learn, dynamic programming gives the answer at the root."""
-    started, state = time.perf_counter(), int(root.state[0])
+    clock, state = Budget(), int(root.state[0])
     decision = solved(model, model.horizon).decide(
         state, streams.named(root.key, streams.Stream.TIES)
     )
-    look = Look(
-        time.perf_counter() - started, 1, float(decision.lower.max()), float(decision.upper.max())
-    )
+    look = Look(clock.elapsed, 1, float(decision.lower.max()), float(decision.upper.max()))
     children = model.successor[state][model.possible[state] & model.allowed[state, :, None]]
     nodes = 1 + len(np.unique(children) if options.merge else children)
     answer = plan_of(problem, state, options, decision, (look,), nodes)

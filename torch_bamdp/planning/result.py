@@ -13,10 +13,9 @@ from ..model.arrays import HOST
 from ..model.checks import Array
 from ..model.model import Model
 from ..model.names import label_of, text_of
+from ..model.options import USUAL_CONFIDENCE, Options
 from ..model.problem import Problem
-from ..model.slots import SlotModel
 from ..search.backup import Backup
-from .options import USUAL_CONFIDENCE, Options
 
 _TOP_DEPTH, _TOP_WIDTH = 3, 8  # as much of the graph as a picture can show
 _UNFAVOURED = 0.1  # the weight there of an action that is not the best of its node
@@ -169,8 +168,9 @@ def top_of(backup: Backup, problem: Problem) -> tuple[Branch, ...]:
 def _reward_seen(model: Model, state: int, action: int, outcome: int) -> float | None:
     if model.pays == 2:
         return 1 - outcome % 2
-    if not isinstance(model, SlotModel):
+    if not model.is_listed:
         return None
-    successors = model.successor[state, action, : model.count[state, action]]
+    slots = model.slotted
+    successors = slots.successor[state, action, : slots.count[state, action]]
     is_ambiguous = (successors == successors[outcome]).sum() > 1
-    return float(model.reward[state, action, outcome]) if is_ambiguous else None
+    return float(slots.reward[state, action, outcome]) if is_ambiguous else None

@@ -17,15 +17,14 @@ from typing import Any
 import numpy as np
 
 from ..backends.interface import Backend
-from ..bounds.interface import Evaluation
 from ..model.arrays import HOST, Arrays
 from ..model.checks import Array
 from ..model.index import first_alike
 from ..model.model import Model
 from ..model.passes import Edges, Passes
-from ..model.slots import SlotModel
 from ..model.urns import Counts, Hyperstates
 from .hashing import Hashing, root_hashes
+from .leaves import Evaluation
 from .symmetry import TwinStates, twin_actions
 
 # A belief is short, and is stored in its row, if it adds little to what the branches need anyway.
@@ -104,7 +103,7 @@ class Graph:
 
     @property
     def can_move(self) -> bool:
-        return isinstance(self.model, SlotModel) and len(self.roots) == 1
+        return self.model.is_listed and len(self.roots) == 1
 
     def plant(self) -> tuple[Array, Hyperstates]:
         """Give each root its row."""

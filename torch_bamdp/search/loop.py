@@ -1,19 +1,17 @@
 """The search loop: select, expand, evaluate, back up."""
 
-import math
-import time
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..backends.costs import SECONDS_A_UNIT, expansion_cost, sample_cost, sample_group
+from ..backends.costs import expansion_cost, sample_cost, sample_group
 from ..backends.profile import HOST_NUMBERS
-from ..bounds.interface import Leaves
 from ..model.arrays import HOST
+from ..model.budget import Budget
 from ..model.checks import Array
+from ..model.options import Options
 from ..model.urns import Hyperstates
 from .frontier import Heap, TopK
 from .graph import Graph
+from .leaves import Leaves
 from .strategies import PORTABLE, RESOLUTION, STRATEGIES
 
 _DOUBLING = 16  # rows up to which a round doubles the graph
@@ -21,17 +19,9 @@ _SMALL = 256  # rows up to which a backup is cheap enough to follow every round
 _GROWTH = 0.25  # of the graph, between two backups
 _ROUNDS_A_BACKUP = 3  # in a large graph, so that a new leaf's children need not wait for one
 _ROUND_WORK = 1e8  # as in `backends.costs`; keeps a round short enough for deadlines and Ctrl-C
+_BACKUP_WORK = 1e4  # for each round so far
 _WORTH_GROUPING = 1024  # leaves, whose rows are then added by depth, as a backup will read them
 _NUMBERS_A_BRANCH = 8  # that a round holds for each new row
-
-
-@dataclass(frozen=True)
-class Settings:
-    """See `plan`."""
-
-    strategy: str = "gap"
-    batch_size: int | None = None
-    merge: bool = True
 
 
 class Search:
@@ -43,25 +33,24 @@ class Search:
     """
 
     def __init__(
-        self, leaves: Leaves, roots: Hyperstates, settings: Settings, lockstep_rows: int = 0
+        self, leaves: Leaves, roots: Hyperstates, options: Options, lockstep_rows: int = 0
     ) -> None:
         model = self.model = leaves.model
-        self.leaves, self.settings = leaves, settings
+        self.leaves, self.options = leaves, options
         self.graph = graph = Graph(
-            leaves.backend, roots, settings.merge, settings.merge and not lockstep_rows
+            leaves.backend, roots, options.merge, options.merge and not lockstep_rows
         )
-        self.strategy = STRATEGIES[settings.strategy](graph, leaves)
+        self.strategy = STRATEGIES[options.strategy](graph, leaves)
         self.frontier = TopK(graph, lockstep_rows) if lockstep_rows else Heap(graph)
         self.exhausted = False  # no leaf is left that could change the bounds
-        self._eager = bool(lockstep_rows) or settings.batch_size == 1 or self.strategy.draws
+        self._eager = bool(lockstep_rows) or options.batch_size == 1 or self.strategy.draws
         self._scored_at, self._stale = 0, True
-        self.work_each = leaves.cost  # of an expansion, as in `backends.costs`
+        work = leaves.cost
         leaves.backend.prepare("index", "passes")
         if self.strategy.draws:
             leaves.backend.prepare(leaves.draw_kernel)
         if self.strategy.draws and not leaves.exact:
-            self.work_each += 2 * sample_group(model) * model.branches * sample_cost(model)
-        self._seconds_each = SECONDS_A_UNIT * self.work_each * leaves.slowness
+            work += 2 * sample_group(model) * model.branches * sample_cost(model)
         self._limit_batches(leaves.slowness, HOST_NUMBERS)
         self.can_move = (
             leaves.backend.search_arrays is not HOST
@@ -69,16 +58,21 @@ class Search:
             and graph.can_move
             and type(self.strategy) in PORTABLE
         )
+        # However fast the device, a search that stays on the host has its bookkeeping to do.
+        speed = leaves.backend.profile.speed if leaves.exact and self.can_move else 1
+        least = 0 if self.can_move else expansion_cost(model)
+        self.work_each, self._rounds = max(work * leaves.slowness / speed, least), 0
 
-    def grow(self, rows: int, deadline: float = math.inf) -> None:
-        """Expand until every tree has `rows` rows, `deadline` passes, or nothing is left."""
+    def grow(self, rows: int, budget: Budget | None = None) -> None:
+        """Expand until every tree has `rows` rows, the budget is spent, or nothing is left."""
+        budget = budget or Budget()
         graph = self.graph
         if not graph.rows:
             self._evaluate(*graph.plant(), np.zeros(len(graph.roots)))
-        while not self.exhausted and (wanted := self._batch(rows, deadline)).any():
+            budget.spend(self.work_each)
+        while not self.exhausted and (wanted := self._batch(rows, budget)).any():
             if self._gains_from_device(int(wanted[0])):
                 self._move()
-            started = time.perf_counter()
             fresh = self._refresh(int(wanted.max()))
             edges, priority = self.frontier.pop(wanted)
             if len(edges):
@@ -93,7 +87,9 @@ class Search:
                 new, nodes, origin = graph.expand(edges)
                 if len(new):
                     self._evaluate(new, nodes, priority[origin])
-                self._seconds_each = (time.perf_counter() - started) / len(edges)
+                # Rounds of a set size are many, and each may back up the whole graph.
+                self._rounds += bool(self.options.batch_size and not budget.expansions)
+                budget.spend(len(new) * self.work_each + self._rounds * _BACKUP_WORK)
 
     def _limit_batches(self, slowness: float, most_numbers: int) -> None:
         numbers = self.model.numbers + _NUMBERS_A_BRANCH * self.model.branches
@@ -112,14 +108,13 @@ class Search:
             part.move_to(backend.search_arrays)
         self._limit_batches(backend.profile.slowness, backend.profile.numbers)
 
-    def _batch(self, rows: int, deadline: float) -> Array:
+    def _batch(self, rows: int, budget: Budget) -> Array:
         """How many leaves each tree takes next: double while small, then add a quarter or less."""
-        sizes, fixed = self.graph.sizes, self.settings.batch_size
+        sizes, fixed = self.graph.sizes, self.options.batch_size
         share = sizes if self._eager else np.minimum(sizes, _SMALL + sizes // _ROUNDS_A_BACKUP)
         batch = fixed or np.maximum(np.minimum(sizes, _DOUBLING), (_GROWTH * share).astype(int))
-        most = fixed or self._largest_batch
-        if deadline < math.inf and self._seconds_each:
-            most = int(np.clip((deadline - time.perf_counter()) / self._seconds_each, 0, most))
+        work = budget.in_time if budget.expansions else budget.left
+        most = int(min(fixed or self._largest_batch, work / self.work_each))
         return np.maximum(np.minimum(np.minimum(batch, most), rows - sizes), 0)
 
     def _refresh(self, most: int) -> bool:

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..bounds.interface import Evaluation, Leaves
 from ..model.arrays import Arrays, arrays_of, row_max
 from ..model.checks import Array
 from ..model.streams import Stream, named, uniform
 from .backup import Backup, back_up, direct
 from .graph import Graph
+from .leaves import Evaluation, Leaves
 
 RESOLUTION = 1e-13  # of the largest value: an exact gap below this counts as closed
 _LEAST_SAMPLED_GAP = 1e-6  # of the largest value: samples can miss a gap, so none counts as closed

@@ -13,6 +13,7 @@ from ..model.checks import Array
 from ..model.flat import Flat
 from ..model.index import first_alike
 from ..model.model import Model
+from ..model.tabulate import once
 from ..model.urns import Hyperstates
 
 _MOST_ENTRIES = 2**19  # of a belief in which twin actions are looked for; it must take a moment
@@ -22,6 +23,10 @@ UNIQUE = -1
 
 def twin_actions(model: Model, root: Hyperstates) -> Array | None:
     """[S, A] the first twin of each action; None if no state has two."""
+    return once(root, _twin_actions, model)
+
+
+def _twin_actions(root: Hyperstates, model: Model) -> Array | None:
     if len(model.prior) > _MOST_ENTRIES:
         return None
     first = first_alike(model.row_hashes(root))

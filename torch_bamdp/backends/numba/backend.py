@@ -1,5 +1,6 @@
 """The Numba backend: lays out the arrays, and hands the kernels their share of them."""
 
+import math
 from collections import defaultdict
 from functools import cached_property
 from typing import Any
@@ -15,25 +16,15 @@ from ...model.passes import Edges, Passes
 from ...model.sampling import FLOOR
 from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
-from ..costs import rollout_cost, sample_cost, walk_cost
-from ..interface import (
-    Backend,
-    Control,
-    Request,
-    Rollouts,
-    Sums,
-    Walks,
-    learner_discount,
-    learner_warm_up,
-)
+from ..costs import sample_cost
+from ..interface import Backend, Control, MeanPolicy, Request, Returns, Runs, Sums
 from ..mean import mean_policies
-from ..packed import Packed, lists_of, packed_of, plain, rules_of, solver_rules
+from ..packed import Packed, lists_of, packed_of, plain, policy_of, rules_of, solver_rules
 from ..threads import Run, share
 from ..torch.solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
-from . import bandit, evaluation, flat, layout
-from . import walks as walking
+from . import bandit, evaluation, flat, layout, learner
+from .beliefs import beliefs_for
 from .graphs import HashIndex, LoopPasses
-from .rollouts import roll_out
 from .vectors import LANES
 
 _PIECE_WORK = 2e5  # of the samples that one thread sums at a time
@@ -74,10 +65,6 @@ class NumbaBackend(Backend):
     def __init__(self, model: Model, device: torch.device) -> None:
         super().__init__(model, device)
         self._work: dict[tuple[int, bool], layout.Work] = {}
-        self._learners: dict[int, layout.Learner] = defaultdict(
-            lambda: layout.learner_for(self.packed)
-        )
-        self._walkers: dict[int, walking.Work] = {}
 
     @cached_property
     def packed(self) -> Packed:
@@ -95,11 +82,10 @@ class NumbaBackend(Backend):
         nobody = self.model.at(0, np.empty(0, np.uint64))
         if "evaluate" in methods:
             self.evaluate(nobody, Request(1, 1e-4, lower=False))
-        if "roll_out" in methods:
-            self.roll_out(nobody, nobody.state, Rollouts(1, 1, 0.0))
-        if "walk" in methods:
-            nothing = np.zeros((1, self.model.states))
-            self.walk(nobody, nobody.state, nobody.state, Walks(1, 1, nothing, nothing.astype(int)))
+        if "run" in methods:
+            one, root = np.ones(3, int), self.model.at(0, np.zeros(1, np.uint64))
+            policy = MeanPolicy(np.zeros((1, self.model.states)), one * 1.0, one, 1, math.inf, 1)
+            self.run(root, nobody.state, Runs(1, 1), policy)
         if "index" in methods:
             self.index(np.zeros((1, 2), int))
         if "passes" in methods:
@@ -200,42 +186,23 @@ class NumbaBackend(Backend):
             self.rules, rows, arrays, job, work[thread], table, begin, end
         )
 
-    def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
-        model, blocks = self.model, _blocks(rollouts.samples)
-        learning = (
-            float(learner_discount(model)),
-            learner_warm_up(model),
-            float(rollouts.optimism),
+    def runner(self, cost: float) -> Backend:
+        return self
+
+    def run(self, root: Hyperstates, first: Array, runs: Runs, policy: MeanPolicy) -> Returns:
+        model, out = self.model, np.empty((2, len(first) * runs.samples))
+        rows, job = lists_of(model.rows(root)), policy_of(model, int(root.steps[0]), runs, policy)
+        starts = int(root.state[0]), root.key[0], plain(first), runs.samples
+        lanes = LANES if policy.growth < math.inf else 1  # only solves gain from a vector
+        scratch: dict[int, Any] = defaultdict(
+            lambda: (beliefs_for(rows, job.steps, lanes), learner.work_for(self.rules, job, lanes))
         )
-        job = (blocks, rollouts.steps, *learning, float(rollouts.luck), rollouts.guesses_rest)
-        arrays = (plain(nodes.belief), *_places(nodes), plain(first))
-        out = np.empty((len(nodes) * blocks, LANES))
 
         def run(thread: int, begin: int, end: int) -> None:
-            roll_out(self.packed, arrays, job, self._learners[thread], out, begin, end)
+            learner.run_all(self.rules, rows, job, starts, scratch[thread], out, begin, end)
 
-        share(len(out), LANES * rollout_cost(model, rollouts.steps), run, self.threads)
-        return out.reshape(len(nodes), blocks * LANES)[:, : rollouts.samples]
-
-    def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
-        model, out = self.model, np.empty((len(node), walks.samples))
-        rows = lists_of(model.rows(nodes))
-        starts = (
-            plain(node),
-            plain(first),
-            *_places(nodes),
-            plain(walks.values),
-            plain(walks.policy),
-        )
-        job = walks.steps, walks.window, float(learner_discount(model)), float(walks.luck)
-
-        def run(thread: int, begin: int, end: int) -> None:
-            if thread not in self._walkers or len(self._walkers[thread].path) < walks.steps:
-                self._walkers[thread] = walking.work_for(model, walks.steps)
-            walking.walk(self.rules, rows, starts, job, self._walkers[thread], out, begin, end)
-
-        share(out.size, walk_cost(model, walks.steps, walks.window), run, self.threads)
-        return out
+        share(-(-out.shape[1] // lanes), lanes * policy.cost, run, self.threads)
+        return Returns(*out.reshape(2, len(first), runs.samples))
 
     def look_ahead(self, arms: Array, depth: int) -> Array:
         arms, out = np.ascontiguousarray(arms), np.empty((_blocks(arms.shape[1]), LANES))

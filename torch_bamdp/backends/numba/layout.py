@@ -42,29 +42,12 @@ class Work(NamedTuple):
     potential: Array  # states
 
 
-class Learner(NamedTuple):
-    """Scratch space of the rollouts, one vector a row."""
-
-    first: Array  # P scalars: the concentrations that the rollout starts from
-    seen: Array  # P: whole numbers of observations since then
-    counts: Array  # P: the two added up, so that rounding does not build up
-    share: Array  # urns: 1 / the urn's total
-    spread: Array  # urns: 1 / (that total + 1), or 0 if the moves are known
-    reward: Array  # pairs: the expected Bernoulli reward
-    doubt: Array  # pairs: its posterior variance
-    visits: Array  # pairs
-    values: Array  # states
-    fresh: Array
-    warm: Array
-    choice: Array
-
-
-def vectors(rows: int, dtype: Any) -> Array:
-    """[rows, LANES] zeros that start on a cache line."""
-    size = rows * LANES * np.dtype(dtype).itemsize
+def vectors(rows: int, dtype: Any, lanes: int = LANES) -> Array:
+    """[rows, lanes] zeros that start on a cache line."""
+    size = rows * lanes * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     offset = -raw.ctypes.data % 64
-    return raw[offset : offset + size].view(dtype).reshape(rows, LANES)
+    return raw[offset : offset + size].view(dtype).reshape(rows, lanes)
 
 
 def work_for(packed: Packed, eliminates: bool) -> Work:
@@ -101,23 +84,4 @@ def work_for(packed: Packed, eliminates: bool) -> Work:
         policy=np.zeros(pairs, bool),
         regret=vectors(packed.actions, np.float64),
         potential=potential,
-    )
-
-
-def learner_for(packed: Packed) -> Learner:
-    dtype, pairs = packed.chance.dtype, len(packed.allowed)
-    entries, urns = len(packed.chance), len(packed.first) - 1
-    return Learner(
-        first=np.zeros(entries, dtype),
-        seen=vectors(entries, np.int32),
-        counts=vectors(entries, dtype),
-        share=vectors(urns, dtype),
-        spread=vectors(urns, dtype),
-        reward=vectors(pairs, dtype),
-        doubt=vectors(pairs, dtype),
-        visits=vectors(pairs, np.int32),
-        values=vectors(packed.states, dtype),
-        fresh=vectors(packed.states, dtype),
-        warm=vectors(packed.states, dtype),
-        choice=vectors(packed.states, np.int32),
     )

@@ -8,6 +8,8 @@ import numpy as np
 from .compiling import inline, routine
 from .draws import FIRST, SECOND, STEP
 
+NONE = -1  # the end of a linked list, or no state
+
 
 @inline
 def word_of(key: Any, counter: Any) -> Any:
@@ -22,6 +24,12 @@ def word_of(key: Any, counter: Any) -> Any:
 def lot(key: Any, counter: Any) -> Any:
     """`sampling.fine_uniforms` for one key."""
     return (np.int64(word_of(key, counter) & np.uint64(2**52 - 1)) + 0.5) * 2.0**-52
+
+
+@inline
+def uniform(key: Any, counter: Any) -> Any:
+    """`streams.uniform` for one key."""
+    return np.int64(word_of(key, counter) >> np.uint64(11)) * 2.0**-53
 
 
 @inline

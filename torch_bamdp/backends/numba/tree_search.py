@@ -17,10 +17,10 @@ from ...model.urns import Hyperstates
 from ..packed import lists_of, plain, rules_of
 from ..threads import share
 from .compiling import inline, kernel, routine
-from .lists import lot, payoff_of, word_of
-from .walks import NONE, outcome, remember, unlisted_weight, work_for
+from .histories import outcome, remember, unlisted_weight, work_for
+from .lists import NONE, lot, payoff_of, word_of
 
-_PAID, _BY_CHANCE, _WHICH = 2, 4, 5  # the lots of a step's word, beside those of `walks`
+_PAID, _BY_CHANCE, _WHICH = 2, 4, 5  # the lots of a step's word, beside those of `histories`
 _STEP_WORK = 50  # as in `costs`
 
 

@@ -15,19 +15,15 @@ from ...model.checks import Array
 from ...model.flat_model import FlatModel
 from ...model.model import Model
 from ...model.sampling import precise
-from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
 from ..devices import chunk_size, is_out_of_memory, no_room, slices
-from ..interface import VECTOR, Backend, Request, Rollouts, Sums, Walks
+from ..interface import VECTOR, Backend, Request, Sums, can_fuse
 from ..mean import mean_policies
 from ..profile import profile_of
 from . import bandit, flat
-from .crowding import threads_that_pay
 from .draws import DeviceModel
-from .rollouts import roll_out
 from .solving import MDPs, greedy, optimal, rounding
 from .summary import Valued, control_of, summarise
-from .walks import Walker
 
 SLOWNESS = 12.0  # against fused kernels on the same device
 _BYTES_A_NUMBER = 48  # of a sample, with the copies that working on it takes
@@ -47,8 +43,6 @@ class Solved:
 
 
 class TensorBackend(Backend):
-    learns_on_walks = False
-
     def __init__(self, model: Model, device: torch.device) -> None:
         super().__init__(model, device)
         self.chunk = chunk_size(device)
@@ -56,8 +50,7 @@ class TensorBackend(Backend):
 
     @cached_property
     def placed(self) -> DeviceModel:
-        model = self.model.slotted if isinstance(self.model, FlatModel) else self.model
-        assert isinstance(model, SlotModel)
+        model = self.model.slotted
         dtype = torch.float32 if self.single else torch.float64
         return DeviceModel(model, self.device if self.single else precise(self.device), dtype)
 
@@ -69,33 +62,22 @@ class TensorBackend(Backend):
         table = xp.empty((len(nodes), Sums.width(model, request)))
 
         def run(part: slice, fit: int) -> None:
-            table[part] = xp.put(self._evaluate(self._in_slots(nodes[part]), request, fit))
+            table[part] = xp.put(self._evaluate(model.in_slots(nodes[part]), request, fit))
 
         self._in_chunks(len(nodes), request.samples, self._numbers_a_sample(), run)
         return Sums(table, model.actions)
 
-    def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
-        returns = np.empty((len(node), walks.samples))
-        walker = Walker(self.model, nodes, walks, precise(self.device))
+    def runner(self, cost: float) -> Backend | None:
+        """Runs are a long chain of small steps, which the host's kernel makes faster than a device
+        makes tensor operations."""
+        return None if self.device.type == "cpu" else self.host
 
-        def run(part: slice, fit: int) -> None:
-            for draws in slices(walks.samples, fit):
-                returns[part, draws] = walker.walk(node[part], first[part], draws)
+    @cached_property
+    def host(self) -> Backend | None:
+        """The fused kernels on the CPU, if they know the family."""
+        from ..numba.backend import NumbaBackend
 
-        self._in_chunks(len(node), walks.samples, 2 * walks.steps, run)
-        return returns
-
-    def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
-        returns = np.empty((len(nodes), rollouts.samples))
-
-        def run(part: slice, fit: int) -> None:
-            for draws in slices(rollouts.samples, fit):
-                returns[part, draws] = roll_out(
-                    self.placed, self._in_slots(nodes[part]), first[part], rollouts, draws
-                )
-
-        self._in_chunks(len(nodes), rollouts.samples, self._numbers_a_sample(), run)
-        return returns
+        return NumbaBackend(self.model, torch.device("cpu")) if can_fuse(self.model) else None
 
     def look_ahead(self, arms: Array, depth: int) -> Array:
         xp = arrays_of(arms)
@@ -132,9 +114,6 @@ class TensorBackend(Backend):
         self._in_chunks(len(arms), 1, arms.shape[1] ** 2, run)
         return best
 
-    def _in_slots(self, nodes: Hyperstates) -> Hyperstates:
-        return self.model.in_slots(nodes) if isinstance(self.model, FlatModel) else nodes
-
     def _numbers_a_sample(self) -> int:
         return self.model.allowed.size * (self.model.slots + 2)
 
@@ -148,8 +127,7 @@ class TensorBackend(Backend):
             fit = max(self.chunk // numbers, min(VECTOR, 4 * self.chunk // numbers), 1)
             stop = min(start + max(fit // samples, 1), count)
             try:
-                with threads_that_pay(self.device, (stop - start) * min(samples, fit) * numbers):
-                    run(slice(start, stop), fit)
+                run(slice(start, stop), fit)
                 start = stop
             except (MemoryError, RuntimeError) as error:
                 if not is_out_of_memory(error):

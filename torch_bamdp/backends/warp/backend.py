@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -17,29 +16,23 @@ from ...model.passes import Edges, Passes
 from ...model.sampling import FLOOR
 from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
-from ..costs import run_cost
-from ..interface import Backend, Request, Rollouts, Sums, Walks, solver_tolerance
-from ..profile import LAUNCH_SECONDS, DeviceProfile, profile_of
+from ..interface import Backend, Request, Sums, solver_tolerance
+from ..profile import DeviceProfile, profile_of
 from ..torch.backend import TensorBackend
 from ..torch.flat import Solvable
-from . import bandit, flat, graphs, launching, rollouts, sums, walks
+from . import bandit, flat, graphs, launching, sums
 from .launching import launch
 from .listed import ListKernels
 from .parts import Parts
-from .runs import RolloutKernels
 from .slots import Evaluator
 
 # The draw-and-solve kernel for slots is not among them, since it is built for each size.
-KERNEL_FILES = sums, rollouts, walks, flat, bandit, graphs
+KERNEL_FILES = sums, flat, bandit, graphs
 _CELL, _PULL, _GAMMA = 0.5, 0.1, 5  # of the bandit kernels' inner loops, as in `costs`
-# That a unit of `costs` takes in one thread of a card. Numba's rollouts gain most from its vectors.
-_THREAD_SECONDS = {Rollouts: 1e-6, Walks: 1e-7}
 
 
 class WarpBackend(TensorBackend):
     """On the CPU it runs the same code as on a GPU, the search included, and so can test it."""
-
-    learns_on_walks = True
 
     def __init__(self, model: Model, device: torch.device) -> None:
         super().__init__(model, device)
@@ -57,32 +50,15 @@ class WarpBackend(TensorBackend):
         return Evaluator(self.model, request, self._dtype, self._parts, self._placed)
 
     @cached_property
-    def _rollouts(self) -> RolloutKernels:
-        assert isinstance(self.model, SlotModel)
-        return RolloutKernels(self.model, self._dtype, self._parts)
-
-    @cached_property
     def _lists(self) -> ListKernels:
         return ListKernels(self.model, self._parts)
 
-    @cached_property
-    def _host(self) -> Backend:
-        if not find_spec("numba"):
-            return WarpBackend(self.model, torch.device("cpu"))
-        from ..numba.backend import NumbaBackend
-
-        return NumbaBackend(self.model, torch.device("cpu"))
-
-    def runner(self, runs: Rollouts | Walks) -> Backend:
-        """A run is one thread's work, and nothing can stop it. So long ones go to the host."""
-        seconds = run_cost(self.model, runs) * _THREAD_SECONDS[type(runs)]
-        return self._host if self.device.type == "cuda" and seconds > LAUNCH_SECONDS else self
+    def runner(self, cost: float) -> Backend | None:
+        return self.host
 
     def prepare(self, *methods: str) -> None:
         files = {
             "evaluate": sums if isinstance(self.model, SlotModel) else flat,
-            "roll_out": rollouts,
-            "walk": walks,
             **dict.fromkeys(("index", "passes"), graphs),
             **dict.fromkeys(("look_ahead", "integrate_best", "draw_best_arms"), bandit),
         }
@@ -119,16 +95,6 @@ class WarpBackend(TensorBackend):
         """With a horizon, MDPs are solved together only if they have the same steps left."""
         steps = nodes.steps * (self.model.horizon is not None)
         return [np.flatnonzero(steps == left) for left in np.unique(steps)]
-
-    def roll_out(self, nodes: Hyperstates, first: Array, rollouts: Rollouts) -> Array:
-        if (runner := self.runner(rollouts)) is not self:
-            return runner.roll_out(nodes, first, rollouts)
-        return self._rollouts.roll_out(nodes, first, rollouts)
-
-    def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
-        if (runner := self.runner(walks)) is not self:
-            return runner.walk(nodes, node, first, walks)
-        return self._lists.walk(nodes, node, first, walks)
 
     def look_ahead(self, arms: Array, depth: int) -> Array:
         given, out = self.xp.put(arms), self.xp.empty(arms.shape[1])

@@ -1,26 +1,21 @@
-"""The work on lists of moves: walks on the urns, and the MDPs of flat priors."""
+"""The work on lists of moves: the MDPs of flat priors."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from ...model.arrays import HOST, arrays_on
-from ...model.checks import Array
+from ...model.arrays import arrays_on
 from ...model.flat_model import FlatModel
 from ...model.model import Model
 from ...model.urns import Hyperstates
-from ..costs import walk_cost
-from ..interface import Walks, learner_discount
-from ..packed import lists_of, plain, rules_of
+from ..packed import lists_of, rules_of
 from ..torch.solving import EPSILON, rounding
-from . import flat, launching, layout
-from .launching import launch, regions, struct_of
+from . import flat, layout
+from .launching import launch, struct_of
 from .parts import Parts
-from .walks import Walking, walk
 
 _MEASURING, _DRAWING, _BACKING_UP = 2, 100, 4  # one row, as in `costs`
 
@@ -84,35 +79,3 @@ class ListKernels:
         doubt = remainder.amax(0) + rounding(model.states + model.pieces, EPSILON)
         reward = reward.view(*model.allowed.shape, -1)
         return ListedMDPs(starts, stops, successor, lists[-1], reward, model.discount, doubt)
-
-    def walk(self, nodes: Hyperstates, node: Array, first: Array, walks: Walks) -> Array:
-        xp, model, device = self.xp, self.model, self.device
-        job, whole_rows, real_rows = self._walking(walks)
-        places = [x[node] for x in (nodes.state, nodes.steps, nodes.key.view(np.int64))]
-        extremes = np.stack([walks.values.mean(1), walks.values.max(1)], 1)
-        arrays = np.stack([*places, first, node], 1), walks.values, extremes, walks.policy
-        given, inputs = (self._rules, self.rows_of(nodes), job), [xp.put(plain(x)) for x in arrays]
-        out, cost = (
-            xp.empty(len(node) * walks.samples),
-            walk_cost(model, walks.steps, walks.window),
-        )
-
-        def run(part: slice) -> None:
-            threads = part.stop - part.start
-            whole = launching.scratch(whole_rows, threads, torch.int32, device).zero_()
-            real = launching.scratch(real_rows, threads, torch.float64, device)
-            launch(walk, threads, cost, device, *given, part.start, *inputs, whole, real, out[part])
-
-        self.parts.run(len(out), 4 * whole_rows + 8 * real_rows, run)
-        return HOST.put(out).reshape(len(node), walks.samples)
-
-    def _walking(self, walks: Walks) -> tuple[Any, int, int]:
-        """What each thread is to do, and the rows of its whole numbers and of its floats."""
-        model, records = self.model, walks.steps + 1
-        pairs, changed = model.allowed.size, model.states if walks.window else 0
-        by_pair = dict.fromkeys(("head", "visits", "ones", "size", "distinct"), pairs)
-        by_record = dict.fromkeys(("older", "slot", "state", "times", "path"), records)
-        job, whole_rows = regions(Walking, 0, **by_pair, **by_record, stamp=changed)
-        job.samples, job.steps, job.window = walks.samples, walks.steps, walks.window
-        job.discount, job.luck, job.values = learner_discount(model), walks.luck, records
-        return job, whole_rows, records + changed

@@ -3,7 +3,6 @@
 The cuts follow the free memory and the clock, so no result may depend on them.
 """
 
-import time
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from typing import Any
 import torch
 
 from ...errors import NoRoom
+from ...model.budget import Budget
 from ...model.checks import Array
 from ..devices import is_out_of_memory, no_room
 from ..profile import LAUNCH_SECONDS, DeviceProfile
@@ -43,7 +43,7 @@ class Parts:
         first, size = 0, (least := -(-self.profile.threads // threads) or most)
         while first < len(places) - 1:
             last = max(bisect_right(places, places[first] + min(size, most)) - 1, first + 1)
-            part, started = slice(int(places[first]), int(places[last])), time.perf_counter()
+            part, clock = slice(int(places[first]), int(places[last])), Budget()
             taken = part.stop - part.start
             try:
                 job(part)
@@ -58,4 +58,4 @@ class Parts:
             first = last
             if first < len(places) - 1 and self.device.type == "cuda":
                 torch.cuda.synchronize(self.device)
-                size = max(int(taken * LAUNCH_SECONDS / (time.perf_counter() - started)), least)
+                size = max(int(taken * LAUNCH_SECONDS / clock.elapsed), least)

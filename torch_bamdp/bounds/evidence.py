@@ -1,0 +1,174 @@
+"""What a bound says about the root's actions, and what several of them say together."""
+
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import Any, Self
+
+import numpy as np
+
+from ..backends.torch.solving import EPSILON, rounding
+from ..model.checks import Array
+from ..model.model import Model
+from ..model.streams import Stream, best_of, named
+from ..model.urns import Hyperstates
+from ..search.strategies import RESOLUTION
+
+NOISE = 2  # standard errors
+_LEAF_ROUNDINGS = 64  # float64 roundings allowed for each step of a closed form
+
+
+class Basis(Enum):
+    SURE = auto()
+    SAMPLED = auto()  # it holds but for the risk that it was given
+    RAW = auto()  # an estimate, with no guarantee
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """[A] the values that one side of an interval is drawn around. Scalars serve all actions."""
+
+    value: Array
+    radius: Any = 0.0  # how far the bound lies from it
+    error: Any = 0.0  # its standard error
+    margin: Any = 0.0  # of error in each action's lead on the one that `Evidence.guide` favours
+
+
+@dataclass(frozen=True)
+class Interval:
+    """[A] statements about the root's actions, for rewards in [0, 1]. Scalars serve all actions."""
+
+    lower: Any = -np.inf
+    upper: Any = np.inf
+    loss: Any = np.inf  # the most that each can lose against another
+    # The mean optimal value of a drawn MDP, less the action's value, is at least its `regret` and
+    # at most its `shortfall`.
+    regret: Any = 0.0
+    shortfall: Any = np.inf
+    basis: Basis = Basis.SURE
+    below: Estimate | None = None  # of the policy behind `lower`, if that is fit to rank actions
+    above: Estimate | None = None  # of `upper`, or else of `shortfall`
+
+    def __and__(self, other: "Interval") -> "Interval":
+        return Interval(
+            np.maximum(self.lower, other.lower),
+            np.minimum(self.upper, other.upper),
+            np.minimum(self.loss, other.loss),
+            np.maximum(self.regret, other.regret),
+            np.minimum(self.shortfall, other.shortfall),
+        )
+
+    def widened(self, error: float) -> Self:
+        ends = {"lower": np.maximum(self.lower - error, 0), "upper": self.upper + error}
+        return replace(self, **ends, regret=self.regret - error, shortfall=self.shortfall + error)
+
+
+def backup_error(model: Model) -> float:
+    """The most that float64 rounding can move a backed-up value."""
+    each_step = rounding(model.outcomes + _LEAF_ROUNDINGS, EPSILON) * (2 + model.effective_horizon)
+    return each_step * model.effective_horizon
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The tightest statements so far. All but the raw ones hold together."""
+
+    offered: Array
+    resolution: float  # values that are closer are ties
+    key: Array  # [1] that breaks them
+    sure: Interval
+    proved: Interval  # those that are sure or sampled
+    # [A] ranks the actions where the lower bounds cannot: the latest estimates from above that tell
+    # them apart, or until there are any, the values in the mean MDP.
+    guide: Array
+    is_guide_above: bool = False
+    raw: Interval | None = None
+    below: dict[Any, Estimate] = field(default_factory=dict)  # the latest of each bound
+
+    @classmethod
+    def first(
+        cls, model: Model, node: Hyperstates, cases: tuple[Array, Array], mean: Array
+    ) -> Self:
+        sure, offered = Interval(*cases).widened(backup_error(model)), model.allowed[node.state[0]]
+        resolution, key = RESOLUTION * model.effective_horizon, named(node.key, Stream.TIES)
+        return cls(offered, resolution, key, sure, sure, np.where(offered, mean, 0))
+
+    def plus(self, source: Any, new: Interval) -> Self:
+        """With what some bound has said. Its estimates replace its earlier ones."""
+        changes: dict[str, Any] = {"raw": new}
+        if new.basis is not Basis.RAW:
+            changes = {"proved": self.proved & new}
+        if new.basis is Basis.SURE:
+            changes["sure"] = self.sure & new
+        if new.below:
+            changes["below"] = self.below | {source: new.below}
+        if new.above and np.isfinite(new.upper).any() and np.ptp(new.above.value[self.offered]):
+            changes |= {"guide": new.above.value, "is_guide_above": True}
+        return replace(self, **changes)
+
+    def only_sure(self, source: Any) -> Self:
+        """Without any samples, once an exact bound has made them needless."""
+        below = {x: estimate for x, estimate in self.below.items() if x is source}
+        return replace(self, proved=self.sure, is_guide_above=False, raw=None, below=below)
+
+    @property
+    def interval(self) -> Interval:
+        proved, raw = self.proved, self.raw
+        if raw is None:
+            return proved
+        lower, upper = (np.clip(x, proved.lower, proved.upper) for x in (raw.lower, raw.upper))
+        return replace(proved, lower=lower, upper=upper)
+
+    @property
+    def width(self) -> float:
+        return float(self.interval.upper[self.offered].max() - self.interval.lower[self.offered].max())
+
+    @property
+    def favourite(self) -> int:
+        return int(np.where(self.offered, self.guide, -np.inf).argmax())
+
+    @property
+    def estimate(self) -> Array:
+        """[A] the best guess at each value.
+
+        The favourite is worth what the best policy earns after it. The others differ from it as
+        the guide says, unless that policy shows them to differ otherwise by more than its margin.
+        A guide from above is as much evidence as the policy is, so then the two count alike.
+        """
+        estimate, favourite, interval = self.guide, self.favourite, self.interval
+        if policy := self._best_policy:
+            guided, lead = (
+                self.guide - self.guide[favourite],
+                policy.value - policy.value[favourite],
+            )
+            lead = guided.clip(lead - policy.margin, lead + policy.margin)
+            lead = (lead + guided) / 2 if self.is_guide_above else lead
+            estimate = policy.value[favourite] + lead
+        return np.minimum(np.maximum(estimate, interval.lower), interval.upper)
+
+    @property
+    def contenders(self) -> Array:
+        """[A] marks the actions whose lower bounds are within noise of the highest."""
+        interval, policy = self.interval, self._best_policy
+        lower, upper = (
+            np.where(self.offered, x, -np.inf) for x in (interval.lower, interval.upper)
+        )
+        noise = np.max(policy.radius) if policy else np.inf
+        is_close = self.offered & (lower >= lower.max() - noise - self.resolution)
+        is_close &= upper >= min(lower.max(), upper.max()) - self.resolution
+        is_best = is_close & (interval.loss == 0)
+        return is_best if is_best.any() else is_close
+
+    @property
+    def choice(self) -> int:
+        """The contender with the best estimate. Ties go to the lower bound, and then by chance."""
+        estimate, contenders = self.estimate, self.contenders
+        is_best = contenders & (estimate >= estimate[contenders].max() - self.resolution)
+        scores = np.where(is_best, self.interval.lower, -np.inf)
+        return int(best_of(scores[None], self.key, self.resolution)[0])
+
+    @property
+    def _best_policy(self) -> Estimate | None:
+        def level(estimate: Estimate) -> float:
+            return float((estimate.value - NOISE * estimate.error)[self.offered].max())
+
+        return max(self.below.values(), key=level, default=None)

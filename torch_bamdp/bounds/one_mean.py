@@ -1,0 +1,112 @@
+"""A bound from one side that is the mean of a random variable, by one inequality on its samples."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import OutOfTime
+from ..model import streams
+from ..model.budget import Budget
+from ..model.checks import Array
+from .base import Bound, Side
+from .evidence import Basis, Estimate, Interval
+from .inequalities import Mean, Source, lower_mean, sums_of
+
+TUNING_SHARE = 0.2  # of the work
+_ALL_ACTIONS = 1 / 3  # of the work and the risk; the rest is for the action that is then chosen
+_MISTAKEN_LEAD = 0.01  # the chance that noise alone takes some action's lead beyond its margin
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Independent samples whose mean bounds the values of some root actions."""
+
+    # From a key [1], some actions and a count n: [actions, n]. An upper bound serves all alike.
+    draw: Callable[[Array, Array, int], Array]
+    cost: float  # of one sample for one action, as a `Budget` counts work
+    limit: float  # no sample of an upper bound is above this, and none of a lower bound below
+    error: float = 0.0  # how far rounding can move the mean
+    batch: float = 0.0  # the cost of a call of `draw`, beside that of its samples
+    left_out: float = 0.0  # the most that the steps could earn which were cut to fit the budget
+
+
+class MeanBound(Bound):
+    @abstractmethod
+    def sampler(self, budget: Budget, key: Array, work: float) -> Sampler:
+        """It may shape its samples with the budget and the key. They will get so much `work`."""
+
+    def refine(self, budget: Budget, risk: float, key: Array) -> Interval:
+        work, phases = (
+            (1 - TUNING_SHARE) * budget.left,
+            budget.parts(TUNING_SHARE, 1 - TUNING_SHARE),
+        )
+        sampler = self.sampler(next(phases), streams.named(key, streams.Stream.TUNING), work)
+        rest, actions = next(phases), self.root.actions
+        keys = streams.derive(key, np.arange(2))[:, None]
+        if self.side is Side.UPPER or len(actions) == 1:
+            return self._interval(sampler, *self._mean(sampler, actions[:1], keys[0], rest, risk))
+        parts = rest.parts(_ALL_ACTIONS, 1 - _ALL_ACTIONS)
+        each = _ALL_ACTIONS * risk / len(actions)
+        every = self._interval(sampler, *self._mean(sampler, actions, keys[0], next(parts), each))
+        with suppress(OutOfTime):
+            return self._narrowed(sampler, every, keys[1], next(parts), (1 - _ALL_ACTIONS) * risk)
+        return every
+
+    def _narrowed(
+        self, sampler: Sampler, every: Interval, key: Array, budget: Budget, risk: float
+    ) -> Interval:
+        """With fresh samples of the action that would be chosen. They set the level of all."""
+        root, below = self.root, every.below
+        assert below
+        chosen = root.representative[root.evidence.plus(self, every).choice]
+        own = self._interval(sampler, *self._mean(sampler, np.array([chosen]), key, budget, risk))
+        assert own.below
+        if own.below.radius[chosen] >= below.radius[chosen]:
+            return every
+        is_chosen, shift = (
+            root.representative == chosen,
+            own.below.value[chosen] - below.value[chosen],
+        )
+        # The others' bounds keep their radius, which is what ranking them is blurred by.
+        below = replace(below, value=below.value + shift, error=own.below.error)
+        below = replace(below, radius=np.where(is_chosen, own.below.radius, below.radius))
+        lower = np.where(is_chosen, np.maximum(own.lower, every.lower), every.lower)
+        return replace(every, lower=lower, below=below)
+
+    def _interval(self, sampler: Sampler, mean: Mean, margin: Array) -> Interval:
+        root = self.root
+        value, radius, error, margin = map(root.spread, (*mean, margin))
+        if self.side is Side.UPPER:
+            above = Estimate(value, radius, error)
+            return Interval(upper=value + radius, basis=Basis.SAMPLED, above=above)
+        # A bound counts the steps that are left out as the worst. An estimate lets them earn what
+        # it lacks to the mean MDP's value, as far as they can.
+        lack = root.action_values[root.state].max() - value[root.offered].max()
+        below = Estimate(value + np.clip(lack, 0, sampler.left_out), radius, error, margin)
+        return Interval(value - radius, basis=Basis.SAMPLED, below=below)
+
+    def _mean(
+        self, sampler: Sampler, actions: Array, key: Array, budget: Budget, risk: float
+    ) -> tuple[Mean, Array]:
+        """The bound for each action, and the margin of its lead on the guide's favourite."""
+        root, inward, leads = self.root, -1 if self.side is Side.UPPER else 1, []
+        favourite = (actions == root.representative[root.evidence.favourite]).argmax()
+
+        def draw(part: slice) -> tuple[Array, Array]:
+            values = sampler.draw(streams.derive(key, part.start), actions, part.stop - part.start)
+            count = np.full(len(actions), values.shape[1])
+            leads.append([count, *sums_of(values - values[favourite])])
+            return sums_of(inward * (values - sampler.limit))
+
+        source = Source(root.backend, budget, draw, len(actions) * sampler.cost, sampler.batch)
+        # From the limit, the samples lie about as far as the mean MDP's value does.
+        span = abs(root.action_values[root.state].max() - sampler.limit)
+        mean = lower_mean(source, 2 * span or self.model.effective_horizon, risk)
+        n, total, squares = np.sum(leads, 0)
+        error = np.sqrt(np.maximum(squares - total**2 / n, 0)) / n
+        bound = Mean(sampler.limit + inward * mean.value, mean.radius + sampler.error, mean.error)
+        return bound, error * math.sqrt(2 * math.log(len(actions) / _MISTAKEN_LEAD))

@@ -1,0 +1,92 @@
+"""A lower bound from runs of a learner on the belief. No MDP is drawn or solved.
+
+Any policy that can really be followed is worth at most the Bayes-optimal value. Learners are
+compared in trials, and the winner is then judged on fresh runs, whose noise all root actions share.
+"""
+
+import math
+
+from ..backends.interface import Runs
+from ..learners.base import Learner
+from ..learners.trials import LEAST_RUNS, Trial, affordable, best_of_trials, candidates, try_out
+from ..model.budget import Budget
+from ..model.checks import Array
+from ..model.model import annuity
+from .base import Side
+from .one_mean import TUNING_SHARE, MeanBound, Sampler
+from .root import Root
+
+TAIL = 1e-4  # a run ends when the discount has fallen to this
+_LEAST_STEPS = 256  # a run is never cut below this to fit a budget
+_WANTED_RUNS = 128  # for each action; runs are cut short to afford so many
+_TRIAL_RUNS, _PILOT_RUNS = 2**16, 2**10  # at most: to compare learners, and to find one's limit
+_LIMIT = 1.5  # times the deepest dip in the trials
+_ERRORS, _RANGES = 3.5, 10  # a radius is about so many standard errors, and ranges over n
+# One step's mean worth can be off by this much of the values' range, for each slot and a few more.
+_ROUNDING, _OTHER_ROUNDINGS = 2.0**-36, 8
+
+
+class PolicyBound(MeanBound):
+    name, side = "learner", Side.LOWER
+
+    def __init__(self, root: Root) -> None:
+        super().__init__(root)
+        self._steps = min(self.model.steps_until(TAIL), root.steps)
+        # The last winner comes first, and those that have been beaten are dropped.
+        self._learners = candidates(self.model, root.node, root.mean_work)
+        self._cheap: Learner | None = self._learners[0].cheaper()
+        self._tried = set[Learner]()
+        for learner in (self._cheap, self._learners[0]):
+            learner.prepare(root.backend, self._steps)
+
+    @property
+    def has_untried(self) -> bool:
+        return not self._tried.issuperset(self._learners)
+
+    def next_work(self) -> float:
+        learner = self._cheap or self._learners[0]
+        cost = learner.cost(self.root.backend, min(self._steps, _LEAST_STEPS))
+        return cost.once + (cost.batch + LEAST_RUNS * cost.each) / TUNING_SHARE
+
+    def sampler(self, budget: Budget, key: Array, work: float) -> Sampler:
+        model, backend = self.model, self.root.backend
+        trial, steps = self._winner(budget, key, work)
+        limit, cost = _LIMIT * max(trial.dip, 0), trial.learner.cost(backend, steps)
+        whole = model.effective_horizon
+        sure = model.sure_reward * float(model.annuity(self.root.steps))
+
+        def draw(key: Array, actions: Array, samples: int) -> Array:
+            returns = trial.learner.returns(backend, key, actions, Runs(samples, steps, limit))
+            return sure + returns.gain.clip(-limit)
+
+        error = (model.slots + _OTHER_ROUNDINGS) * _ROUNDING * whole * (whole + 2)
+        left_out = annuity(model.discount, self._steps) - annuity(model.discount, steps)
+        return Sampler(draw, cost.each, sure - limit, error, cost.batch, float(left_out))
+
+    def _winner(self, budget: Budget, key: Array, work: float) -> tuple[Trial, int]:
+        """The learner whose bound would be highest, and the length of its runs."""
+        backend, steps, cheap = self.root.backend, self._steps, self._cheap
+        others = [x for x in self._learners if x is not cheap]
+        learners = affordable(backend, [cheap, *others] if cheap else others, steps, budget.left)
+        if not learners:  # a run that is cut short earns less, so it is sound
+            learners = [cheap or others[0]]
+            wanted = _WANTED_RUNS * len(self.root.actions) * learners[0].cost(backend, steps).each
+            steps = min(max(int(steps * work / wanted), _LEAST_STEPS), steps)
+        runs = Runs(_TRIAL_RUNS if len(learners) > 1 else _PILOT_RUNS, steps)
+        trials = try_out(backend, learners, runs, key, budget)
+        self._tried |= {trial.learner for trial in trials}
+        if not (learning := [trial for trial in trials if trial.learner is not cheap]):
+            return trials[0], steps
+        best = best_of_trials(learning)
+        beaten = {trial.learner for trial in trials if best.lead(trial, _ERRORS) > 0}
+        self._learners = [best.learner, *(x for x in others if x not in {best.learner, *beaten})]
+        winner = max(best, trials[0], key=lambda trial: self._promise(trial, work))
+        if cheap in beaten and winner is best:
+            self._cheap = None
+        return winner, steps
+
+    def _promise(self, trial: Trial, work: float) -> float:
+        """About the bound that a learner would give with so much work."""
+        n = max(work / trial.learner.cost(self.root.backend, self._steps).each / 2, 1)
+        mean, spread = trial.gain.mean(), trial.gain.std()
+        return mean - _ERRORS * spread / math.sqrt(n) - _RANGES * (mean + _LIMIT * trial.dip) / n

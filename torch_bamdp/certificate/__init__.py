@@ -1,1 +1,0 @@
-"""Bounds that hold at a stated confidence: the inequalities, and the looks that apply them."""

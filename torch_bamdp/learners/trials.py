@@ -1,0 +1,69 @@
+"""The registry of learners, and the choice among them by trial runs from the belief."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.interface import OWN_CHOICE, Backend, Runs
+from ..model.budget import Budget
+from ..model.checks import Array
+from ..model.model import Model
+from ..model.urns import Hyperstates
+from .base import Learner
+from .optimistic import Optimistic
+
+LEARNERS: list[type[Learner]] = [Optimistic]
+
+LEAST_RUNS = 32  # of each learner
+_CAUTION = 2  # standard errors by which a learner must beat the first
+
+
+class Trial(NamedTuple):
+    learner: Learner
+    gain: Array  # [runs] on the same noise as those of the other learners
+    dip: float  # the deepest of them
+
+    def lead(self, other: "Trial", errors: float) -> float:
+        """Over another, less so many standard errors."""
+        lead = self.gain - other.gain
+        return float(lead.mean() - errors * lead.std() / math.sqrt(len(lead)))
+
+
+def candidates(model: Model, root: Hyperstates, work: float) -> list[Learner]:
+    """The best guess of each kind comes first, since a small budget tries only the first few."""
+    kinds = [kind.candidates(model, root, work) for kind in LEARNERS]
+    ranked = [(rank, learner) for kind in kinds for rank, learner in enumerate(kind)]
+    return [learner for _, learner in sorted(ranked, key=lambda pair: pair[0])]
+
+
+def affordable(backend: Backend, learners: list[Learner], steps: int, work: float) -> list[Learner]:
+    """Those that can be tried, taken in their order."""
+    chosen = []
+    for learner in learners:
+        cost = learner.cost(backend, steps)
+        if (needed := cost.once + cost.batch + LEAST_RUNS * cost.each) <= work:
+            chosen.append(learner)
+            work -= needed
+    return chosen
+
+
+def try_out(
+    backend: Backend, learners: list[Learner], runs: Runs, key: Array, budget: Budget
+) -> list[Trial]:
+    """With as many of the `runs` for each as the budget affords. The first is always tried."""
+    costs, trials = [learner.cost(backend, runs.steps) for learner in learners], list[Trial]()
+    spare = budget.left - sum(cost.once + cost.batch for cost in costs)
+    samples = int(np.clip(spare / sum(cost.each for cost in costs), LEAST_RUNS, runs.samples))
+    for learner, cost in zip(learners, costs, strict=True):
+        if trials and budget.is_late:
+            break
+        gain, dip = learner.returns(backend, key, np.full(1, OWN_CHOICE), Runs(samples, runs.steps))
+        trials.append(Trial(learner, gain[0], float(dip.max())))
+        budget.spend(cost.once + cost.batch + samples * cost.each)
+    return trials
+
+
+def best_of_trials(trials: list[Trial]) -> Trial:
+    """The first, unless another is better beyond noise."""
+    return max(trials, key=lambda trial: trial.lead(trials[0], _CAUTION))

@@ -1,0 +1,127 @@
+"""Which bounds run at a look, and the share of its work that each gets.
+
+Those on both sides get a quarter. The other sides divide the rest so that their radii add up to the
+least. On each side the bound that promises most leads, and the others get a tenth as much. One
+whose estimate trails by more than noise is dropped, unless it may catch up. One that the look
+cannot afford waits for a larger look. While much of the loss bound is noise, the loss is a side.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..bounds.base import Bound, Side
+from ..bounds.evidence import NOISE, Evidence, Interval
+from ..bounds.inequalities import shares_for
+from ..model.budget import SECONDS_A_UNIT, Budget
+
+SEARCH_SHARE = 1 / 4
+_TRAILING = 0.1  # the weight of a bound that trails, beside the leader's 1
+_AFFORDABLE = 1 / 4  # of a look
+_MOSTLY_NOISE = 0.25  # of the loss bound
+_HOPELESS = 4  # times a look's time; an upper bound that needs more would only overrun it
+# A tiny part of a look is all overhead, so one look may raise a measured cost by no more than this.
+_MOST_SLOWDOWN = 4
+
+
+@dataclass(eq=False)
+class Record:
+    """A bound, and what its last look has shown about it."""
+
+    bound: Bound
+    seconds_per_work: float = SECONDS_A_UNIT
+    value: float = math.inf  # its estimate at the best action, signed so that lower is better
+    radius: float = math.inf
+    noise: float = math.inf
+    work: float = 0.0  # that this took; 0 until it has given an estimate
+
+    def note(self, interval: Interval | None, budget: Budget) -> None:
+        rate = budget.elapsed / budget.spent if budget.spent else math.inf
+        if budget.spent or not interval:
+            self.seconds_per_work = min(rate, _MOST_SLOWDOWN * self.seconds_per_work)
+        if not interval or not (estimate := interval.below or interval.above):
+            return
+        side, offered = self.bound.side, self.bound.root.offered
+        value, radius, error = np.broadcast_arrays(estimate.value, estimate.radius, estimate.error)
+        merit = {Side.UPPER: value, Side.LOSS: -value}.get(side, value - radius)
+        best = np.where(offered, merit, -np.inf).argmax()
+        self.value = -value[best] if interval.below else value[best]
+        self.radius, self.noise, self.work = radius[best], NOISE * error[best], max(budget.spent, 1)
+
+    def all_work(self, look: Budget) -> float:
+        """What it could do with the whole of a look."""
+        return max(min(look.work, look.seconds / self.seconds_per_work), 1)
+
+    def least_share(self, look: Budget) -> float:
+        return self.bound.next_work() / self.all_work(look)
+
+    def radius_with(self, work: float) -> float:
+        return self.radius * math.sqrt(self.work / work) if self.work else 0.0
+
+
+def divide(records: list[Record], evidence: Evidence, look: Budget) -> list[tuple[Record, float]]:
+    """The bounds that run, in their order, with their shares."""
+    active = [record for record in records if record.bound.next_work() < math.inf]
+    by_side = {side: [x for x in active if x.bound.side is side] for side in Side}
+    both = by_side.pop(Side.EXACT) + by_side.pop(Side.BOTH)
+    if not _is_loss_noisy(by_side, evidence):
+        del by_side[Side.LOSS]
+    sides = [side for side in by_side.values() if side]
+    parts = [
+        part
+        for side, share in zip(sides, _side_shares(sides, look), strict=True)
+        for part in _divide_side(side, share, look, evidence.width)
+    ]
+    rest = (1 - SEARCH_SHARE) / (sum(share for _, share in parts) or 1)
+    return [(x, SEARCH_SHARE / len(both)) for x in both] + [(x, rest * y) for x, y in parts]
+
+
+def _side_shares(sides: list[list[Record]], look: Budget) -> list[float]:
+    leaders = [min(side, key=lambda x: x.value + x.radius) for side in sides]
+    if not (leaders and all(x.work and not x.bound.has_untried for x in leaders)):
+        return [1 / len(sides) for _ in sides]
+    # What a bound needs before it can say anything does not narrow its radius.
+    least = np.array([min(x.least_share(look), 1 / len(sides)) for x in leaders])
+    radii, works = np.array([(x.radius, x.work) for x in leaders]).T
+    return list(least + (1 - least.sum()) * shares_for(radii, works))
+
+
+def _divide_side(side: list[Record], share: float, look: Budget, width: float) -> list[tuple[Record, float]]:
+    """A bound whose radius alone would be more than the present `width` does not run."""
+    radii = {x: x.radius_with(share * x.all_work(look)) for x in side}
+    leader = min(side, key=lambda x: x.value + radii[x])
+
+    def is_wanted(record: Record) -> bool:
+        is_beaten = record.work and any(record.value - record.noise > x.value + x.noise for x in side)
+        can_win = record.bound.follows_graph or record.bound.has_untried or not is_beaten
+        return can_win and radii[record] < width and record.least_share(look) <= _AFFORDABLE
+
+    running = [x for x in side if x is leader or is_wanted(x)]
+    if leader.bound.side is Side.UPPER:
+        seconds = _HOPELESS * look.seconds
+        running = [x for x in running if x.bound.next_work() * x.seconds_per_work <= seconds]
+    weights = [
+        1 if x is leader or not leader.work or x.bound.has_untried else _TRAILING for x in running
+    ]
+    return [
+        (x, max(share * weight / sum(weights), min(x.least_share(look), 1 / 2)))
+        for x, weight in zip(running, weights, strict=True)
+    ]
+
+
+def _is_loss_noisy(by_side: dict[Side, list[Record]], evidence: Evidence) -> bool:
+    """Whether a bound on the loss is worth its samples: it removes noise, but has a gap of its
+    own."""
+    if not (records := by_side[Side.LOSS]):
+        return False
+    known, actions = evidence.interval, records[0].bound.root.actions
+    lower, upper = known.lower[actions], known.upper[actions]
+    loss = np.delete(upper, lower.argmax()).max(initial=-np.inf) - lower.max()
+    if not all(record.work for record in records):
+        return bool(loss > 0)
+    sides = by_side[Side.LOWER], by_side[Side.UPPER]
+    radii = sum(min((x.radius for x in side if x.work), default=0) for side in sides)
+    # The next look will about halve those radii.
+    can_win = any(x.value - np.max(known.regret) < loss - radii / 2 for x in records)
+    return bool(0 < _MOSTLY_NOISE * loss < radii) and can_win

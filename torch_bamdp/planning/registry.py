@@ -1,0 +1,49 @@
+"""The bounds that a plan can use, and which of them it does."""
+
+from ..bandits.bounds import BanditSearch, ChargesBound, Induction, RetirementBound
+from ..bandits.index_runs import IndexRuns
+from ..bounds.base import Bound, Side
+from ..bounds.enumeration import Enumeration
+from ..bounds.graph_policy import GraphPolicy
+from ..bounds.informed import PairedLoss
+from ..bounds.policy import PolicyBound
+from ..bounds.priced import Priced
+from ..bounds.regrets import GraphRegrets
+from ..bounds.root import Root
+from ..bounds.search import Searching
+
+BOUNDS: list[type[Bound]] = [
+    Enumeration,
+    Searching,
+    GraphRegrets,
+    PairedLoss,
+    PolicyBound,
+    GraphPolicy,
+    Priced,
+    Induction,
+    BanditSearch,
+    RetirementBound,
+    ChargesBound,
+    IndexRuns,
+]
+
+
+def bound_names() -> tuple[str, ...]:
+    """Those that users can ask for in place of the paper's."""
+    return "look-ahead", *(kind.name for kind in BOUNDS if kind.is_optional)
+
+
+def exact_bounds(root: Root) -> list[Bound]:
+    """They need no kernel."""
+    return [kind(root) for kind in BOUNDS if kind.side is Side.EXACT and kind.suits(root)]
+
+
+def other_bounds(root: Root) -> list[Bound]:
+    """All that apply, or those that the options name. These replace the paper's on their side."""
+    kinds = [kind for kind in BOUNDS if kind.side is not Side.EXACT and kind.suits(root)]
+    if (names := root.options.named_bounds) is None:
+        return [kind(root) for kind in kinds if not (kind.is_optional and kind.need(root.model))]
+    named = [kind for kind in kinds if kind.is_optional and kind.name in names]
+    replaced = {side for kind in named for side in (kind.side, Side.LOSS)} - {Side.BOTH}
+    usual = [kind for kind in kinds if not kind.is_optional and kind.side not in replaced]
+    return [kind(root) for kind in (*usual, *named)]
