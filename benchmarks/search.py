@@ -13,7 +13,7 @@ from stock import sparse_problem
 import torch_bamdp as tb
 
 PARTS = {  # the functions whose time, with all that they call, makes up each part
-    "leaf evaluation": {("backend", x) for x in ("evaluate", "roll_out", "walk", "price")},
+    "leaf evaluation": {("backend", x) for x in ("evaluate", "run", "price")},
     "queue": {("frontier", x) for x in ("pop", "reset", "push")},
     "backup": {("backup", "back_up"), ("backup", "expected"), ("graphs", "reach")},
 }

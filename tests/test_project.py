@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MAIN = "torch_bamdp.__main__"
 LAYERS = [
-    *("errors", "model", "beliefs", "backends", "bounds", "bandits", "search", "certificate"),
+    *("errors", "model", "beliefs", "backends", "learners", "search", "bounds", "bandits"),
     "planning",
     *("domains", "agents", "simulation", "io", "plots", "cli"),
 ]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from oracles import enumerate_values, random_problem
 
 import torch_bamdp as tb
-from torch_bamdp.agents import planning, trials
+from torch_bamdp.agents import learning, planning
 from torch_bamdp.agents.registry import AGENTS
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "agent-v1.npz"
@@ -47,10 +47,14 @@ def test_a_loaded_agent_goes_on_as_the_unbroken_one(tmp_path, name, states):
         state = went_on[1]
 
 
-@pytest.mark.parametrize("trial", ["explorer_optimism", "rollout_optimism"])
-def test_a_loaded_agent_repeats_no_trial_unless_its_choice_is_damaged(tmp_path, monkeypatch, trial):
-    chosen, choose, path = [], getattr(trials, trial), tmp_path / "agent.npz"
-    monkeypatch.setattr(trials, trial, lambda *x: chosen.append(choose(*x)) or chosen[-1])
+def test_a_loaded_agent_repeats_no_trial_unless_its_choice_is_damaged(tmp_path, monkeypatch):
+    chosen, choose, path = [], learning.Learning._winner, tmp_path / "agent.npz"
+
+    def note(self):
+        chosen.append((winner := choose(self)).optimism)
+        return winner
+
+    monkeypatch.setattr(learning.Learning, "_winner", note)
     tb.Agent(random_problem(0, 2, 3, discount=0.8), seed=0).save(path)
     for _ in range(3):
         live(agent := tb.Agent.load(path), 1)
@@ -58,7 +62,7 @@ def test_a_loaded_agent_repeats_no_trial_unless_its_choice_is_damaged(tmp_path, 
     assert len(chosen) == 1
     with np.load(path) as archive:
         arrays = dict(archive)
-    np.savez(path, **arrays | dict.fromkeys(["optimism", "rollout_optimism"], np.array([1e300])))
+    np.savez(path, **arrays | {"learner": np.array([1e300])})
     tb.Agent.load(path).act(0)
     assert chosen == [chosen[0]] * 2
 

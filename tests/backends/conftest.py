@@ -10,5 +10,5 @@ def moves(monkeypatch):
     sizes, move = [], Graph.move_to
     monkeypatch.setattr(Graph, "move_to", lambda *x: (sizes.append(x[0].rows), move(*x)))
     monkeypatch.setattr("torch_bamdp.search.loop.expansion_cost", lambda _: profile._ROUND_WORK / 8)
-    monkeypatch.setattr("torch_bamdp.planning.schedule.LEAST_LOOK", 0)
+    monkeypatch.setattr("torch_bamdp.planning.schedule._LEAST_WORK", 0)
     return sizes

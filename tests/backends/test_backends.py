@@ -1,6 +1,5 @@
 """One suite for every backend."""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +9,11 @@ from oracles import enumerate_values, random_problem
 from redrawing import check_against_quantecon, setting
 
 import torch_bamdp as tb
-from torch_bamdp.backends import choose_backend
-from torch_bamdp.backends.interface import Control, Request, Rollouts
+from torch_bamdp.backends.interface import Control, Request
 from torch_bamdp.backends.torch.backend import TensorBackend
-from torch_bamdp.search.sampled import draw_error
-from torch_bamdp.bounds.priced import Relaxation
 from torch_bamdp.bounds.informed import control_error
-from torch_bamdp.model.tabulate import model_of
+from torch_bamdp.bounds.priced import Relaxation
+from torch_bamdp.search.sampled import draw_error
 
 KINDS = [(True, True), (True, False), (False, True)]  # what is unknown: moves, rewards
 
@@ -72,23 +69,6 @@ def test_backends_agree_on_a_horizon_with_mixed_steps_left(engine):
     plain = TensorBackend(backend.model, torch.device("cpu"))
     alone = [plain.evaluate(nodes[k : k + 1], request).table[0] for k in range(3)]
     np.testing.assert_allclose(backend.evaluate(nodes, request).table, alone, atol=2e-3)
-
-
-@pytest.mark.parametrize("luck", [-np.inf, 9, np.inf])
-@pytest.mark.parametrize(("moves", "rewards"), KINDS)
-def test_rollouts_with_one_action_average_to_its_exact_value(engine, moves, rewards, luck):
-    problem = random_problem(7, 2, 2, moves, rewards, discount=0.9, horizon=5, allowed=[[0, 1]] * 2)
-    backend, nodes = setting(problem, engine)
-    returns = backend.roll_out(nodes, np.ones(1, int), Rollouts(40_000, 5, 0.5, luck))
-    error = 4 * returns.std() / 200 * backend.model.scale + 1e-4
-    exact = enumerate_values(problem)[1]
-    assert backend.model.to_user(returns.mean(), 5) == pytest.approx(exact, abs=error)
-
-
-def test_the_learner_learns(engine):
-    backend, nodes = setting(tb.bandit([1, 1], [1, 1], 0.9), engine)
-    returns = backend.roll_out(nodes, np.zeros(1, int), Rollouts(2000, 70, 0.5))
-    assert returns.mean() == pytest.approx(6.09, abs=0.17)  # 5 without learning; at most 6.0964
 
 
 def test_the_priced_bound_is_an_upper_bound_for_any_potential(engine):
@@ -153,14 +133,6 @@ def test_an_illegal_memory_access_is_not_taken_for_a_lack_of_memory(monkeypatch)
     monkeypatch.setattr(TensorBackend, "_solve", crash)
     with pytest.raises(RuntimeError, match="illegal memory access"):
         tb.leaf_bounds(tb.domain("chain"), 500, backend="torch")
-
-
-def test_without_numba_auto_falls_back_and_asking_for_it_names_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "numba", None)
-    model = model_of(tb.domain("chain"))
-    assert type(choose_backend(model, "auto", "cpu")) is TensorBackend
-    with pytest.raises(tb.InputError, match=r'pip install ".\[fast\]"'):
-        choose_backend(model, "numba", "cpu")
 
 
 @pytest.mark.parametrize("seed", range(3))

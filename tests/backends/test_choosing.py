@@ -41,7 +41,7 @@ def test_only_a_large_job_goes_to_the_gpu_by_itself(budget, kind, monkeypatch):
     def stop(backend, *rest, **options):
         raise Chosen(type(backend), backend.device.type)
 
-    monkeypatch.setattr("torch_bamdp.planning.planner.choose_leaves", stop)
+    monkeypatch.setattr("torch_bamdp.bounds.search.sampled_leaves", stop)
     with Card(), pytest.raises(Chosen) as chosen:
         tb.plan(tb.domain("chain"), bounds="paper", **budget)
     assert chosen.value.args == (kind, "cuda" if kind is WarpBackend else "cpu")
@@ -98,4 +98,4 @@ def test_planning_on_another_gpu_leaves_the_current_one_as_it_was(moves):
         for problem in (tb.domain("chain"), tb.bandit([1, 1], [1, 1], 0.9)):
             tb.plan(problem, expansions=40, bounds="look-ahead learner", device="cuda:1", seed=0)
             assert torch.cuda.current_device() == 0
-    assert moves and {"evaluate", "roll_out", "back_up"} <= {name for name, _ in card.kernels}
+    assert moves and {"evaluate", "back_up"} <= {name for name, _ in card.kernels}

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from oracles import enumerate_values, random_problem, shared_case, sparse_case
+from runs import returns_of
 
 import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
-from torch_bamdp.backends.interface import OWN_CHOICE, Request, Walks
+from torch_bamdp.backends.interface import Request
 from torch_bamdp.bounds.root import Root
 from torch_bamdp.model import tabulate
 from torch_bamdp.model.flat_model import FlatModel
@@ -73,24 +74,16 @@ def one_action_cases():
         problem = replace(
             problem, allowed=problem.allowed.numpy() & (np.arange(problem.actions) == 0)
         )
-        yield problem, tb.plan(problem).lower  # enumeration by predictions, which no walk uses
+        yield problem, tb.plan(problem).lower  # enumeration by predictions, which no kernel uses
 
 
-@pytest.mark.parametrize("luck", [-np.inf, 2.0])
-@pytest.mark.parametrize("window", [0, 4])
-def test_walks_average_to_the_exact_value_and_never_pass_their_limit(engine, window, luck):
+@pytest.mark.parametrize("limit", [np.inf, 2.0])
+@pytest.mark.parametrize("growth", [1.2, np.inf])
+def test_runs_average_to_the_exact_value_and_never_pass_their_limit(engine, growth, limit):
     for problem, exact in one_action_cases():
-        model = model_of(problem)
-        backend, root = choose_backend(model, *engine.values()), Root(model, model.at(0, KEY))
-        if not backend.learns_on_walks and (
-            window or problem.transitions.__class__.__name__ == "Sparse"
-        ):
-            continue
-        walks = Walks(20_000, model.steps, root.next_values[None], root.policy[None], window, luck)
-        returns = backend.walk(root.node, np.zeros(1, int), np.full(1, OWN_CHOICE), walks)
-        error = 4.5 * returns.std() / 141 * model.scale + 1e-9
-        assert model.to_user(returns.mean(), model.steps) == pytest.approx(exact, abs=error)
-        assert returns.min() >= root.least(by_row=True) - max(luck, 0) - 1e-12
+        values, gain = returns_of(problem, engine, 10_000, limit=limit, growth=growth)
+        assert values.mean() == pytest.approx(exact, abs=4.5 * values.std() / 100 + 1e-9)
+        assert gain.min() >= -limit
 
 
 @pytest.mark.parametrize(

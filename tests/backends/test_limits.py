@@ -11,12 +11,14 @@ from oracles import enumerate_values, holds, random_problem
 
 import torch_bamdp as tb
 from torch_bamdp.backends import agreement, choose_backend
-from torch_bamdp.backends.interface import Request, Rollouts, Walks
+from torch_bamdp.backends.interface import Request, Runs
 from torch_bamdp.backends.profile import LAUNCH_SECONDS, DeviceProfile, profile_of
 from torch_bamdp.backends.warp import parts
 from torch_bamdp.backends.warp.backend import WarpBackend
+from torch_bamdp.bounds.base import Side
 from torch_bamdp.bounds.priced import Relaxation
-from torch_bamdp.model.arrays import HOST, Tensors
+from torch_bamdp.learners.optimistic import Optimistic
+from torch_bamdp.model.arrays import Tensors
 from torch_bamdp.model.tabulate import model_of
 from torch_bamdp.search.graph import Graph
 
@@ -72,13 +74,11 @@ def cramp(monkeypatch):
 
 def test_a_launch_for_which_memory_runs_out_shrinks_and_finds_the_same(cramp):
     model, first = model_of(ROUGH), np.full(1, -1)
-    walks = Walks(3000, 9, np.ones((1, 4)), model.allowed.argmax(1)[None], 3, 1.0)
     with Card():
         backend, root = WarpBackend(model, CUDA), root_of(model)
         jobs = [
             lambda: backend.evaluate(root, Request(5000, 1e-4, children=True)).table,
-            lambda: backend.roll_out(root, first, Rollouts(3000, 9, 0.5)),
-            lambda: backend.walk(root, np.zeros(1, int), first, walks),
+            lambda: Optimistic(model, root).returns(backend, root.key, first, Runs(3000, 9)).gain,
             lambda: backend.look_ahead(np.ones((5, 3000)), 12),
         ]
         roomy, refused = [job() for job in jobs], cramp(2**17)
@@ -171,8 +171,8 @@ def test_a_large_card_does_not_lengthen_a_chunk_of_the_hosts_work(monkeypatch):
 
     sizes = []
     monkeypatch.setattr(Relaxation, "sample", note)
-    monkeypatch.setattr("torch_bamdp.certificate.judge._divide_side", upper_side_alone)
-    monkeypatch.setattr("torch_bamdp.planning.schedule.LEAST_LOOK", 1e12)
+    monkeypatch.setattr("torch_bamdp.planning.allocation._divide_side", upper_side_alone)
+    monkeypatch.setattr("torch_bamdp.planning.schedule._LEAST_WORK", 1e12)
     for properties in (SMALL, A100):
         with Card(properties=properties), pytest.raises(Drawn) as drawn:
             tb.plan(ROUGH, expansions=1, bounds="priced", device="cuda", seed=0)
@@ -181,15 +181,17 @@ def test_a_large_card_does_not_lengthen_a_chunk_of_the_hosts_work(monkeypatch):
 
 
 def upper_side_alone(side, *rest):
-    return [(record, 1) for record in side if record.argument.is_upper]
+    return [(record, 1) for record in side if record.bound.side is Side.UPPER]
 
 
 def test_runs_that_would_hold_a_thread_too_long_are_made_on_the_host():
     model, first = model_of(tb.domain("grid5")), np.full(1, -1)
-    short, long, root = Rollouts(16, 2, 0.5), Rollouts(16, 2000, 0.5), root_of(model)
-    wanted = choose_backend(model, "numba", "cpu").roll_out(root, first, long)
+    short, long, root = Runs(16, 2), Runs(16, 20_000), root_of(model)
+    learner, host = Optimistic(model, root), choose_backend(model, "numba", "cpu")
+    wanted = learner.returns(host, root.key, first, long).gain
     with Card() as card:
         backend = WarpBackend(model, CUDA)
-        np.testing.assert_array_equal(backend.roll_out(root, first, long), wanted)
-        assert not card.kernels and backend.runner(long).search_arrays is HOST
-        assert math.isfinite(backend.roll_out(root, first, short).sum()) and card.kernels
+        np.testing.assert_array_equal(learner.returns(backend, root.key, first, long).gain, wanted)
+        assert not card.kernels
+        assert math.isfinite(learner.returns(backend, root.key, first, short).gain.sum())
+        assert card.kernels

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from oracles import levels_case, shared_case, sparse_case
+from runs import PLAIN, returns_of
 
 import torch_bamdp as tb
 from torch_bamdp.agents.registry import AGENTS
 from torch_bamdp.backends import choose_backend
-from torch_bamdp.backends.interface import Request, Rollouts
+from torch_bamdp.backends.interface import Request
 from torch_bamdp.beliefs import FAMILIES
 from torch_bamdp.cli.main import main
 from torch_bamdp.model.tabulate import model_of, slot_model_of
@@ -91,7 +92,7 @@ def test_ucb1_plays_any_problem_with_one_state():
 
 
 @pytest.mark.parametrize("family", ["shared", "levels"])
-def test_fused_kernels_draw_and_roll_out_as_tensor_operations_do(family, engine):
+def test_fused_kernels_draw_and_run_as_tensor_operations_do(family, engine):
     model = model_of(problem_of(family))
     nodes = model.at(0, np.arange(2, dtype=np.uint64))
     ours, plain = (choose_backend(model, x, engine["device"]) for x in (engine["backend"], "torch"))
@@ -99,9 +100,8 @@ def test_fused_kernels_draw_and_roll_out_as_tensor_operations_do(family, engine)
     sums = [x.evaluate(nodes, Request(16, 1e-4, children=True)) for x in (ours, plain)]
     for name in ("upper", "lower", "regret", "weight", "child_upper"):
         assert getattr(sums[0], name) == pytest.approx(getattr(sums[1], name), abs=0.01)
-    rollouts = Rollouts(32, 10, 0.0)
-    returns = [x.roll_out(nodes, np.arange(2), rollouts) for x in (ours, plain)]
-    assert np.median(np.abs(returns[0] - returns[1])) < 1e-5
+    found, wanted = (returns_of(problem_of(family), x, 32, 10)[1] for x in (engine, PLAIN))
+    assert np.median(np.abs(found - wanted)) < 1e-9
 
 
 def test_the_command_plans_draws_and_sweeps(problem, tmp_path, capsys):

@@ -20,11 +20,11 @@ def test_a_sound_backend_passes_and_the_report_names_the_machine(capsys):
 
 
 def test_a_kernel_that_disagrees_fails_the_check(monkeypatch, capsys):
-    sound = NumbaBackend.roll_out
-    monkeypatch.setattr(NumbaBackend, "roll_out", lambda *arguments: sound(*arguments) + 0.1)
+    sound = NumbaBackend.look_ahead
+    monkeypatch.setattr(NumbaBackend, "look_ahead", lambda *arguments: sound(*arguments) + 0.1)
     assert main(["check", "--backend", "numba", "--json"]) == 1
     checks = json.loads(capsys.readouterr().out)["checks"]
-    assert [x["name"] for x in checks if not x["passed"]] == ["rollouts of the learner"]
+    assert [x["name"] for x in checks if not x["passed"]] == ["closed forms of a bandit"]
 
 
 def test_a_wrong_value_and_a_crash_are_both_reported(monkeypatch, capsys):

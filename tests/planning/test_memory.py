@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from torch_bamdp.model import memory
-from torch_bamdp.planning.options import Options
+from torch_bamdp.model.options import Options
 
 
 def default_limit():

@@ -13,7 +13,7 @@ from torch_bamdp.backends.mean import MeanMDPs
 from torch_bamdp.backends.numba.backend import NumbaBackend
 from torch_bamdp.model.streams import root_key
 from torch_bamdp.model.tabulate import model_of
-from torch_bamdp.planning import planner, schedule
+from torch_bamdp.planning import loop, schedule
 
 TWINS = tb.bandit([1, 1], [1, 1], 0.9)
 
@@ -88,7 +88,7 @@ def test_the_first_answer_comes_before_any_kernel_and_acts_on_the_mean(monkeypat
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(planner, "choose_backend", interrupt)
+    monkeypatch.setattr(loop, "choose_backend", interrupt)
     problem, seen = random_problem(3, 4, 3, rewards=False), []
     with pytest.raises(KeyboardInterrupt):
         tb.plan(problem, progress=seen.append)

@@ -11,12 +11,13 @@ from scipy import stats
 
 import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
+from torch_bamdp.bandits.leaves import bandit_leaves
 from torch_bamdp.model import streams
 from torch_bamdp.model.tabulate import model_of
-from torch_bamdp.planning.choices import choose_leaves
 from torch_bamdp.planning.options import as_options
 from torch_bamdp.search.frontier import Heap
 from torch_bamdp.search.loop import Search
+from torch_bamdp.search.sampled import sampled_leaves
 
 ALPHA, BETA, DISCOUNT = [2, 3], [2, 2], 0.9
 
@@ -28,8 +29,9 @@ def search(strategy, trees=1, problem=None, rows=0, engine=None, **options):
     )
     roots = model.at(0, streams.derive(streams.root_key(0), np.arange(trees)))
     backend = choose_backend(model, options.backend, options.device)
-    leaves = choose_leaves(backend, roots, options, quick=bool(rows))
-    return Search(leaves, roots, options.settings, rows)
+    if model.is_bandit and options.samples is None:
+        return Search(bandit_leaves(backend, roots, options, bool(rows)), roots, options, rows)
+    return Search(sampled_leaves(backend, options, bool(rows)), roots, options, rows)
 
 
 def paths(graph):

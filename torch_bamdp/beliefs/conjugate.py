@@ -21,6 +21,9 @@ class DirichletUrns(Belief):
     def predict(self, parameters: Tensor) -> Tensor:
         return parameters
 
+    def evidence(self, parameters: Tensor) -> Tensor:
+        return parameters.sum(1)
+
     def draw(self, parameters: Tensor, noise: Noise) -> Tensor:
         return noise.dirichlet(parameters)
 

@@ -49,7 +49,7 @@ class Sparse(RowBelief):
 
     @property
     def properties(self) -> frozenset[Property]:
-        return frozenset({Property.EXCHANGEABLE, Property.INDEPENDENT_ROWS})
+        return frozenset(Property) - {Property.DIRICHLET}
 
     def checked(self, used: Array) -> Self:
         return self  # every row is a distribution, even with no counts

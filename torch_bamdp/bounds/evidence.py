@@ -120,7 +120,9 @@ class Evidence:
 
     @property
     def width(self) -> float:
-        return float(self.interval.upper[self.offered].max() - self.interval.lower[self.offered].max())
+        return float(
+            self.interval.upper[self.offered].max() - self.interval.lower[self.offered].max()
+        )
 
     @property
     def favourite(self) -> int:

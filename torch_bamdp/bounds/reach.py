@@ -2,7 +2,7 @@
 
 A node is reached only through its parents. It is also reached only if the first draws of every urn
 add up to the node's counts, in whatever order, and with the tried twins of each state in whatever
-arrangement. Urns are independent and their draws exchangeable, so the chance of that is at most the
+arrangement. Given the true MDP the draws are independent, so the chance of that is at most the
 chance of one path to the node, times the number of orders and of arrangements. The path's chance
 already counts every twin state that a branch stands for. This second limit is what keeps W small in
 a merged graph.

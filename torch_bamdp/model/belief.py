@@ -1,8 +1,11 @@
 """The one interface for beliefs. The families themselves are in `beliefs`.
 
-A belief is a set of U urns with up to K categories each. Each state and action names the urn that
-draws its outcome, or has none if it is known. Drawing a category adds 1 to that category's parameter,
-so a posterior is always its prior's parameters plus counts.
+Each state and action names one of U urns, or none if its outcome is known. An urn's K categories are
+the outcomes that an observer can tell apart, so several hidden events may share one. Seeing a
+category adds 1 to its parameter, and a posterior is always its prior's parameters plus counts.
+
+What those counts mean is the family's affair. It is handed those of all urns at once, so any urn may
+teach about any other.
 """
 
 from abc import ABC, abstractmethod
@@ -25,6 +28,7 @@ class Property(Enum):
     """What a proof or a kernel may assume of a belief. Each value completes "a belief whose …"."""
 
     EXCHANGEABLE = "predictions are those of one true MDP that is drawn from it"
+    INDEPENDENT_URNS = "urns teach nothing about each other, and treat all categories alike"
     INDEPENDENT_ROWS = "states and actions teach nothing about each other"
     DIRICHLET = "urns are Dirichlets, with their parameters as concentrations"
 
@@ -71,7 +75,18 @@ class Belief(ABC):
 
     @abstractmethod
     def predict(self, parameters: Tensor) -> Tensor:
-        """Weights in proportion to the chance of each category, from parameters [urns, K, ...]."""
+        """[U, K, N] weights in proportion to the chance of each category, for N beliefs [U, K, N].
+
+        With INDEPENDENT_URNS it may be handed any number of urns, without their impossible
+        categories and with any further axes. The same goes for `evidence` and `draw`.
+        """
+
+    def evidence(self, parameters: Tensor) -> Tensor:
+        """[U, N] about how many draws each urn's prediction is worth; more than 0.
+
+        It shapes the learner's bonus and says when to solve again. No proof rests on it.
+        """
+        return parameters.sum(1) + 1
 
     @abstractmethod
     def draw(self, parameters: Tensor, noise: Noise) -> Tensor:

@@ -110,7 +110,7 @@ class SlotModel(Model):
         return self._rows(self.at(0, np.zeros(1, np.uint64)))
 
     def _rows(self, nodes: Hyperstates) -> Rows:
-        """Only a Dirichlet's counts are its parameters. Other families list their predictions."""
+        """Only a Dirichlet's counts are its parameters. Others list prediction × evidence."""
         n, count, odds = (
             len(nodes),
             np.tile(self.chance[self.possible], (len(nodes), 1)),
@@ -119,7 +119,7 @@ class SlotModel(Model):
         if urns := self.move_urns:
             weights = urns.part(nodes.belief)
             if not self.has(Property.DIRICHLET):
-                weights = urns.chances(weights)
+                weights = urns.chances(weights) * urns.evidence(weights)[..., None]
             entry = urns.entry[self.possible]
             count = np.where(entry >= 0, weights.reshape(n, urns.category.size)[:, entry], count)
         if urns := self.reward_urns:
@@ -189,6 +189,7 @@ class SlotModel(Model):
     def row_hashes(self, root: Hyperstates) -> Array:
         """Two rows are alike if they have the same urn, or equal urns that are each one's own."""
         is_shared = np.bincount(self.urn_id)[self.urn_id] > 1
+        is_shared |= not self.has(Property.INDEPENDENT_URNS)  # then no urn is like another
         shared = np.where(is_shared, self.urn_id, -1).reshape(*self.count.shape, 1)
         columns = [self.successor, self.reward, self.chance, self.allowed[..., None], shared]
         for urns in self.urns:

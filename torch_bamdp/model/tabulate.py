@@ -131,7 +131,7 @@ def _slot_model(problem: Problem, units: tuple[float, float] | None = None) -> S
     elif count.max() > 1:
         move_urns, prior = _move_urns(moves, outcomes.urn, category, used)
         learns = move_urns.urn != NO_URN
-        chance[learns] = move_urns.chances(move_urns.part(prior[None])[0])[move_urns.urn[learns]]
+        chance[learns] = move_urns.chances(move_urns.part(prior[None]))[0][move_urns.urn[learns]]
     if isinstance(problem.rewards, RewardBelief):
         shift, scale = 0.0, 1.0
         if used.any():

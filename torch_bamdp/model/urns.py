@@ -1,17 +1,19 @@
 """Beliefs as flat vectors, and the hyper-states that hold them.
 
-The vector lists the urns of the moves and then those of the rewards, each with its possible categories
-first. A hyper-state keeps the prior's vector and its own counts apart.
+The vector lists the urns of the moves and then those of the rewards, each with its possible
+categories first. A hyper-state keeps the prior's vector and its own counts apart.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from torch import Tensor
 
 from .arrays import Arrays, arrays_of, tensor_of
-from .belief import NO_URN, Belief
+from .belief import NO_URN, Belief, Property
 from .checks import Array
 
 Counts = Any  # [N, entries]: an array, or for `FlatModel` a SciPy sparse array
@@ -78,6 +80,10 @@ class Urns:
         return slice(self.first, self.first + self.category.size)
 
     @cached_property
+    def are_independent(self) -> bool:
+        return Property.INDEPENDENT_URNS in self.belief.properties
+
+    @cached_property
     def entry(self) -> Array:
         """[S, A, K] the entry that each slot of each row adds to; −1 for none."""
         urn = self.urn[..., None]
@@ -112,15 +118,55 @@ class Urns:
             return part
         return part.reshape(n, *self.urn.shape, self.slots)[xp.arange(n), state]
 
+    def apply(self, method: Callable[[Tensor], Tensor], parameters: Tensor) -> Tensor:
+        """[U, K, ...] the belief's `predict` or `draw`, from the parameters [U, K, N] of all urns."""
+        if self.are_independent:
+            return method(parameters)
+        urn, slot = np.nonzero(self.category >= 0)
+        own = method(self._unpacked(parameters))
+        packed = own.new_zeros(*self.category.shape, *own.shape[2:])
+        packed[:, 0] = 1  # for an urn that no row uses
+        packed[urn, slot] = own[urn, self.category[urn, slot]]
+        return packed
+
+    def _unpacked(self, parameters: Tensor) -> Tensor:
+        """With each category in the belief's own place for it."""
+        if self.are_independent:
+            return parameters
+        urn, slot = np.nonzero(self.category >= 0)
+        own = parameters.new_tensor(self.belief.parameters)[..., None].repeat(
+            1, 1, parameters.shape[2]
+        )
+        own[urn, self.category[urn, slot]] = parameters[urn, slot]
+        return own
+
+    def evidence(self, parameters: Array) -> Array:
+        """[N, U] from the parameters [N, U, K] of all urns, on the host."""
+        own = self._unpacked(tensor_of(parameters).permute(1, 2, 0))
+        return self.belief.evidence(own).numpy().T
+
     def chances(self, parameters: Array) -> Array:
-        """The chance of each category, from the parameters [..., K] of some urns."""
-        xp, flat = arrays_of(parameters), tensor_of(parameters.reshape(-1, self.slots))
-        weights = xp.put(self.belief.predict(flat))
-        return (weights / xp.row_sum(weights)[:, None]).reshape(parameters.shape)
+        """The chance of each slot, from the parameters [N, U, K] of all urns.
+
+        If they `are_independent`, those of any urns [..., K] will do.
+        """
+        xp = arrays_of(parameters)
+        if self.are_independent:
+            weights = self.belief.predict(tensor_of(parameters.reshape(-1, self.slots)))
+        else:
+            weights = self.apply(self.belief.predict, tensor_of(parameters).permute(1, 2, 0))
+            weights = weights.permute(2, 0, 1).reshape(-1, self.slots)
+        found = xp.put(weights)
+        return (found / xp.row_sum(found)[:, None]).reshape(parameters.shape)
 
     def predict(self, vectors: Array, state: Array) -> Array:
         """[N, A, K] the chance of each slot. A row with no urn takes its first for sure."""
-        xp, chance = arrays_of(state), self.chances(self.of_state(vectors, state))
+        xp = arrays_of(state)
+        if self.are_independent:
+            chance = self.chances(self.of_state(vectors, state))
+        else:
+            every = self.chances(self.part(vectors))
+            chance = every[xp.arange(len(state))[:, None], xp.look_up(self.urn, state)]
         if self.is_drawn.all():
             return chance
         first = xp.floats(xp.arange(self.slots) == 0)

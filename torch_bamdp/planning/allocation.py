@@ -87,13 +87,17 @@ def _side_shares(sides: list[list[Record]], look: Budget) -> list[float]:
     return list(least + (1 - least.sum()) * shares_for(radii, works))
 
 
-def _divide_side(side: list[Record], share: float, look: Budget, width: float) -> list[tuple[Record, float]]:
+def _divide_side(
+    side: list[Record], share: float, look: Budget, width: float
+) -> list[tuple[Record, float]]:
     """A bound whose radius alone would be more than the present `width` does not run."""
     radii = {x: x.radius_with(share * x.all_work(look)) for x in side}
     leader = min(side, key=lambda x: x.value + radii[x])
 
     def is_wanted(record: Record) -> bool:
-        is_beaten = record.work and any(record.value - record.noise > x.value + x.noise for x in side)
+        is_beaten = record.work and any(
+            record.value - record.noise > x.value + x.noise for x in side
+        )
         can_win = record.bound.follows_graph or record.bound.has_untried or not is_beaten
         return can_win and radii[record] < width and record.least_share(look) <= _AFFORDABLE
 

@@ -1,6 +1,7 @@
 """A problem's tables on a device, and the MDPs that beliefs about it stand for."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import torch
@@ -56,7 +57,7 @@ class DeviceModel:
         """The mean MDP of each belief."""
 
         def chances(urns: Urns) -> Tensor:
-            weights = urns.belief.predict(_part(urns, belief))
+            weights = urns.apply(urns.belief.predict, _part(urns, belief))
             return weights / weights.sum(1, keepdim=True)
 
         return self._assemble(chances, belief.shape[1])
@@ -66,7 +67,9 @@ class DeviceModel:
 
         def chances(urns: Urns) -> Tensor:
             noise = sampling.Noise(key, urns.first, len(belief), self.dtype)
-            return urns.belief.draw(_part(urns, belief), noise).flatten(2)
+            return urns.apply(partial(urns.belief.draw, noise=noise), _part(urns, belief)).flatten(
+                2
+            )
 
         return self._assemble(chances, key.numel())
 

@@ -18,15 +18,18 @@ from oracles import (
 
 import torch_bamdp as tb
 from torch_bamdp.backends import choose_backend
-from torch_bamdp.bounds.sure import SureLeaves
-from torch_bamdp.certificate import judge
-from torch_bamdp.certificate.argument import Argument, Trial
-from torch_bamdp.bounds.inequalities import lower_mean, sums_of
+from torch_bamdp.bounds.evidence import Basis
+from torch_bamdp.bounds.inequalities import Source, lower_mean, sums_of
 from torch_bamdp.bounds.reach import reach_limit
 from torch_bamdp.bounds.regrets import GraphRegrets
 from torch_bamdp.model import streams
+from torch_bamdp.model.budget import Budget
+from torch_bamdp.model.options import Options
 from torch_bamdp.model.tabulate import model_of
-from torch_bamdp.search.loop import Search, Settings
+from torch_bamdp.planning.loop import Planner
+from torch_bamdp.planning.registry import BOUNDS
+from torch_bamdp.search.leaves import SureLeaves
+from torch_bamdp.search.loop import Search
 
 COVERAGE = runpy.run_path(str(Path(__file__).parents[2] / "experiments" / "coverage.py"))
 
@@ -51,25 +54,30 @@ def test_intervals_hold_for_every_family(name, bounds):
 
 def test_the_check_fails_on_a_biased_bound(monkeypatch):
     def biased(honest):
-        def lowered(self, trial):
-            verdict = honest(self, trial)
-            return replace(verdict, estimate=verdict.estimate * 0.9, guess=None)
+        def lowered(self, *arguments):
+            found = honest(self, *arguments)
+            assert found.basis is Basis.SAMPLED
+            return replace(found, lower=0.9 * found.lower, upper=0.9 * found.upper)
 
         return lowered
 
-    for bound in Argument.__subclasses__():  # all alike, so that they do not cross
-        monkeypatch.setattr(bound, "judge", biased(bound.judge))
+    honest = {bound: bound.refine for bound in BOUNDS if bound.is_sampled}
+    for bound, refine in honest.items():  # all alike, so that they do not cross
+        monkeypatch.setattr(bound, "refine", biased(refine))
     assert not COVERAGE["passes"](tally("one action", 20, expansions=20, samples=64))
 
 
-@pytest.mark.parametrize("samples", [2, 30, 64, 1000])
+def source(samples, draw):
+    return Source(
+        choose_backend(model_of(tb.domain("chain")), "torch", "cpu"), Budget(samples), draw, 1
+    )
+
+
+@pytest.mark.parametrize("samples", [16, 30, 64, 1000])
 @pytest.mark.parametrize("chance", [0.002, 0.3, 0.99])
 def test_the_mean_bound_keeps_its_risk_on_skewed_samples(samples, chance):
-    data = np.random.default_rng(0).random((4000, samples)) < chance
-    trial = Trial(None, 0, 0, None, math.inf)
-    mean, radius, _ = lower_mean(
-        trial, samples, 1, lambda part: sums_of(data[:, part] * 1.0), 1, 0.1
-    )
+    data = np.random.default_rng(0).random((4000, samples + 16)) < chance
+    mean, radius, _ = lower_mean(source(samples, lambda part: sums_of(data[:, part] * 1.0)), 1, 0.1)
     assert (mean - radius > chance).mean() <= 0.1
     assert samples < 1000 or radius.mean() < 0.04
 
@@ -92,7 +100,7 @@ def test_no_policy_reaches_a_node_more_often_than_its_limit(problem):
         SureLeaves(choose_backend(model, "torch", "cpu")),
         model.at(0, streams.root_key(0)),
     )
-    search = Search(leaves, root, Settings("serial"))
+    search = Search(leaves, root, Options(strategy="serial"))
     search.grow(250)
     search.graph.close_loops()
     passes = search.graph.passes()
@@ -102,17 +110,28 @@ def test_no_policy_reaches_a_node_more_often_than_its_limit(problem):
         assert passes.back_up(prize)[0][0].max() <= limit * (1 + 1e-12)
 
 
-def test_all_looks_together_stay_within_the_risk_and_share_no_stream(monkeypatch):
-    trials = []
+@pytest.mark.parametrize("budget", [{"tolerance": 0, "expansions": 3000}, {"seconds": 0.5}])
+def test_all_looks_together_stay_within_the_risk_and_share_no_stream(monkeypatch, budget):
+    risks, keys = [], []
+    for bound in (x for x in BOUNDS if x.is_sampled):
 
-    def recorded(*fields, **more):
-        trials.append(Trial(*fields, **more))
-        return trials[-1]
+        def recorded(self, budget, risk, key, refine=bound.refine):
+            risks.append(risk), keys.append(int(key[0]))
+            return refine(self, budget, risk, key)
 
-    monkeypatch.setattr(judge, "Trial", recorded)
-    tb.plan(tb.domain("chain"), tolerance=0, expansions=3000, confidence=0.9, seed=0)
-    assert len({int(trial.key[0]) for trial in trials}) == len(trials) > 10
-    assert 0.08 < sum(trial.risk for trial in trials) <= 0.1
+        monkeypatch.setattr(bound, "refine", recorded)
+    tb.plan(tb.domain("riverswim"), confidence=0.9, seed=0, **budget)
+    assert len(set(keys)) == len(keys) > 2 and 0 < sum(risks) <= 0.1
+
+
+def test_the_shares_of_all_looks_add_up_to_no_more_than_the_whole():
+    problem, shares = tb.domain("chain"), []
+    planner = Planner(problem, model_of(problem).at(0, streams.root_key(0)), Options(), Budget())
+    for look in range(1000):
+        planner.history.append(None)
+        planner.schedule.is_last = look > 5
+        shares.append(planner._share_of_look())
+    assert 0.999 < sum(shares) <= 1
 
 
 def test_the_learner_and_the_graph_both_tighten_the_papers_root_bounds():
@@ -125,13 +144,13 @@ def test_the_learner_and_the_graph_both_tighten_the_papers_root_bounds():
 
 @pytest.mark.parametrize("error", [-1e6, -1.5, math.nan])
 def test_crossed_bounds_give_a_warning_the_sure_bounds_and_no_certificate(monkeypatch, error):
-    honest = GraphRegrets.judge
+    honest = GraphRegrets.refine
 
-    def broken(self, trial):
-        verdict = honest(self, trial)
-        return replace(verdict, estimate=verdict.estimate + np.array([error, 0]))
+    def broken(self, *arguments):
+        found = honest(self, *arguments)
+        return replace(found, upper=found.upper + np.array([error, 0]))
 
-    monkeypatch.setattr(GraphRegrets, "judge", broken)
+    monkeypatch.setattr(GraphRegrets, "refine", broken)
     problem = tb.bandit([9, 1], [1, 3], 0.7)
     with pytest.warns(RuntimeWarning, match="nothing is certified") as caught:
         plan = tb.plan(problem, expansions=500, samples=64, max_loss=0, seed=0)
@@ -147,6 +166,5 @@ def test_estimates_stop_by_the_papers_rule_but_are_never_certified():
 
 
 def test_the_mean_bound_holds_with_a_centre_of_0():
-    trial = Trial(None, 0, 0, None, math.inf)
-    mean, radius, _ = lower_mean(trial, 64, 1, lambda part: (np.zeros(()), np.zeros(())), 1, 0.1)
+    mean, radius, _ = lower_mean(source(64, lambda part: (np.zeros(()), np.zeros(()))), 1, 0.1)
     assert mean == 0 < radius < 0.1

@@ -1,16 +1,16 @@
-"""The default agent explores for the run that it is in."""
+"""The default agent's learner explores for the run that it is in."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from oracles import random_problem
+from runs import advice_of
 from scipy import stats
 
 import torch_bamdp as tb
-from torch_bamdp.agents import trials
-from torch_bamdp.agents.explorer import Explorer, choice_value
 from torch_bamdp.backends.mean import MeanMDPs
+from torch_bamdp.learners.optimistic import Optimistic
 from torch_bamdp.model.streams import root_key
 from torch_bamdp.model.tabulate import model_of, slot_model_of
 
@@ -44,37 +44,9 @@ def test_a_flat_prior_gets_the_same_advice_however_it_is_stored():
     for model in (model_of(problem), slot_model_of(problem)):
         root, drawn = model.at(0, root_key(0)), problem.dynamics.identify(seen)
         counts = model.observe(root.counts, np.zeros(4, int), seen, drawn)[0]
-        advice = Explorer(model).advise(
-            replace(root, counts=counts), np.zeros((1, 100)), np.full(1, 2.0), True
-        )
-        scores.append(advice.scores)
+        scores.append(advice_of(Optimistic(model, root), replace(root, counts=counts)).scores)
     assert model_of(problem) is not slot_model_of(problem)
     assert scores[0] == pytest.approx(scores[1]) and np.ptp(scores[0]) > 0
-
-
-@pytest.mark.parametrize("lead", [0, 0.5, 2, 10])
-def test_a_choice_is_worth_about_the_gain_of_the_better_of_two_normal_values(lead):
-    gain = stats.norm(-lead, 2**0.5).expect(lb=0)
-    assert choice_value(np.array([3, -np.inf, 3 + lead]), np.ones(3)) == pytest.approx(
-        gain, abs=0.02
-    )
-    assert choice_value(np.array([3.0, 3 + lead]), np.array([0.0, 1])) == 0
-
-
-@pytest.mark.parametrize("fork", [0, 1])
-def test_it_takes_the_route_that_leaves_it_a_choice(fork):
-    """Each action leads to a room. One room has two doors that may stick, and the other has one."""
-    counts, rewards, allowed = np.zeros((4, 2, 4)), np.zeros((4, 2, 4)), np.ones((4, 2), bool)
-    counts[0, [0, 1], [1, 2]] = counts[1, :, 1] = counts[2, :, 2] = counts[1:, :, 3] = 1
-    rewards[1:3, :, 3], allowed[2 - fork, 1] = 1, False
-    problem = tb.Problem(
-        tb.Dirichlet(counts), rewards, 0.9, allowed=allowed, terminal=np.arange(4) == 3
-    )
-    model = model_of(problem)
-    advice = Explorer(model).advise(model.at(0, root_key(0)), np.zeros((1, 4)), np.zeros(1), True)
-    plan = tb.plan(problem, max_loss=0, seed=0)
-    assert plan.certified and plan.action == fork
-    assert advice.scores[0, fork] > advice.scores[0, 1 - fork] + 0.01
 
 
 def gamble(horizon, states=2):
@@ -175,12 +147,13 @@ def test_a_huge_penalty_that_is_never_paid_does_not_blur_the_other_choices():
     assert float(huge.mean()) == pytest.approx(float(mild.mean()), rel=0.003)
 
 
-def test_a_discount_stands_in_for_a_far_deadline_only_if_values_settle_soon_and_moves_go_back():
-    for problem in (seats(200, 1000), seats(1, 1000), machine(1000, 300, can_scrap=True)):
-        assert Explorer(model_of(problem)).minds_deadline(1000)
-    for problem in (stock(1000), told("chain", 1000)):
-        explorer = Explorer(model_of(problem))
-        assert explorer.minds_deadline(10) and not explorer.minds_deadline(1000)
+def test_it_works_back_from_a_far_deadline_only_where_values_settle_slowly():
+    def depth(problem):
+        model = model_of(problem)
+        return Optimistic.candidates(model, model.at(0, root_key(0)), 1e10)[0].depth
+
+    assert min(depth(seats(200, 1000)), depth(machine(1000, 300, can_scrap=True))) > 500
+    assert max(depth(stock(1000)), depth(told("chain", 1000))) < 50
 
 
 @pytest.mark.parametrize(("count", "days"), [(2, 90), (40, 700), (40, 100_000)])
@@ -230,15 +203,14 @@ def test_it_does_not_wait_for_a_deadline_to_put_its_goal_in_doubt():
     assert problem.action_names[action] == "go"
 
 
-def test_values_that_settle_early_do_not_depend_on_the_other_runs():
+def test_its_values_do_not_depend_on_the_other_runs():
     problem = seats(5, 100_000)
     model, start = model_of(problem), problem.start
     nodes = model.at(problem.start_position, np.arange(2, dtype=np.uint64))
     seen = problem.dynamics.read([start] * 9, 140, 0, start, None)
     counts = model.observe(nodes.counts, np.ones(9, int), seen, problem.dynamics.identify(seen))[0]
-    nodes, explorer = replace(nodes, counts=counts), Explorer(model, work=1e9)
-    together = explorer.advise(nodes, np.zeros((2, model.states)), np.ones(2)).scores
-    alone = explorer.advise(nodes[[0]], np.zeros((1, model.states)), np.ones(1)).scores
+    nodes, learner = replace(nodes, counts=counts), Optimistic(model, nodes[:1], depth=300)
+    together, alone = (advice_of(learner, x).scores for x in (nodes, nodes[[0]]))
     assert (together[0] == alone[0]).all() and (together[0] != together[1]).any()
 
 
@@ -260,41 +232,43 @@ def test_it_does_not_sell_off_seats_that_there_is_time_to_sell_dearly(count, day
         agent.observe(problem.start, 200, 0, problem.start)
 
 
-def test_the_losses_of_a_policy_are_those_of_exact_dynamic_programming():
-    rng = np.random.default_rng(2)
-    counts, rewards = rng.random((6, 3, 6)) ** 8 + 1e-3, rng.random((6, 3, 6)) ** 4
-    model = model_of(tb.Problem(tb.Dirichlet(counts), rewards, 1, 5))
-    policy = rng.integers(3, size=6)
-    found = MeanMDPs(model, model.at(0, root_key(0))).losses(policy[None], 1, 5)
-    chance = counts / counts.sum(-1, keepdims=True)
-    reward, every = (chance * rewards).sum(-1) / model.scale, np.arange(6)
-    best, followed = np.zeros((2, 6))
-    for _ in range(4):
-        best = (reward + chance @ best).max(1)
-        followed = (reward + chance @ followed)[every, policy]
-    assert found[0] == pytest.approx(chance @ (best - followed), abs=1e-9) and found.max() > 0.01
+def test_it_solves_again_only_when_it_has_learned_enough(monkeypatch):
+    solves, solve = [], Optimistic._solve
+    monkeypatch.setattr(Optimistic, "_solve", lambda *x: solves.append(x[2]) or solve(*x))
+    agent = tb.Agent(replace(stock(1), horizon=None, discount=0.9), seed=0)
+    agent.act(0)
+    solves.clear()
+    for _ in range(600):
+        agent.act(0)
+        agent.observe(0, 0, 0, 0, event=2)
+    assert 12 <= len(solves) <= 17  # the evidence has grown a hundredfold
 
 
-def test_a_larger_budget_sees_a_farther_deadline():
-    model = model_of(told("maze", 400))
-    assert Explorer(model, 64).minds_deadline(400) and not Explorer(model).minds_deadline(400)
-    assert not Explorer(model, 64, work=1e6).minds_deadline(400)
-
-
-def test_trials_from_the_prior_correct_an_optimism_that_is_too_high(monkeypatch):
-    monkeypatch.setattr(Explorer, "usual_optimism", 40.0)
-    model = model_of(random_problem(3, 3, 3, discount=0.9))
-    explorer, root = Explorer(model), model.at(0, root_key(0))
-    assert trials.explorer_optimism(explorer, root, 1e10, 256) < 40
-    assert trials.explorer_optimism(explorer, root, 1e6, 256) == 40
-
-
-def test_trial_runs_have_the_exact_mean():
-    problem = random_problem(1, 2, 1, discount=0.9, horizon=6)
+@pytest.mark.parametrize("seed", range(4))
+def test_with_no_bonus_it_is_backward_induction_on_the_mean(seed):
+    problem = random_problem(seed, 4, 3, rewards=False, discount=0.95, horizon=7)
+    counts, values = problem.transitions.concentration.numpy(), np.zeros(4)
+    chance, rewards = counts / counts.sum(-1, keepdims=True), problem.rewards.numpy()
+    for _ in range(7):
+        worth = (chance * (rewards.reshape(4, 3, -1) + 0.95 * values)).sum(-1)
+        values = worth.max(1)
     model = model_of(problem)
-    nodes = model.at(0, np.arange(20_000, dtype=np.uint64) * np.uint64(2**40 + 1))
-    returns = trials._explore(Explorer(model), nodes, np.ones(len(nodes)), 6)
-    assert model.to_user(returns.mean(), 6) == pytest.approx(tb.plan(problem).lower, abs=0.02)
+    root = model.at(0, root_key(0))
+    scores = model.scale * advice_of(Optimistic(model, root, 0), root).scores[0]
+    assert scores - scores[0] == pytest.approx(worth[0] - worth[0, 0], rel=1e-5)
+
+
+def test_it_does_not_gamble_where_no_state_comes_again():
+    size = 60
+    problem = tb.from_dynamics(
+        lambda state, action, prize: ((state + 1) % size, 1 if action == "safe" else prize),
+        0,
+        ["safe", "gamble"],
+        {state: {0: 0.98, 40: 0.02} for state in range(size)},
+        lambda state, action: state if action == "gamble" else None,
+        horizon=size,
+    )
+    assert tb.simulate(problem, runs=5, seed=0).total_reward.tolist() == [size] * 5
 
 
 def test_asking_twice_changes_nothing():
