@@ -3,8 +3,10 @@
 from ..devices import as_device
 from . import launching
 from .backend import KERNEL_FILES
+from .runs import load_learner
 
 launching.start()
 for place in {as_device("cpu"), as_device("auto")}:
     for file in KERNEL_FILES:
         launching.load(file, place)
+    load_learner(place)

@@ -16,18 +16,19 @@ from ...model.passes import Edges, Passes
 from ...model.sampling import FLOOR
 from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
-from ..interface import Backend, Request, Sums, solver_tolerance
-from ..profile import DeviceProfile, profile_of
+from ..interface import Backend, MeanPolicy, Request, Returns, Runs, Sums, solver_tolerance
+from ..profile import LAUNCH_SECONDS, DeviceProfile, profile_of
 from ..torch.backend import TensorBackend
 from ..torch.flat import Solvable
-from . import bandit, flat, graphs, launching, sums
+from . import bandit, beliefs, flat, graphs, launching, sums
 from .launching import launch
 from .listed import ListKernels
 from .parts import Parts
+from .runs import load_learner, run_all, seconds_on_a_card
 from .slots import Evaluator
 
-# The draw-and-solve kernel for slots is not among them, since it is built for each size.
-KERNEL_FILES = sums, flat, bandit, graphs
+# The kernels of teams are not among them, since each is a module by itself.
+KERNEL_FILES = sums, beliefs, flat, bandit, graphs
 _CELL, _PULL, _GAMMA = 0.5, 0.1, 5  # of the bandit kernels' inner loops, as in `costs`
 
 
@@ -54,7 +55,12 @@ class WarpBackend(TensorBackend):
         return ListKernels(self.model, self._parts)
 
     def runner(self, cost: float) -> Backend | None:
-        return self.host
+        """Nothing can stop a run on a card, so long ones go to the host."""
+        is_long = seconds_on_a_card(self.model, cost) > LAUNCH_SECONDS
+        return self.host if self.device.type == "cuda" and is_long else self
+
+    def run(self, root: Hyperstates, first: Array, runs: Runs, policy: MeanPolicy) -> Returns:
+        return run_all(self._lists, root, first, runs, policy)
 
     def prepare(self, *methods: str) -> None:
         files = {
@@ -66,6 +72,8 @@ class WarpBackend(TensorBackend):
             launching.load(files[method], self.device)
         if "evaluate" in methods and isinstance(self.model, SlotModel):
             self.evaluator(Request(1, solver_tolerance(self.model))).load()
+        if "run" in methods:
+            load_learner(self.device)
 
     def index(self, names: Array, first: int = 0) -> Index:
         if arrays_of(names) is self.xp:

@@ -1,4 +1,4 @@
-"""Random words and gamma draws, one at a time. The methods are those of `packed.sampling`."""
+"""Random words and gamma draws, one at a time. The methods are those of `model.sampling`."""
 
 import math
 from typing import Any
@@ -10,8 +10,8 @@ from ...model import sampling, streams
 STEP, FIRST, SECOND = map(wp.uint64, (streams.STEP, streams.FIRST, streams.SECOND))
 SMALL_SHAPE, SMALLEST, NO_COST = sampling.SMALL_SHAPE, sampling.SMALLEST, sampling.NO_COST
 INVERSE_E, SPREAD = 1 / math.e, math.sqrt(2) / 3
-UNIT_22, UNIT_23, UNIT_31 = 2.0**-22, 2.0**-23, 2.0**-31
-UNIT_52, LOW_52 = wp.float64(2.0**-52), wp.uint64(2**52 - 1)
+UNIT_22, UNIT_31 = 2.0**-22, 2.0**-31
+UNIT_52, UNIT_53, LOW_52 = wp.float64(2.0**-52), wp.float64(2.0**-53), wp.uint64(2**52 - 1)
 ZERO, ONE, HALF = wp.float64(0), wp.float64(1), wp.float64(0.5)
 THIRD, TWO_PI = wp.float64(1 / 3), wp.float64(2 * math.pi)
 
@@ -31,13 +31,13 @@ def visit_word(key: wp.uint64, urn_id: int, visits: int) -> wp.uint64:
 
 
 @wp.func
-def uniform(word: wp.uint64, shift: int) -> float:
-    """A float32 on (0, 1) from 23 bits of a word."""
-    return (float(wp.int32(word >> wp.uint64(shift)) & 0x7FFFFF) + 0.5) * UNIT_23
+def uniform(key: wp.uint64, counter: int) -> wp.float64:
+    """`streams.uniform` for one key."""
+    return wp.float64(derive(key, counter) >> wp.uint64(11)) * UNIT_53
 
 
 @wp.func
-def lot(key: wp.uint64, counter: Any) -> wp.float64:
+def fine_uniform(key: wp.uint64, counter: Any) -> wp.float64:
     """`sampling.fine_uniforms` for one key."""
     return (wp.float64(derive(key, counter) & LOW_52) + HALF) * UNIT_52
 
@@ -104,11 +104,12 @@ def log_gamma(shape: wp.float64, key: wp.uint64) -> wp.float64:
     d, attempt = wp.where(shape < ONE, shape + ONE, shape) - THIRD, int(0)
     log, margin = wp.float64(0), wp.float64(0)
     while margin <= ZERO:
-        radius = wp.sqrt(wp.float64(-2) * wp.log(lot(key, attempt)))
-        y = ONE + radius * wp.cos(TWO_PI * lot(key, attempt + 1)) / wp.sqrt(wp.float64(9) * d)
+        radius = wp.sqrt(wp.float64(-2) * wp.log(fine_uniform(key, attempt)))
+        normal = radius * wp.cos(TWO_PI * fine_uniform(key, attempt + 1))
+        y = ONE + normal / wp.sqrt(wp.float64(9) * d)
         if y > ZERO:
             t, log = y - ONE, wp.log(y)
             series = ((HALF - t * THIRD) * t - ONE) * t
-            margin = d * (log + series) / THIRD - wp.log(lot(key, attempt + 2))
+            margin = d * (log + series) / THIRD - wp.log(fine_uniform(key, attempt + 2))
         attempt += 3
     return wp.log(d) + log / THIRD - wp.where(shape < ONE, margin / shape, ZERO)

@@ -8,7 +8,7 @@ import warp as wp
 
 from ...model.streams import Stream, counter_of
 from ...model.tabulate import REMAINDER
-from .draws import ONE, ZERO, derive, log_gamma, lot
+from .draws import ONE, ZERO, derive, fine_uniform, log_gamma
 from .launching import kernel
 from .layout import Doubles, Ints, Lists, Places, Rules, Table
 from .lists import has_support, payoff_of, support_size
@@ -35,10 +35,10 @@ def normalise(chance: Doubles, first: int, stop: int, key: wp.uint64) -> None:
 def fill_support(
     rules: Rules, first: int, listed: int, stop: int, key: wp.uint64, successor: Ints
 ) -> None:
-    """Add other states by lot to those from `first` to `listed`, up to `stop`."""
+    """Add other states at random to those from `first` to `listed`, up to `stop`."""
     end, attempt = int(listed), int(1)
     while end < stop:
-        state, is_new = int(lot(key, attempt) * wp.float64(rules.states)), bool(True)
+        state, is_new = int(fine_uniform(key, attempt) * wp.float64(rules.states)), bool(True)
         for k in range(first, end):
             is_new = is_new and successor[k] != state
         successor[end] = state
@@ -60,12 +60,12 @@ def break_stick(
     left = chance[first]
     end = int(first)
     for piece in range(stop - first):
-        successor[end] = int(lot(key, 2 * piece) * wp.float64(rules.states))
+        successor[end] = int(fine_uniform(key, 2 * piece) * wp.float64(rules.states))
         chance[end] = left
         end += 1
         if left < _REMAINDER or end == stop:
             break
-        left *= wp.pow(lot(key, 2 * piece + 1), ONE / whole)
+        left *= wp.pow(fine_uniform(key, 2 * piece + 1), ONE / whole)
         chance[end - 1] = chance[end - 1] - left
     return end, left
 
@@ -82,7 +82,7 @@ def measure_rows(
     size = rows.start[row + 1] - rows.start[row] + wp.where(rows.unlisted[row] > ZERO, pieces, 0)
     if has_support(rules, rows, pair):
         own = derive(wp.uint64(keys[node, mdp % keys.shape[1]]), pair)
-        size = support_size(rules, rows, row, lot(derive(own, _PIECES), 0))
+        size = support_size(rules, rows, row, fine_uniform(derive(own, _PIECES), 0))
     room[pair, mdp] = wp.int64(size)
 
 
@@ -118,8 +118,8 @@ def draw_rows(
     elif whole > ZERO:
         chance[listed] = whole
         normalise(chance, first, listed + 1, own)
-        lots = derive(own, _PIECES)
-        stop, remainder = break_stick(rules, whole, listed, stop, lots, successor, chance)
+        pieces = derive(own, _PIECES)
+        stop, remainder = break_stick(rules, whole, listed, stop, pieces, successor, chance)
     else:
         normalise(chance, first, listed, own)
 

@@ -9,7 +9,6 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -55,21 +54,6 @@ def block_kernel(function: Callable[..., None], name: str, threads: int, blocks:
         launch_bounds=(threads, blocks),
         grid_stride=False,
     )
-
-
-def for_each_real(function: Callable[..., None]) -> dict[torch.dtype, Any]:
-    """A kernel in each precision. Its arrays of `Any` hold numbers of that precision."""
-    generic, kinds = kernel(function), function.__annotations__
-
-    def concrete(real: Any) -> Any:
-        given = {
-            name: wp.array(dtype=real, ndim=kind.ndim)
-            for name, kind in kinds.items()
-            if getattr(kind, "dtype", None) is Any
-        }
-        return wp.overload(generic, given)
-
-    return {dtype: concrete(real) for dtype, real in REALS.items()}
 
 
 @contextmanager
@@ -191,7 +175,7 @@ def scratch(rows: int, threads: int, dtype: torch.dtype, device: torch.device) -
     return torch.empty(threads, rows, dtype=dtype, device=device).T
 
 
-def struct_of(kind: Any, values: Any, device: torch.device, **others: Any) -> Any:
+def struct_of(kind: Any, values: Any, device: torch.device, /, **others: Any) -> Any:
     """The struct `kind`, with the fields of the same names. It keeps its arrays alive."""
     struct = kind()
     for name, field in kind.vars.items():
@@ -201,11 +185,3 @@ def struct_of(kind: Any, values: Any, device: torch.device, **others: Any) -> An
             value = arrays_on(device).put(exact)
         setattr(struct, name, wp.from_torch(value) if isinstance(value, Tensor) else value)
     return struct
-
-
-def regions(kind: Any, first: int, **sizes: int) -> tuple[Any, int]:
-    """A struct that says where each part of a scratch space begins, and where the last ends."""
-    struct, (*starts, end) = kind(), accumulate(sizes.values(), initial=first)
-    for name, start in zip(sizes, starts, strict=True):
-        setattr(struct, name, start)
-    return struct, end

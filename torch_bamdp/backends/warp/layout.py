@@ -14,31 +14,6 @@ Own: TypeAlias = wp.array[Any]  # in the precision of the work
 
 
 @wp.struct
-class Packed:
-    """Its payoffs are passed beside it, in the precision of the work."""
-
-    start: Ints
-    successor: Ints
-    offset: Ints
-    urn_id: Ints
-    bernoulli: Flags
-    allowed: Flags
-    first: Ints
-    chance: Doubles
-    entry: Ints
-    drawn: int
-    odds: int
-    states: int
-    actions: int
-    slots: int
-    learns_moves: bool
-    learns_rewards: bool
-    paid_by_move: bool
-    finite: bool
-    discount: wp.float64
-
-
-@wp.struct
 class Rules:
     concentration: Doubles
     by_pair: Doubles
@@ -47,6 +22,7 @@ class Rules:
     following: Ints
     exception: Doubles
     mean_payoff: Doubles
+    best_payoff: Doubles
     learns: Flags
     urn_id: Ints
     bernoulli: Flags
@@ -157,3 +133,129 @@ class Nodes:
     key: Longs
     twin: Places  # [N, A or 0]
     policies: wp.array3d[wp.int32]  # [N, steps left, S]; the current step's is at 0
+
+
+@wp.struct
+class Policy:
+    """See `packed.Policy`."""
+
+    values: Doubles
+    bonus: Doubles
+    lifetime: Longs
+    annuity: Doubles
+    depth: int
+    steps: int
+    left: int  # at the root, but no more than keeps the deadline beyond every solve
+    urn_count: int
+    growth: wp.float64
+    limit: wp.float64
+    sure_reward: wp.float64
+    resting: wp.float64
+    effective_horizon: wp.float64
+    solves: bool
+    is_hopeful: bool  # the bonus has some weight
+    is_flat: bool  # some row gives weight to all states alike
+
+
+@wp.struct
+class Starts:
+    """Run k takes the action first[k // samples], and the noise of sample k % samples."""
+
+    state: int
+    key: wp.uint64
+    first: Ints
+    samples: wp.int64
+
+
+@wp.struct
+class Run:
+    key: wp.uint64
+    weight: wp.float64  # the discount so far
+    gain: wp.float64
+    dip: wp.float64
+    first: int
+    state: int
+    step: int
+    is_over: bool
+
+
+@wp.struct
+class Urn:
+    unlisted: wp.float64  # the weight that it gives every state
+    share: wp.float64  # 1 / its total weight
+    novelty: wp.float64  # 1 / (that total + 1), or 0 if the moves are known
+    reward: wp.float64  # the mean of a Bernoulli reward
+    reward_bonus: wp.float64  # its standard deviation / (its evidence + 1)
+    evidence: wp.float64  # the lesser of the two
+    solved_evidence: wp.float64  # that of the last solve, if it has been drawn since
+    first: int  # where the weights of its listed moves begin, which are beyond `unlisted`
+    head: int  # its newest record
+    visits: int
+    ones: int  # rewards of 1
+    last: int  # the step at which it was last drawn
+
+
+@wp.struct
+class Record:
+    """A next state that a run has drawn, and that the root does not list."""
+
+    payoff: wp.float64
+    weight: wp.float64  # beyond its urn's `unlisted`
+    state: int
+    older: int  # the next record of that urn
+
+
+@wp.struct
+class Root:
+    """What all runs share."""
+
+    urns: Doubles  # the memory of an `Urn` for each pair
+    weights: Doubles  # [listed moves]
+    cache: Doubles  # see `supports`
+
+
+@wp.struct
+class RunMemory:
+    """Where each part of a run's memory begins. See `Workspace` and `Belief`."""
+
+    run: int
+    scores: int
+    used: int
+    values: int
+    spare: int
+    backed_up: int
+    copy: int
+    urns: int
+    weights: int
+    records: int
+    kept: int
+    shared: int  # the parts that begin before this are in shared memory, and the rest in global
+    stride: int  # between the shared memories of two teams
+    teams: int  # of a block
+    lanes: int  # of a team
+
+
+@wp.struct
+class Belief:
+    """That of one run. It reads an urn from the root until it draws from it, and then copies it."""
+
+    root_urns: wp.array[Urn]
+    root_weights: Doubles
+    cache: Doubles
+    used: Ints  # how many urns, weights and records it has
+    copy: Ints  # [pairs] the place of each urn's copy, or NONE
+    urns: wp.array[Urn]
+    weights: Doubles
+    records: wp.array[Record]
+
+
+@wp.struct
+class Workspace:
+    """The rest of a run's memory. After the values of the states come their mean and variance."""
+
+    run: wp.array[Run]  # [1]
+    scores: wp.array[wp.vec3d]  # [A] with the mean and the best worth of each action
+    values: Doubles  # [S + 2] during a solve
+    spare: Doubles  # for the team's reductions
+    backed_up: Doubles  # [pairs] action values
+    kept: Doubles  # as `Policy.values`, but of the last solve

@@ -55,7 +55,7 @@ class ListKernels:
         self.device, self.xp = parts.device, arrays_on(parts.device)
 
     @cached_property
-    def _rules(self) -> Any:
+    def rules(self) -> Any:
         return struct_of(layout.Rules, rules_of(self.model), self.device)
 
     def rows_of(self, nodes: Hyperstates) -> Any:
@@ -66,7 +66,7 @@ class ListKernels:
         model, device, xp = self.model, self.device, self.xp
         assert isinstance(model, FlatModel)
         room: Any = xp.empty((model.allowed.size, key.numel()), int)
-        given, threads = (self._rules, rows), room.numel()
+        given, threads = (self.rules, rows), room.numel()
         launch(flat.measure_rows, threads, _MEASURING, device, *given, model.pieces, key, room)
         stops = room.view(-1).cumsum(0).view(room.shape)
         moves, starts = int(stops[-1, -1]), stops - room
@@ -76,6 +76,6 @@ class ListKernels:
         reward, remainder = room.new_empty(2, *room.shape, dtype=torch.float64)
         lists: Any = starts, stops, successor, chance
         launch(flat.draw_rows, threads, _DRAWING, device, *given, key, *lists, reward, remainder)
-        doubt = remainder.amax(0) + rounding(model.states + model.pieces, EPSILON)
+        error = remainder.amax(0) + rounding(model.states + model.pieces, EPSILON)
         reward = reward.view(*model.allowed.shape, -1)
-        return ListedMDPs(starts, stops, successor, lists[-1], reward, model.discount, doubt)
+        return ListedMDPs(starts, stops, successor, lists[-1], reward, model.discount, error)

@@ -1,4 +1,4 @@
-"""Look-ups in the rules and the rows of a problem, which the walks and the flat kernels share."""
+"""Look-ups in the rules and the rows of a problem, for the learner and the flat kernels."""
 
 from typing import Any
 

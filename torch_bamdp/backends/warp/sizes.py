@@ -16,7 +16,7 @@ from .ellpack import Ellpack
 
 BRACKET = 3  # numbers; see `solving`
 _SMALL, _LARGE = 6 * 2**10, 11 * 2**10  # numbers in a block's shared memory
-_MOST_BYTES = 44 * 2**10  # of that: every card allows 48 KiB, of which Warp takes a little
+MOST_BYTES = 44 * 2**10  # of that: every card allows 48 KiB, of which Warp takes a little
 _WIDEST = 512 * 4  # threads of a block, times the bytes of a number
 _VECTOR = 4  # numbers that one instruction loads from shared memory, if they are aligned
 
@@ -35,7 +35,7 @@ class Size(NamedTuple):
         return f"{kind}_{self.rows}x{self.columns}_{self.threads}" if self.columns else "general"
 
     def shared_bytes(self, itemsize: int) -> int:
-        return min(self.numbers * itemsize, _MOST_BYTES)
+        return min(self.numbers * itemsize, MOST_BYTES)
 
 
 # The cheapest sweep comes first.

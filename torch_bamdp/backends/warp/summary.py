@@ -101,14 +101,14 @@ def leader_of(twin: Longs, action: int) -> int:
 def add_regrets(
     mdp: Matrix, job: Job, at: Work, own: Own, team: Team, twin: Longs, sums: Doubles
 ) -> None:
-    """The first of some twins gets the mean over them."""
+    """The first of some symmetric actions gets the mean over them."""
     for leader in range(team.lane, mdp.actions, team.lanes):
-        top, total, twins = best_value(mdp, at, own), wp.float64(0), wp.float64(0)
+        top, total, count = best_value(mdp, at, own), wp.float64(0), wp.float64(0)
         for action in range(leader, wp.max(twin.shape[0], leader + 1)):
             weight = wp.float64(leader_of(twin, action) == leader)
             total += weight * regret_of(mdp, job, at, own, top, action)
-            twins += weight
-        mean = total / wp.max(twins, ONE)
+            count += weight
+        mean = total / wp.max(count, ONE)
         add(sums, _PER_ACTION + leader, mean)
         add(sums, _PER_ACTION + mdp.actions + leader, mean * mean)
 

@@ -1,4 +1,4 @@
-"""The threads that work on one MDP together, and what they need that Warp's language lacks.
+"""The threads that share one MDP or one run, and what they need that Warp's language lacks.
 
 A block holds one or more *teams*, whose threads are its *lanes*. All threads of a block meet at
 every barrier, so a team that has nothing left to do stays in step: its lanes take the number IDLE,
@@ -13,12 +13,13 @@ from typing import Any
 import warp as wp
 
 from .launching import REALS
-from .layout import Own
+from .layout import Doubles, Own, Record, Run, Urn
 
 IDLE = 2**30
 
 # With a length of 0, Warp's test for a negative index drops out of the machine code.
 _BARE = "return decltype(array)(array.data + start, 0);"
+_VIEW = "return decltype(like)(reinterpret_cast<decltype(like.data)>(memory.data), 0);"
 _ANY = """
 #ifdef __CUDA_ARCH__
     return __syncthreads_or(vote);
@@ -63,14 +64,24 @@ def positive(number: int) -> int:
     """The same number. With it as its step, the compiler knows which way a loop runs."""
 
 
-for _number in (*REALS.values(), wp.int32):
+for _number in (*REALS.values(), wp.int32, wp.bool):
 
     @wp.func_native(_BARE)
     def bare(array: wp.array[_number], start: int) -> wp.array[_number]:
         """A contiguous array from `start` on, which is indexed as cheaply as a pointer."""
 
+
+for _real in REALS.values():
+
     @wp.func_native(_ANY)
-    def _any_vote(own: wp.array[_number], ballot: int, vote: bool) -> bool: ...
+    def _any_vote(own: wp.array[_real], ballot: int, vote: bool) -> bool: ...
+
+
+for _item in (wp.int32, wp.vec3d, Record, Run, Urn):
+
+    @wp.func_native(_VIEW)
+    def view(memory: Doubles, like: wp.array[_item]) -> wp.array[_item]:
+        """Some memory as a bare array of another type."""
 
 
 def shared_memory(real: Any, size: int) -> Any:
@@ -112,6 +123,24 @@ def extremes(own: Own, team: Team, spare: int, count: int, low: Any, high: Any) 
         if team.lane < width - half:
             own[mine] = wp.min(own[mine], own[mine + 2 * half])
             own[mine + 1] = wp.max(own[mine + 1], own[mine + 2 * half + 1])
+        width = half
+    barrier()
+    return own[spare], own[spare + 1]
+
+
+@wp.func
+def totals(own: Own, team: Team, spare: int, count: int, one: Any, other: Any) -> Any:
+    """As `extremes`, but the sums of `one` and of `other`."""
+    width, mine = wp.min(count, team.lanes), spare + 2 * wp.min(team.lane, count)
+    if team.lane < width:
+        own[mine] = one
+        own[mine + 1] = other
+    while width > 1:
+        half = (width + 1) // 2
+        barrier()
+        if team.lane < width - half:
+            own[mine] = own[mine] + own[mine + 2 * half]
+            own[mine + 1] = own[mine + 1] + own[mine + 2 * half + 1]
         width = half
     barrier()
     return own[spare], own[spare + 1]
