@@ -1,9 +1,10 @@
-"""What the draw-and-solve kernel of a problem comes to in sm_90's machine code. It needs no GPU.
+"""What a problem's Warp kernels come to in sm_90's machine code. It needs no GPU.
 
-The inner loop is one sweep of value iteration, from its first instruction to its branch back. A
-loop within it counts once. In the general kernel, and for a problem that is stored as lists of
-moves, such as the maze, it is the loop over the moves of one row. A size such as 25x4 stands for a
-dense problem at γ = 0.95, which is solved in float32.
+For the draw-and-solve kernel, the inner loop is one sweep of value iteration, from its first
+instruction to its branch back. A loop within it counts once. In the general kernel, and for a
+problem that is stored as lists of moves, such as the maze, it is the loop over the moves of one
+row. So it is in the learner's kernel, whose figures begin with "learner". A size such as 25x4
+stands for a dense problem at γ = 0.95, whose drawn MDPs are solved in float32.
 """
 
 import argparse
@@ -21,12 +22,15 @@ import warp as wp
 from stock import dense_problem
 
 import torch_bamdp as tb
-from torch_bamdp.backends.interface import Request, solver_tolerance
-from torch_bamdp.backends.warp import flat, launching
+from torch_bamdp.backends.interface import MeanPolicy, Request, Runs, solver_tolerance
+from torch_bamdp.backends.packed import policy_of
+from torch_bamdp.backends.warp import flat, launching, runs
 from torch_bamdp.backends.warp.backend import WarpBackend
 from torch_bamdp.backends.warp.listed import ListKernels
 from torch_bamdp.backends.warp.parts import Parts
 from torch_bamdp.backends.warp.sizes import GENERAL
+from torch_bamdp.bounds.policy import TAIL
+from torch_bamdp.learners.optimistic import Optimistic
 from torch_bamdp.model.checks import check_size
 from torch_bamdp.model.slots import SlotModel
 from torch_bamdp.model.tabulate import model_of
@@ -35,6 +39,7 @@ ARCHITECTURE = 90
 # What one of its multiprocessors holds, by NVIDIA's programming guide
 THREADS, BLOCKS, REGISTERS, SHARED_BYTES, RESERVED_BYTES = 2048, 32, 2**16, 228 * 2**10, 2**10
 REGISTER_UNIT = 8  # a thread's registers are rounded up to a multiple of this
+SETTLING_WORK = 1e9  # for finding the depth of the learner's solves, as in `costs`
 CPU = torch.device("cpu")
 
 
@@ -167,6 +172,49 @@ def list_figures(model, folder):
     }
 
 
+def fit_of(learner):
+    """How a learner's runs lie in a block, at the length that its bound gives them."""
+    model, nothing = learner.model, np.zeros(1)
+    values = np.zeros((learner.kept, model.states))
+    policy = MeanPolicy(values, nothing, nothing, learner.depth, learner.growth, 0)
+    packed = policy_of(model, model.steps, Runs(1, model.steps_until(TAIL)), policy)
+    return runs.fit_of(model, model.rows(learner.root), packed)
+
+
+def learner_figures(model, folder):
+    """A sweep has two loops over a row's listed moves, of which the longer works out the bonus."""
+    binary, entries = traced(runs.KERNEL.module, folder)
+    ((name, entry),) = entries.items()
+    sweeping = (
+        len(loop)
+        for loop in loops_of(binary, name)
+        if any({"solve", "listed_moments"} <= x.functions and "DFMA" in x.text for x in loop)
+    )
+    plain, hopeful, row, *_ = sorted(sweeping)
+    learner = Optimistic.candidates(model, model.at(0, np.zeros(1, np.uint64)), SETTLING_WORK)[0]
+    fit, cheap = fit_of(learner), fit_of(learner.cheaper())
+    figures = {
+        "instructions_per_possible_move": hopeful,
+        "instructions_per_possible_move_with_no_bonus": plain,
+        "row_loop_instructions": row,  # it holds both forms, and a row goes through one
+        "lanes": launching.BLOCK_THREADS // fit.teams,
+        "shared_bytes": 8 * fit.shared,
+        "global_scratch_bytes": 8 * fit.scratch,
+        "global_scratch_bytes_with_no_solves": 8 * cheap.scratch,
+        "spill_bytes": entry.spill_bytes,
+        "registers": entry.registers,
+        "resident_share": resident_share(entry, launching.BLOCK_THREADS),
+    }
+    return {f"learner_{name}": value for name, value in figures.items()}
+
+
+def drawing_figures(model, folder):
+    return (slot_figures if isinstance(model, SlotModel) else list_figures)(model, folder)
+
+
+KERNELS = {"draw-and-solve": drawing_figures, "learner": learner_figures}
+
+
 def problem_of(size):
     sizes = re.fullmatch(r"([1-9]\d*)[x×]([1-9]\d*)", size)
     if not sizes:
@@ -179,6 +227,7 @@ def problem_of(size):
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", default="25x4", help="states x actions, or a standard domain")
+    parser.add_argument("--kernel", choices=KERNELS, help="only this one")
     parser.add_argument("--json", action="store_true", help="print one line of JSON")
     arguments = parser.parse_args(argv)
     try:
@@ -186,8 +235,10 @@ def main(argv=None):
     except tb.InputError as error:
         parser.error(f"{error} A size is a standard domain, or states and actions as in 25x4.")
     launching.start()
-    with tempfile.TemporaryDirectory() as folder:
-        found = (slot_figures if isinstance(model, SlotModel) else list_figures)(model, folder)
+    found = {}
+    for kernel in [arguments.kernel] if arguments.kernel else KERNELS:
+        with tempfile.TemporaryDirectory() as folder:
+            found |= KERNELS[kernel](model, folder)
     figures = {"size": arguments.size, "architecture": f"sm_{ARCHITECTURE}"}
     figures |= {name: round(x, 3) if isinstance(x, float) else x for name, x in found.items()}
     lines = (f"{name}: {value}" for name, value in figures.items())

@@ -23,7 +23,7 @@ PROBLEMS = {
     ),
     "rough": random_problem(3, 4, 3, rough=True, discount=0.7),
     "rewards only": random_problem(5, 3, 2, moves=False, discount=1, horizon=20),
-    "twins": symmetric_problem(1, states=3, horizon=12),
+    "symmetric actions": symmetric_problem(1, states=3, horizon=12),
     "long beliefs": random_problem(2, 12, 2, rewards=False, discount=0.6),
     "shared": replace(shared_case(3, horizon=2)[0], horizon=30),
     "levels": replace(levels_case(0, horizon=2)[0], horizon=20),
@@ -87,7 +87,7 @@ def test_a_strategy_of_the_users_is_given_numpy_arrays(moves, monkeypatch):
 def exercise(backend, device):
     """Every kind of work that a backend does."""
     where = {"backend": backend, "device": device, "seed": 0}
-    for name in ("bandit", "twins", "levels", "sparse", "flat"):
+    for name in ("bandit", "symmetric actions", "levels", "sparse", "flat"):
         tb.plan(PROBLEMS[name], expansions=20, bounds="look-ahead learner", **where)
     small = random_problem(3, 3, 2, discount=0.3)
     tb.plan(small, expansions=2, bounds="priced", **where)

@@ -14,6 +14,7 @@ from machine_code import Entry, Instruction, assemble, inner_loop, resident_shar
 from torch_bamdp.backends.warp import launching
 from torch_bamdp.backends.warp.backend import KERNEL_FILES
 from torch_bamdp.backends.warp.evaluation import kernel_for
+from torch_bamdp.backends.warp.learner import KERNEL
 from torch_bamdp.backends.warp.sizes import sizes_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="ptxas is installed only there")
@@ -24,7 +25,6 @@ def test_every_kernel_compiles_for_sm_80_and_sm_90_with_no_spills(file, tmp_path
     launching.start()
     source = inspect.getsource(file)
     kernels = len(re.findall(r"^@kernel", source, re.M))
-    kernels += len(launching.REALS) * len(re.findall(r"^@for_each_real", source, re.M))
     for architecture in (80, 90):
         entries = assemble(file, tmp_path, architecture)[1]
         assert [entry.spill_bytes for entry in entries.values()] == [0] * kernels
@@ -43,8 +43,8 @@ def test_every_class_of_size_fits_a_block_with_no_spills(size, dtype, tmp_path):
     assert entry.registers * size.threads * blocks <= 2**16
 
 
-def figures_of(size):
-    command = [sys.executable, machine_code.__file__, "--size", size, "--json"]
+def figures_of(size, kernel="draw-and-solve"):
+    command = [sys.executable, machine_code.__file__, "--size", size, "--kernel", kernel, "--json"]
     (line,) = subprocess.run(command, check=True, capture_output=True).stdout.splitlines()
     return json.loads(line)
 
@@ -60,6 +60,19 @@ def test_a_sweep_is_mostly_multiply_adds_and_a_sample_keeps_out_of_global_memory
 def test_the_maze_has_figures_too():
     figures = figures_of("maze")
     assert figures["global_scratch_bytes"] > 10**5 and 0 < figures["resident_share"] <= 1
+
+
+def test_the_learners_sweep_is_short_and_a_run_of_the_maze_keeps_out_of_global_memory():
+    figures = {x.removeprefix("learner_"): y for x, y in figures_of("maze", "learner").items()}
+    plain = figures["instructions_per_possible_move_with_no_bonus"]
+    assert 8 < plain < figures["instructions_per_possible_move"] <= 25
+    assert figures["global_scratch_bytes"] == figures["spill_bytes"] == 0
+
+
+def test_the_learners_kernel_has_no_spills_on_sm_80_either(tmp_path):
+    launching.start()
+    (entry,) = assemble(KERNEL.module, tmp_path, 80)[1].values()
+    assert entry.spill_bytes == 0 and entry.shared_bytes <= 48 * 2**10
 
 
 def test_the_inner_loop_is_the_worst_of_the_innermost_that_do_the_work():

@@ -10,7 +10,8 @@ from oracles import random_problem, sparse_case
 
 import torch_bamdp as tb
 from torch_bamdp.backends import agreement, choose_backend
-from torch_bamdp.backends.interface import Request, Rollouts, Walks
+from torch_bamdp.backends.interface import Request
+from torch_bamdp.backends.packed import policy_of
 from torch_bamdp.backends.torch.backend import TensorBackend
 from torch_bamdp.backends.warp import launching, parts
 from torch_bamdp.backends.warp.backend import WarpBackend
@@ -42,33 +43,26 @@ def test_each_node_can_have_its_own_number_of_samples(timing):
 
 def test_no_result_depends_on_how_many_threads_fit_in_a_launch(monkeypatch):
     model = model_of(random_problem(4, 4, 3, rough=True, discount=0.9))
-    backend, nodes, first = WarpBackend(model, CPU), some_nodes(model), np.zeros(5, int)
-    walks = Walks(30, 9, np.ones((1, 4)), model.allowed.argmax(1)[None], 3, 1.0)
+    backend, nodes = WarpBackend(model, CPU), some_nodes(model)
 
     def results():
-        sums = backend.evaluate_each(nodes, np.array([1, 2500, 16, 17, 3]), Request(1, 1e-4))
-        returns = backend.roll_out(nodes, first - 1, Rollouts(30, 9, 0.5))
-        return sums.table, returns, backend.walk(nodes, np.arange(5), first - 1, walks)
+        return backend.evaluate_each(nodes, np.array([1, 2500, 16, 17, 3]), Request(1, 1e-4)).table
 
     roomy = results()
     monkeypatch.setattr(parts, "_CPU_BYTES", 1)
-    for found, wanted in zip(results(), roomy, strict=True):
-        np.testing.assert_array_equal(found, wanted)
+    np.testing.assert_array_equal(results(), roomy)
 
 
 @pytest.mark.parametrize("kind", ["flat", "sparse"])
-def test_lists_of_moves_are_drawn_and_walked_as_numba_does(kind, monkeypatch):
+def test_lists_of_moves_are_drawn_as_numba_does(kind, monkeypatch):
     monkeypatch.setattr(tabulate, "_SLOTS_A_LISTED_MOVE", 0)
     rng = np.random.default_rng(0)
     flat = tb.Problem(tb.Dirichlet(0.2 + rng.poisson(0.3, (6, 2, 6))), rng.random((6, 2, 6)), 0.8)
     model = model_of(flat if kind == "flat" else sparse_case(0, horizon=5)[0])
-    nodes, values = some_nodes(model), rng.random((1, model.states))
-    walks = Walks(20, 30, values, np.zeros(values.shape, int), 4, 2.0)
+    nodes = some_nodes(model)
     backends = [choose_backend(model, name, "cpu") for name in ("warp", "numba")]
     sums = [x.evaluate(nodes, Request(10, 1e-7)).table for x in backends]
     np.testing.assert_allclose(*sums, atol=1e-3)
-    returns = [x.walk(nodes, np.arange(5), np.full(5, -1), walks) for x in backends]
-    np.testing.assert_allclose(*returns, atol=1e-9)
 
 
 @pytest.fixture
@@ -83,19 +77,22 @@ def crash(result):
     raise RuntimeError("CUDA kernel build failed\nwith error code 6")
 
 
+def numbers_of(result):
+    return getattr(result, "table", getattr(result, "gain", result))
+
+
 def biased(result):
-    table = getattr(result, "table", result)
-    table *= 1.2
+    numbers_of(result)[:] *= 1.2
     return result
 
 
 def poisoned(result):
-    getattr(result, "table", result)[0] = np.nan
+    numbers_of(result)[0] = np.nan
     return result
 
 
 @pytest.mark.parametrize("fault", [crash, biased, poisoned])
-@pytest.mark.parametrize("method", ["evaluate", "roll_out", "walk", "look_ahead", "draw_best_arms"])
+@pytest.mark.parametrize("method", ["evaluate", "run", "look_ahead", "draw_best_arms"])
 def test_a_faulty_kernel_is_dropped_with_one_warning(first_use, monkeypatch, method, fault):
     sound = getattr(WarpBackend, method)
     monkeypatch.setattr(WarpBackend, method, lambda *arguments: fault(sound(*arguments)))
@@ -120,6 +117,30 @@ def test_so_is_a_faulty_kernel_of_the_search(first_use, monkeypatch, kind, metho
     monkeypatch.setattr(kind, method, lambda *arguments: faulty(sound, *arguments))
     with pytest.warns(RuntimeWarning, match="merging and backups: its error"):
         assert type(choose_backend(model_of(tb.domain("chain")), "warp", "cpu")) is TensorBackend
+
+
+RUN_CHECKS = [x for x in agreement.CHECKS if x.name.startswith("runs of the learner")]
+
+
+@pytest.mark.parametrize("check", RUN_CHECKS, ids=lambda check: check.name)
+@pytest.mark.parametrize(
+    "flaw",
+    [
+        lambda policy: {"limit": 1.001 * policy.limit},
+        lambda policy: {"bonus": 0 * policy.bonus},
+        lambda policy: {"depth": policy.depth - 1},
+        lambda policy: {"urn_count": policy.urn_count + 1},
+    ],
+    ids=["limit", "bonus", "depth", "urn count"],
+)
+def test_each_check_of_the_learner_finds_a_small_flaw(check, flaw, monkeypatch):
+    def flawed(*arguments):
+        policy = policy_of(*arguments)
+        return policy._replace(**flaw(policy))
+
+    assert agreement.fault_of(check, WarpBackend, CPU) is None
+    monkeypatch.setattr("torch_bamdp.backends.warp.runs.policy_of", flawed)
+    assert "times what is allowed" in agreement.fault_of(check, WarpBackend, CPU)
 
 
 def test_sound_kernels_pass_their_check(first_use):

@@ -13,6 +13,7 @@ import torch
 
 from ..beliefs.beta import Beta, bandit
 from ..beliefs.dirichlet import Dirichlet
+from ..beliefs.sparse import Sparse
 from ..errors import describe, warn
 from ..model import streams
 from ..model.arrays import HOST
@@ -33,10 +34,12 @@ Maker = Callable[[Model, torch.device], Backend]
 _SAME_DRAWS = 1e-3
 # Rounding can flip a choice or a rejection, which changes that one run altogether.
 _FLIPPED_SHARE = 0.1
+_SAME_RUNS = 1e-9  # of the largest value; runs are in float64
 _FLOAT64 = 1e-12  # for closed forms
 _STANDARD_ERRORS = 5  # between two means of different draws
 _SAMPLES, _NODES, _STEPS, _TOLERANCE = 40, 12, 12, 1e-4
-_FLAT_STATES, _FLAT_SAMPLES = 64, 256
+_LIMIT, _LIFETIME = 0.25, 3  # the first is low enough to cut the factors of most runs
+_FLAT_STATES, _SPARSE_STATES, _FLAT_SAMPLES = 64, 6, 256
 _LATTICE_SIDE, _LATTICE_BRANCHES = 40, 16
 
 
@@ -93,18 +96,24 @@ def _evaluation(problem: tuple[Any, ...], make: Maker, device: torch.device) -> 
 
 
 def _runs(problem: Callable[[], Model], make: Maker, device: torch.device) -> float:
-    """Of a learner that solves now and then. The host's kernel reads the same random words."""
-    model = problem()
+    """Of a learner that solves now and then, and of one that never does.
+
+    The reference is the host's kernel, which reads the same random words.
+    """
+    model, runs = problem(), Runs(_SAMPLES, _STEPS, _LIMIT)
     root, first = model.at(0, streams.root_key(0)), np.arange(model.actions)
-    schedule = np.full(2 * _STEPS + 1, 1.0), np.full(2 * _STEPS + 1, 3)
-    policy = MeanPolicy(np.zeros((3, model.states)), *schedule, _STEPS // 2, 3**0.25, 1)
-    runner = make(model, device).runner(policy.cost)
+    values = np.random.default_rng(0).random((_LIFETIME, model.states))
+    values -= values.max(1, keepdims=True)
     host = TensorBackend(model, torch.device("cpu")).host
     assert host
-    gains = [
-        x.run(root, first, Runs(_SAMPLES, _STEPS, 1), policy).gain for x in (runner or host, host)
-    ]
-    return _typical(gains, _SAME_DRAWS * model.effective_horizon)
+    runner, distances = make(model, device).runner(0) or host, []
+    for growth, lifetime in ((3**0.25, _LIFETIME), (np.inf, _STEPS)):
+        schedule = np.linspace(1, 0, 2 * _STEPS), np.full(2 * _STEPS, lifetime)
+        policy = MeanPolicy(values, *schedule, _STEPS // 2, growth, 1)
+        found, wanted = (np.array(x.run(root, first, runs, policy)) for x in (runner, host))
+        worst = abs(found - wanted).max(0)
+        distances.append(_typical([worst, 0 * worst], _SAME_RUNS * model.effective_horizon))
+    return max(distances)
 
 
 def _apart(difference: float, variance: float, samples: int) -> float:
@@ -115,6 +124,11 @@ def _flat_problem() -> Model:
     rewards = np.random.default_rng(0).random((_FLAT_STATES, 2))
     moves = Dirichlet(np.full((_FLAT_STATES, 2, _FLAT_STATES), 0.5 / _FLAT_STATES))
     return model_of(Problem(moves, rewards, 0.5))
+
+
+def _sparse_problem() -> Model:
+    rng, shape = np.random.default_rng(0), (_SPARSE_STATES, 2, _SPARSE_STATES)
+    return model_of(Problem(Sparse(rng.poisson(0.2, shape)), rng.random(shape), 0.9))
 
 
 def _flat(make: Maker, device: torch.device) -> float:
@@ -180,6 +194,7 @@ CHECKS = [
         "runs of the learner", {"slots"}, partial(_runs, partial(_small_problem, 1, _STEPS, True))
     ),
     Check("runs of the learner, flat prior", {"flat"}, partial(_runs, _flat_problem)),
+    Check("runs of the learner, sparse prior", {"flat"}, partial(_runs, _sparse_problem)),
     Check("draw and solve, flat prior", {"flat"}, _flat),
     Check("merging and backups", {"slots"}, _graph),
     Check("closed forms of a bandit", {"bandit"}, _bandit),

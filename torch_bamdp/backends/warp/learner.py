@@ -29,7 +29,7 @@ from .sizes import MOST_BYTES
 from .sweeps import row_worth, solve
 from .teams import Team, any_busy, bare, barrier, block_size, idle_if, positive, shared_memory, view
 
-_BLOCKS = 4  # that the registers of a multiprocessor hold, with no spills
+_BLOCKS = 3  # that the registers of a multiprocessor hold, with no spills
 _TIES = counter_of(Stream.TIES)
 _SAME_SCORE, _TIE_BREAK = wp.float64(SAME_SCORE), wp.float64(TIE_BREAK)
 _memory_of = shared_memory(wp.float64, MOST_BYTES)
@@ -155,6 +155,8 @@ def bared(rules: Rules, rows: Lists) -> tuple[Rules, Lists]:
     rules.best_payoff = bare(rules.best_payoff, 0)
     rules.bernoulli = bare(rules.bernoulli, 0)
     rows.start = bare(rows.start, 0)
+    rows.successor = bare(rows.successor, 0)
+    rows.payoff = bare(rows.payoff, 0)
     return rules, rows
 
 
@@ -202,7 +204,8 @@ def make_runs(
     seat = wp.min(place // lanes, at.teams - 1)
     item = wp.min(block * at.teams + seat, out.shape[0] - 1)
     is_spare = place >= at.teams * lanes or block * at.teams + seat > item
-    team = idle_if(Team(place % lanes, lanes, stand_in.shape[1] - 1), is_spare)
+    whole = Team(place % lanes, lanes, stand_in.shape[1] - 1)  # type: ignore[call-arg]
+    team = idle_if(whole, is_spare)
     shared = _memory_of(stand_in[wp.min(block, stand_in.shape[0] - 1)])
     belief, work = memory_of(policy, root, at, bare(shared, seat * at.stride), scratch[item])
     rules, rows = bared(given_rules, given_rows)

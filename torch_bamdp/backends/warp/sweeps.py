@@ -12,6 +12,27 @@ from .teams import Team, any_busy, bare, barrier, extremes, idle_if, positive, t
 
 
 @wp.func
+def listed_moments(
+    rules: Rules, rows: Lists, weights: Doubles, values: Doubles, pair: int, centre: wp.float64
+) -> tuple[wp.float64, wp.float64, wp.float64]:
+    """Of the worth of a row's listed moves beyond `centre`: two weighted sums, and the highest.
+
+    It moves pointers, which takes a card fewer instructions than indexing does.
+    """
+    start = rows.start[pair]
+    successors, payoffs = bare(rows.successor, start), bare(rows.payoff, start)
+    total, square, best = wp.float64(0), wp.float64(0), wp.float64(0)
+    for _ in range(rows.start[pair + 1] - start):
+        worth = payoffs[0] + rules.discount * bare(values, successors[0])[0] - centre
+        weighted = weights[0] * worth
+        total += weighted
+        square += weighted * worth
+        best = wp.where(worth > best, worth, best)
+        successors, payoffs, weights = bare(successors, 1), bare(payoffs, 1), bare(weights, 1)
+    return total, square, best
+
+
+@wp.func
 def row_worth(
     rules: Rules, rows: Lists, belief: Belief, values: Doubles, pair: int
 ) -> tuple[wp.float64, wp.float64, wp.float64]:
@@ -20,26 +41,23 @@ def row_worth(
     Moments are taken about one of the outcomes, so that the variance does not cancel.
     """
     urn, weights = urn_of(belief, rules.urn_id[pair])
-    start, discount = int(rows.start[pair]), rules.discount
-    successors, payoffs = bare(rows.successor, start), bare(rows.payoff, start)
-    total, square, best = wp.float64(0), wp.float64(0), wp.float64(0)
-    if rules.concentration[pair] > ZERO:
+    discount, is_flat = rules.discount, rules.concentration[pair] > ZERO
+    if is_flat:
         centre = rules.mean_payoff[pair] + discount * values[rules.states]
-        spread = values[rules.states + 1] * wp.float64(rules.states) * discount * discount
-        square, best = urn.unlisted * spread, rules.best_payoff[pair] - centre
     else:
-        centre = payoffs[0] + discount * values[successors[0]]
-    for k in range(rows.start[pair + 1] - start):
-        worth = payoffs[k] + discount * values[successors[k]] - centre
-        total += weights[k] * worth
-        square += weights[k] * worth * worth
-        best = wp.where(worth > best, worth, best)
+        first = rows.start[pair]
+        centre = rows.payoff[first] + discount * values[rows.successor[first]]
+    total, square, best = listed_moments(rules, rows, weights, values, pair, centre)
+    if is_flat:
+        spread = values[rules.states + 1] * wp.float64(rules.states) * discount * discount
+        square += urn.unlisted * spread
+        best = rules.best_payoff[pair] - centre
     place = urn.head
     while place != NONE:
         record = belief.records[place]
-        beyond = record.payoff + discount * values[record.state] - centre
-        total += record.weight * beyond
-        square += record.weight * beyond * beyond
+        worth = record.payoff + discount * values[record.state] - centre
+        total += record.weight * worth
+        square += record.weight * worth * worth
         place = record.older
     mean = total * urn.share
     std = wp.sqrt(wp.max(square * urn.share - mean * mean, ZERO))
