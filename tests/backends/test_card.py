@@ -11,7 +11,7 @@ from card import SMALL, Card
 from oracles import levels_case, random_problem, shared_case, sparse_case, symmetric_problem
 
 import torch_bamdp as tb
-from torch_bamdp.search.graph import Graph
+from torch_bamdp.search.loop import Search
 from torch_bamdp.search.strategies import STRATEGIES, Strategy
 
 ATOMIC = {"scatter_add", "scatter_add_", "index_add", "index_add_", "put", "put_", "histc"}
@@ -46,7 +46,7 @@ def plans_on_host_and_device(problem, monkeypatch, **options):
     with Card(properties=SMALL) as card:
         moved = tb.plan(problem, **options)
         with monkeypatch.context() as patch:
-            patch.setattr(Graph, "can_move", False)
+            patch.setattr(Search, "_gains_from_device", lambda *_: False)
             return tb.plan(problem, **options), moved, card
 
 
