@@ -83,7 +83,7 @@ def test_the_whole_graph_has_the_exact_values():
 @pytest.mark.parametrize("bounds", ["paper", "learner"])
 def test_sampled_bounds_hold_and_are_close(bounds):
     plan = tb.plan(PROBLEM, expansions=300, bounds=bounds, seed=0)
-    assert holds(plan, exact(0.5, STEPS)) and plan.upper - plan.lower < 1.5
+    assert holds(plan, np.array(exact(0.5, STEPS))) and plan.upper - plan.lower < 1.5
 
 
 def test_what_one_order_sells_changes_the_agents_next():

@@ -184,6 +184,17 @@ def test_it_pays_for_a_better_supplier_though_the_prior_had_them_level():
     assert problem.action_names[agent.act(problem.start)] == "switch"
 
 
+def test_it_sees_far_at_once_after_past_data_have_shown_a_long_way():
+    """A small reward is at hand, and a large one 25 steps along a corridor."""
+    rewards, way = np.zeros((26, 2)), np.arange(26).repeat(200)
+    rewards[0, 0], rewards[-1] = 0.1, 1
+    agent = tb.Agent(tb.Problem(tb.Dirichlet(np.full((26, 2, 26), 0.01)), rewards, 0.99), seed=0)
+    agent.act(0)
+    agent.observe(way, 0, 0, 0)
+    agent.observe(way, 1, 0, np.minimum(way + 1, 25))
+    assert agent.act(0) == 1
+
+
 def test_it_does_not_wait_for_a_deadline_to_put_its_goal_in_doubt():
     def step(place, action, moves):
         if action == "wait":

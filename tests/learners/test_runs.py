@@ -35,7 +35,7 @@ def test_runs_with_one_action_average_to_its_exact_value(engine, moves, rewards,
     + [*(replace(x(3)[0], horizon=30) for x in (shared_case, levels_case)), tb.domain("chain")],
 )
 @pytest.mark.parametrize(
-    "settings", [{}, {"optimism": 0, "depth": 40}, {"growth": np.inf, "limit": 0.3}]
+    "settings", [{}, {"optimism": 0, "depth": 40}, {"growth": np.inf, "limit": 1.0}]
 )
 def test_the_kernel_makes_the_same_runs_as_the_agents_own_code(problem, settings):
     found, wanted = (returns_of(problem, x, 20, 40, **settings)[1] for x in (NUMBA, PLAIN))
@@ -62,9 +62,9 @@ def test_the_runs_earn_what_the_agent_earns_in_drawn_worlds():
 
 
 def test_the_control_variate_takes_most_of_the_noise_away():
-    problem = replace(tb.domain("chain-tied"), discount=1, horizon=200)
-    raw = tb.simulate(problem, runs=200, seed=0).total_reward.std()
-    assert returns_of(problem, NUMBA, 1000)[0].std() < 0.7 * raw
+    """The rate is uniform, so the total of 200 coins has a standard deviation of 58."""
+    coins = tb.from_dynamics(lambda *x: (0, x[2]), 0, ["toss"], {"coin": {0: 1, 1: 1}}, horizon=200)
+    assert returns_of(coins, NUMBA, 1000)[0].std() < 20
 
 
 def test_a_run_that_reaches_its_limit_settles_for_the_sure_reward(engine):
@@ -78,8 +78,8 @@ def test_a_run_that_reaches_its_limit_settles_for_the_sure_reward(engine):
         {"weather": {0: 1, 1: 1}},
         horizon=8,
     )
-    free, held = (returns_of(problem, engine, 1, limit=x / 11)[0] for x in (3.1, 2.9))
-    assert (free, held) == pytest.approx((47, -2))
+    free, held = (returns_of(problem, engine, 1, limit=x / 11)[0][0] for x in (4.1, 3.9))
+    assert (free, held) == pytest.approx((47, -3))
 
 
 def test_the_learner_learns(engine):

@@ -24,7 +24,7 @@ from .learning import TIME_SHARE, USUAL_EXPANSIONS, Learning
 from .lockstep_search import WORK_AN_EXPANSION, LockstepSearch
 from .options import AgentOptions
 
-_LONGEST_SEARCHED = 50  # steps that count; against more, a few expansions show nothing
+_LONGEST_SEARCHED = 50  # steps that count; against more, only a proof overrules the learner
 _CALLS_A_STEP = 10  # of the backend: a few rounds of search
 
 
@@ -56,12 +56,16 @@ class Planning(Policy):
             return self._narrow(runs, nodes)[0]
         advice, contenders = learning.advise(runs, nodes), model.allowed[nodes.state]
         is_asked = options.expansions is not None or not options.is_automatic
-        if self._plans or (is_asked and model.effective_horizon <= _LONGEST_SEARCHED):
+        if self._plans or (is_asked and self._is_short):
             contenders = self._narrow(runs, nodes)[1]
         return learning.learner.choose(advice, contenders, nodes.key)
 
     def observe(self, runs: Array, seen: Observations, branch: Array) -> None:
         self._search.observe(runs, seen, branch)
+
+    @property
+    def _is_short(self) -> bool:
+        return self.model.effective_horizon <= _LONGEST_SEARCHED
 
     @property
     def _plans(self) -> bool:
@@ -84,4 +88,5 @@ class Planning(Policy):
             options = replace(options, expansions=self._search.rows)
         planner = Planner(self.problem, node, options, Budget(), self.backend)
         planner.run()
-        return planner.root.evidence.choice, planner.root.evidence.contenders
+        evidence = planner.root.evidence
+        return evidence.choice, evidence.contenders if self._is_short else evidence.not_ruled_out

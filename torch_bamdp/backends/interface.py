@@ -157,7 +157,10 @@ class Backend(ABC):
         return None
 
     def run(self, root: Hyperstates, first: Array, runs: Runs, policy: MeanPolicy) -> Returns:
-        """The runs after each of the actions `first`. OWN_CHOICE leaves that to the learner."""
+        """The runs after each of the actions `first`. OWN_CHOICE leaves that to the learner.
+
+        The others must be allowed. With an infinite `growth`, no `lifetime` may end in a run.
+        """
         raise NotImplementedError
 
     def numbers_in(self, xp: Arrays) -> int:

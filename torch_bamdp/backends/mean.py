@@ -16,7 +16,6 @@ _MOST_WORK = 3e8  # as in `costs`. The values only guide a choice, so rough ones
 _SWEEP_WORK, _ROW_WORK, _MOVE_WORK = 2e4, 5, 1.5  # of one sweep
 _MOST_ELIMINATED = 1000  # states; one dense solve of more would use up `_MOST_WORK`
 _MOST_IMPROVEMENTS = 30
-_SETTLED = 0.1  # of the most by which one step has moved two states' values apart
 
 
 class MeanMDPs:
@@ -166,17 +165,6 @@ class MeanMDPs:
     def solve(self, discount: float, steps: int | None) -> Array:
         """[N, S, A] nearly the optimal action values, with `steps` decisions left."""
         return self.action_values(self.values(discount, steps and steps - 1), discount)
-
-    def settling_steps(self, model: Model, most: int) -> int:
-        """The steps left, up to `most`, from which the whole run adds about the same to every
-        value."""
-        values, widest = np.zeros(self.shape[:2]), 0.0
-        for step in range(1, most):
-            change = row_max(self.action_values(values, model.discount)) - values
-            values, widest = values + change, max(widest, np.ptp(change))
-            if model.effective_horizon * np.ptp(change) <= _SETTLED * widest:
-                return step
-        return most
 
     def visits(self, policy: Array, state: int, discount: float, steps: int) -> Array:
         """[S, A] the discounted visits of a policy [S] in the first MDP, over some steps."""

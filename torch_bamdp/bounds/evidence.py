@@ -148,15 +148,18 @@ class Evidence:
         return np.minimum(np.maximum(estimate, interval.lower), interval.upper)
 
     @property
+    def not_ruled_out(self) -> Array:
+        """[A] marks the actions whose upper bounds reach the highest lower bound."""
+        lower, upper = self.interval.lower[self.offered], self.interval.upper
+        least = min(lower.max(), upper[self.offered].max()) - self.resolution
+        return self.offered & (upper >= least)
+
+    @property
     def contenders(self) -> Array:
-        """[A] marks the actions whose lower bounds are within noise of the highest."""
+        """[A] marks those of them whose lower bounds are within noise of the highest."""
         interval, policy = self.interval, self._best_policy
-        lower, upper = (
-            np.where(self.offered, x, -np.inf) for x in (interval.lower, interval.upper)
-        )
-        noise = np.max(policy.radius) if policy else np.inf
-        is_close = self.offered & (lower >= lower.max() - noise - self.resolution)
-        is_close &= upper >= min(lower.max(), upper.max()) - self.resolution
+        noise = (np.max(policy.radius) if policy else np.inf) + self.resolution
+        is_close = self.not_ruled_out & (interval.lower >= interval.lower[self.offered].max() - noise)
         is_best = is_close & (interval.loss == 0)
         return is_best if is_best.any() else is_close
 

@@ -86,7 +86,8 @@ class MeanBound(Bound):
         # A bound counts the steps that are left out as the worst. An estimate lets them earn what
         # it lacks to the mean MDP's value, as far as they can.
         lack = root.action_values[root.state].max() - value[root.offered].max()
-        below = Estimate(value + np.clip(lack, 0, sampler.left_out), radius, error, margin)
+        rest = np.clip(lack, 0, sampler.left_out)
+        below = Estimate(value + rest, radius + rest, error, margin)
         return Interval(value - radius, basis=Basis.SAMPLED, below=below)
 
     def _mean(

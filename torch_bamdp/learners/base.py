@@ -114,7 +114,9 @@ def _run(learner: Learner, nodes: Hyperstates, first: Array, runs: Runs) -> Arra
         urn = model.rules.urn_id[nodes.state * model.actions + action]
         word = streams.derive(key[live], (visits[live, urn] << 32) + urn)
         chance = model.predict(nodes)[0][each, action]
-        outcome = streams.pick(chance, streams.uniform(word, 0))
+        by_slot = chance.reshape(len(live), -1, model.pays)
+        slot = streams.pick(by_slot.sum(2), streams.uniform(word, 0))
+        outcome = slot * model.pays + streams.pick(by_slot[each, slot], streams.uniform(word, 2))
         paid, following = model.outcomes_of(nodes.state, action)
 
         values = np.nan_to_num(advice.values - advice.values.max(1, keepdims=True))

@@ -25,6 +25,7 @@ from ..model.urns import Hyperstates
 from .base import Advice, Cost, Learner, Memory
 
 OPTIMISMS = 1, 0, 1.5, 0.5, 0.25
+_SETTLED = 0.1  # of the most by which one step has moved two states' values apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +42,21 @@ class Optimistic(Learner):
     # once, and its runs cost far less.
     growth: float = 3**0.25
     depth: int = 8  # at least
+    most_sweeps: int = 0  # of a solve that catches up on steps which it did not take itself
     shortest_life: int = 16  # steps
     life_share: float = 1 / 8  # of the steps left
 
     @classmethod
     def candidates(cls, model: Model, root: Hyperstates, work: float) -> Sequence[Learner]:
-        """The depth is that in which the values of the root's mean MDP settle."""
-        most = int(min(model.steps, work / sum(plain_sweep_cost(model))))
-        settling = MeanMDPs(model, root).settling_steps(model, most)
-        depth = max(settling, cls.depth)
-        return [cls(model, root, optimism, depth=depth) for optimism in OPTIMISMS]
+        """The depth is that in which the values at the root settle, with the bonus and without."""
+        most, mdps = (
+            int(min(model.steps, work / sum(plain_sweep_cost(model)))),
+            MeanMDPs(model, root),
+        )
+        depth = max(cls(model, root, 0)._settling(mdps, most), cls.depth)
+        if depth < most:
+            depth = max(cls(model, root)._settling(mdps, most), depth)
+        return [cls(model, root, x, depth=depth, most_sweeps=most) for x in OPTIMISMS]
 
     def cheaper(self) -> Learner:
         return replace(self, optimism=0, growth=math.inf)
@@ -81,20 +87,25 @@ class Optimistic(Learner):
         return {
             "next_values": np.zeros((runs, self.kept, self.model.states)),
             "solved_novelty": np.zeros((runs, *self.model.allowed.shape)),  # 1 / the evidence then
+            "steps_acted": np.zeros(runs),  # from the root to the last decision
             "solved_left": np.zeros(runs),  # the steps left then; 0 before the first solve
         }
 
     def act(self, nodes: Hyperstates, memory: Memory, runs: Array) -> Advice:
         mdps, left = MeanMDPs(self.model, nodes), int(nodes.steps[0])
+        taken = int(self.root.steps[0]) - left
         novelty, then = 1 / mdps.least_evidence, memory["solved_left"][runs].astype(np.int64)
         has_learned = (novelty < memory["solved_novelty"][runs] / self.growth).any((1, 2))
         is_due = has_learned | (then < left) | (then - left >= self.lifetime(then))
         if len(due := np.flatnonzero(is_due)):
             own = mdps if is_due.all() else MeanMDPs(self.model, nodes[due])
             last = memory["next_values"][runs[due], 0]
-            memory["next_values"][runs[due]] = self._solve(own, left, last)
+            missed = taken - memory["steps_acted"][runs[due]].min()
+            sweeps = int(max(min(missed * self.depth, self.most_sweeps), self.depth))
+            memory["next_values"][runs[due]] = self._solve(own, left, last, sweeps)
             memory["solved_novelty"][runs[due]] = novelty[due]
             memory["solved_left"][runs[due]] = then[due] = left
+        memory["steps_acted"][runs] = taken
         age = np.minimum(then - left, self.kept - 1) * (then <= self.depth)
         values = memory["next_values"][runs, age]
         capped, hoped = self._action_values(mdps, values, left)
@@ -145,18 +156,29 @@ class Optimistic(Learner):
     def _first_values(self) -> Array:
         """[steps, S] of the solve at the root, which all runs of a kernel share."""
         mdps, nothing = MeanMDPs(self.model, self.root), np.zeros((1, self.model.states))
-        return self._solve(mdps, int(self.root.steps[0]), nothing)[0]
+        return self._solve(mdps, int(self.root.steps[0]), nothing, self.depth)[0]
 
-    def _solve(self, mdps: MeanMDPs, left: int, last: Array) -> Array:
+    def _solve(self, mdps: MeanMDPs, left: int, last: Array, depth: int) -> Array:
         """[N, steps, S] the next values of this step and of some later ones, less their highest."""
-        values = np.zeros_like(last) if left <= self.depth else last
+        values = np.zeros_like(last) if left <= depth else last
         kept = np.zeros((len(last), self.kept, self.model.states))
-        for later in range(min(left - 1, self.depth), 0, -1):
+        for later in range(min(left - 1, depth), 0, -1):
             values = row_max(self._action_values(mdps, values, left - later)[0])
             values = (values - values.max(1, keepdims=True)).clip(-self.model.effective_horizon)
             if later <= self.kept:
                 kept[:, later - 1] = values
         return kept
+
+    def _settling(self, mdps: MeanMDPs, most: int) -> int:
+        """The sweeps, up to `most`, after which the whole run would add about the same to all
+        values."""
+        values, widest = np.zeros((1, self.model.states)), 0.0
+        for sweep in range(1, most):
+            change = row_max(self._action_values(mdps, values, self.model.steps)[0]) - values
+            values, widest = values + change, max(widest, np.ptp(change))
+            if self.model.effective_horizon * np.ptp(change) <= _SETTLED * widest:
+                return sweep
+        return most
 
     def _action_values(self, mdps: MeanMDPs, values: Array, left: int) -> tuple[Array, Array]:
         """[N, S, A] with the bonus: held to the best outcome, and not."""

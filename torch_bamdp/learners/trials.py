@@ -16,7 +16,6 @@ from .optimistic import Optimistic
 LEARNERS: list[type[Learner]] = [Optimistic]
 
 LEAST_RUNS = 32  # of each learner
-_CAUTION = 2  # standard errors by which a learner must beat the first
 
 
 class Trial(NamedTuple):
@@ -65,5 +64,5 @@ def try_out(
 
 
 def best_of_trials(trials: list[Trial]) -> Trial:
-    """The first, unless another is better beyond noise."""
-    return max(trials, key=lambda trial: trial.lead(trials[0], _CAUTION))
+    """The first, unless another is better by a standard error."""
+    return max(trials, key=lambda trial: trial.lead(trials[0], errors=1))

@@ -1,11 +1,11 @@
 """The one interface for beliefs. The families themselves are in `beliefs`.
 
-Each state and action names one of U urns, or none if its outcome is known. An urn's K categories are
-the outcomes that an observer can tell apart, so several hidden events may share one. Seeing a
+Each state and action names one of U urns, or none if its outcome is known. An urn's K categories
+are the outcomes that an observer can tell apart, so several hidden events may share one. Seeing a
 category adds 1 to its parameter, and a posterior is always its prior's parameters plus counts.
 
-What those counts mean is the family's affair. It is handed those of all urns at once, so any urn may
-teach about any other.
+What those counts mean is the family's affair. It is handed those of all urns at once, so any urn
+may teach about any other.
 """
 
 from abc import ABC, abstractmethod

@@ -119,7 +119,7 @@ class Urns:
         return part.reshape(n, *self.urn.shape, self.slots)[xp.arange(n), state]
 
     def apply(self, method: Callable[[Tensor], Tensor], parameters: Tensor) -> Tensor:
-        """[U, K, ...] the belief's `predict` or `draw`, from the parameters [U, K, N] of all urns."""
+        """[U, K, ...] the belief's `predict` or `draw`, from all urns' parameters [U, K, N]."""
         if self.are_independent:
             return method(parameters)
         urn, slot = np.nonzero(self.category >= 0)
