@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from oracles import enumerate_values, random_problem
 
 import torch_bamdp as tb
-from torch_bamdp.agents import learning, planning
+from torch_bamdp.agents import learning, lockstep_search
 from torch_bamdp.agents.registry import AGENTS
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "agent-v1.npz"
@@ -99,8 +99,8 @@ def test_it_explores_where_greedy_would_not(engine):
 
 
 def test_a_settled_action_is_reused_only_after_the_foreseen_step(monkeypatch):
-    searches, search = [], planning.Search
-    monkeypatch.setattr(planning, "Search", lambda *x: searches.append(1) or search(*x))
+    searches, search = [], lockstep_search.Search
+    monkeypatch.setattr(lockstep_search, "Search", lambda *x: searches.append(1) or search(*x))
     agent = tb.Agent(tb.bandit([90, 10], [10, 90], 0.9), bounds="look-ahead")
     agent.observe(0, agent.act(0), 1, 0)
     assert (agent.act(0), len(searches)) == (0, 1)

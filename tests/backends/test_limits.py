@@ -139,7 +139,8 @@ def test_launches_are_cut_to_the_speed_that_the_card_shows(seconds_each, monkeyp
         taken.append(part)
         now[0] += (part.stop - part.start) * seconds_each
 
-    monkeypatch.setattr(parts, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    clock = SimpleNamespace(perf_counter=lambda: now[0])
+    monkeypatch.setattr("torch_bamdp.model.budget.time", clock)
     with Card():
         parts.Parts(CUDA, DeviceProfile(threads=1000, memory=2**40)).run(5 * 10**6, 8, launch)
     seconds = [(part.stop - part.start) * seconds_each for part in taken]

@@ -18,6 +18,7 @@ from torch_bamdp.bandits.curves import Curves
 from torch_bamdp.bandits.index_policy import IndexPolicy
 from torch_bamdp.bandits.indices import indices
 from torch_bamdp.bandits.time_grid import Timing
+from torch_bamdp.model.budget import UNLIMITED
 
 SEEDS = st.integers(0, 10**6)
 RANGES = st.sampled_from([(-8, 9), (-1, 2), (1, 4)])  # of the powers of ten that counts have
@@ -117,7 +118,7 @@ def test_the_chances_of_being_best_add_up_at_any_counts(seed, count):
 @pytest.mark.parametrize("tabled", [True, False])
 def test_the_index_policys_regret_is_just_above_the_least_there_can_be(tabled, monkeypatch):
     monkeypatch.setattr("torch_bamdp.bandits.index_policy._LONGEST_TABLED", 60 * tabled)
-    policy = IndexPolicy(np.ones((2, 2)), Timing(1, 60), math.inf)
-    regrets = policy.regrets(np.random.default_rng(0), 40_000, math.inf)
+    policy = IndexPolicy(np.ones((2, 2)), Timing(1, 60), UNLIMITED)
+    regrets = policy.regrets(np.random.default_rng(0), 40_000, UNLIMITED)
     least, noise = 60 * 2 / 3 - 38.562343246635564, 3 * stats.sem(regrets)
     assert least - noise < regrets.mean() < least + 0.03 + noise

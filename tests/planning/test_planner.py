@@ -197,13 +197,13 @@ def test_bad_options_are_refused(options, message):
 
 
 def test_runs_are_cut_to_fit_a_small_budget_however_long_the_horizon(monkeypatch):
-    steps, walk = [], NumbaBackend.walk
+    steps, run = [], NumbaBackend.run
 
-    def counted(self, nodes, node, first, walks):
-        steps.append(len(node) * walks.samples * walks.steps)
-        return walk(self, nodes, node, first, walks)
+    def counted(self, root, first, runs, policy):
+        steps.append(len(first) * runs.samples * runs.steps)
+        return run(self, root, first, runs, policy)
 
-    monkeypatch.setattr(NumbaBackend, "walk", counted)
+    monkeypatch.setattr(NumbaBackend, "run", counted)
     rewards = np.random.default_rng(0).random((700, 2))
     plan = tb.plan(
         tb.Problem(tb.Dirichlet(np.full((700, 2, 700), 1e-3)), rewards, 1, 10**6),

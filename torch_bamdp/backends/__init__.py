@@ -19,8 +19,8 @@ from .interface import Backend, can_fuse
 from .torch.backend import SLOWNESS, TensorBackend
 
 BACKENDS = "torch", "numba", "warp"
-# As in `costs`. A GPU takes about a second to start, so a smaller job is done sooner without it.
-WORTH_A_DEVICE = 1e9
+# As in `costs`. A GPU takes over a second to start, so a smaller job is done sooner without it.
+WORTH_A_DEVICE = 1.5e9
 CALL_WORK = 1e6  # what the launches, transfers and waits of one call to a GPU cost
 
 

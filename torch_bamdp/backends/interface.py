@@ -113,6 +113,7 @@ class Returns(NamedTuple):
 
     gain: Array
     dip: Array  # the least `limit` that would have left the run alone
+    earned: Array  # the gain without the control variate
 
 
 @dataclass(frozen=True)

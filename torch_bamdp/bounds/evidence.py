@@ -159,7 +159,9 @@ class Evidence:
         """[A] marks those of them whose lower bounds are within noise of the highest."""
         interval, policy = self.interval, self._best_policy
         noise = (np.max(policy.radius) if policy else np.inf) + self.resolution
-        is_close = self.not_ruled_out & (interval.lower >= interval.lower[self.offered].max() - noise)
+        is_close = self.not_ruled_out & (
+            interval.lower >= interval.lower[self.offered].max() - noise
+        )
         is_best = is_close & (interval.loss == 0)
         return is_best if is_best.any() else is_close
 

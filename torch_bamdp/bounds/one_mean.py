@@ -17,7 +17,7 @@ from .evidence import Basis, Estimate, Interval
 from .inequalities import Mean, Source, lower_mean, sums_of
 
 TUNING_SHARE = 0.2  # of the work
-_ALL_ACTIONS = 1 / 3  # of the work and the risk; the rest is for the action that is then chosen
+_ALL_ACTIONS = 1 / 4  # of the work and the risk; the rest is for the action that is then chosen
 _MISTAKEN_LEAD = 0.01  # the chance that noise alone takes some action's lead beyond its margin
 
 

@@ -80,13 +80,16 @@ class PolicyBound(MeanBound):
         best = best_of_trials(learning)
         beaten = {trial.learner for trial in trials if best.lead(trial, _ERRORS) > 0}
         self._learners = [best.learner, *(x for x in others if x not in {best.learner, *beaten})]
-        winner = max(best, trials[0], key=lambda trial: self._promise(trial, work))
-        if cheap in beaten and winner is best:
-            self._cheap = None
-        return winner, steps
+        if trials[0].learner is not cheap:
+            return best, steps
+        # The cheap one must make up for what it earns less with its narrower radius.
+        if trials[0].lead(best, errors=1) + self._radius(best, work) > self._radius(trials[0], work):
+            return trials[0], steps
+        self._cheap = None if cheap in beaten else cheap
+        return best, steps
 
-    def _promise(self, trial: Trial, work: float) -> float:
-        """About the bound that a learner would give with so much work."""
+    def _radius(self, trial: Trial, work: float) -> float:
+        """About that of the bound which a learner would give with so much work."""
         n = max(work / trial.learner.cost(self.root.backend, self._steps).each / 2, 1)
-        mean, spread = trial.gain.mean(), trial.gain.std()
-        return mean - _ERRORS * spread / math.sqrt(n) - _RANGES * (mean + _LIMIT * trial.dip) / n
+        span = trial.gain.mean() + _LIMIT * trial.dip
+        return _ERRORS * trial.gain.std() / math.sqrt(n) + _RANGES * span / n

@@ -82,11 +82,11 @@ class Learner(ABC):
         for part in slices(len(keys), HOST_NUMBERS // (_SWEEPS_A_STEP * numbers)):
             nodes = replace(self.root[np.zeros(len(keys[part]), int)], key=keys[part])
             results.append(_run(self, nodes, first.repeat(runs.samples)[part], runs))
-        return Returns(*np.concatenate(results, 1).reshape(2, len(first), runs.samples))
+        return Returns(*np.concatenate(results, 1).reshape(3, len(first), runs.samples))
 
 
 def _run(learner: Learner, nodes: Hyperstates, first: Array, runs: Runs) -> Array:
-    """[2, N] the fields of `Returns`, for copies of one root with keys of their own."""
+    """[3, N] the fields of `Returns`, for copies of one root with keys of their own."""
     model, key, live = learner.model, nodes.key, np.arange(len(nodes))
     memory, sure, left = (
         learner.memory(len(nodes)),
@@ -95,12 +95,13 @@ def _run(learner: Learner, nodes: Hyperstates, first: Array, runs: Runs) -> Arra
     )
     evidence = MeanMDPs(model, nodes[:1]).least_evidence.ravel()
     visits = np.zeros((len(nodes), model.allowed.size), np.int64)
-    gain, dip = results = np.zeros((2, len(nodes)))
+    gain, dip, earned = results = np.zeros((3, len(nodes)))
     ties = streams.named(key, streams.Stream.TIES)
     for step in range(left):
         weight, is_over = model.discount**step, model.terminal[nodes.state]
         rest = (model.resting[nodes.state] - sure) * annuity(model.discount, left - step)
         gain[live] += is_over * weight * rest
+        earned[live] += is_over * weight * rest
         going = np.flatnonzero(~is_over & (gain[live] + runs.limit >= weight * sure))
         if not len(going):
             break
@@ -131,6 +132,7 @@ def _run(learner: Learner, nodes: Hyperstates, first: Array, runs: Runs) -> Arra
         dip[live] = np.maximum(dip[live], 2 * (1 + lesson) * most - room)
         factor = np.minimum(1 + lesson, (room + runs.limit) / np.maximum(2 * most, 1e-300))
         gain[live] = room + weight * (paid - factor[:, None] * surprise)[each, outcome]
+        earned[live] += weight * (paid[each, outcome] - sure)
 
         visits[live, urn] += 1
         nodes = model.step(nodes, action * model.outcomes + outcome)

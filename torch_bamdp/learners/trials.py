@@ -21,11 +21,19 @@ LEAST_RUNS = 32  # of each learner
 class Trial(NamedTuple):
     learner: Learner
     gain: Array  # [runs] on the same noise as those of the other learners
+    earned: Array  # [runs]
     dip: float  # the deepest of them
 
     def lead(self, other: "Trial", errors: float) -> float:
-        """Over another, less so many standard errors."""
-        lead = self.gain - other.gain
+        """Over another, less so many standard errors.
+
+        Learners that act alike share most of their noise already, and there the control variates
+        would only add their own. So those get the coefficient that leaves the least.
+        """
+        lead = self.earned - other.earned
+        control = lead - (self.gain - other.gain)
+        if variance := control.var():
+            lead = lead - control * np.cov(lead, control, ddof=0)[0, 1] / variance
         return float(lead.mean() - errors * lead.std() / math.sqrt(len(lead)))
 
 
@@ -37,13 +45,15 @@ def candidates(model: Model, root: Hyperstates, work: float) -> list[Learner]:
 
 
 def affordable(backend: Backend, learners: list[Learner], steps: int, work: float) -> list[Learner]:
-    """Those that can be tried, taken in their order."""
-    chosen = []
+    """Those that can be tried, taken in their order. The more there are, the more runs each needs,
+    or noise would pick the winner."""
+    chosen, fixed, each = list[Learner](), 0.0, 0.0
     for learner in learners:
         cost = learner.cost(backend, steps)
-        if (needed := cost.once + cost.batch + LEAST_RUNS * cost.each) <= work:
+        runs = LEAST_RUNS * max(len(chosen), 1)
+        if fixed + cost.once + cost.batch + runs * (each + cost.each) <= work:
             chosen.append(learner)
-            work -= needed
+            fixed, each = fixed + cost.once + cost.batch, each + cost.each
     return chosen
 
 
@@ -57,8 +67,8 @@ def try_out(
     for learner, cost in zip(learners, costs, strict=True):
         if trials and budget.is_late:
             break
-        gain, dip = learner.returns(backend, key, np.full(1, OWN_CHOICE), Runs(samples, runs.steps))
-        trials.append(Trial(learner, gain[0], float(dip.max())))
+        found = learner.returns(backend, key, np.full(1, OWN_CHOICE), Runs(samples, runs.steps))
+        trials.append(Trial(learner, found.gain[0], found.earned[0], float(found.dip.max())))
         budget.spend(cost.once + cost.batch + samples * cost.each)
     return trials
 

@@ -18,7 +18,7 @@ from ..model.budget import SECONDS_A_UNIT, Budget
 
 SEARCH_SHARE = 1 / 4
 _TRAILING = 0.1  # the weight of a bound that trails, beside the leader's 1
-_AFFORDABLE = 1 / 4  # of a look
+_AFFORDABLE = 1 / 4  # of a look; a first try gets only as much as a bound that trails
 _MOSTLY_NOISE = 0.25  # of the loss bound
 _HOPELESS = 4  # times a look's time; an upper bound that needs more would only overrun it
 # A tiny part of a look is all overhead, so one look may raise a measured cost by no more than this.
@@ -79,11 +79,11 @@ def divide(records: list[Record], evidence: Evidence, look: Budget) -> list[tupl
 
 def _side_shares(sides: list[list[Record]], look: Budget) -> list[float]:
     leaders = [min(side, key=lambda x: x.value + x.radius) for side in sides]
-    if not (leaders and all(x.work and not x.bound.has_untried for x in leaders)):
-        return [1 / len(sides) for _ in sides]
     # What a bound needs before it can say anything does not narrow its radius.
     least = np.array([min(x.least_share(look), 1 / len(sides)) for x in leaders])
-    radii, works = np.array([(x.radius, x.work) for x in leaders]).T
+    if not all(x.work and not x.bound.has_untried for x in leaders):
+        return list(least + (1 - least.sum()) / len(sides))
+    radii, works = np.array([(x.radius, x.work) for x in leaders]).reshape(-1, 2).T
     return list(least + (1 - least.sum()) * shares_for(radii, works))
 
 
@@ -99,7 +99,8 @@ def _divide_side(
             record.value - record.noise > x.value + x.noise for x in side
         )
         can_win = record.bound.follows_graph or record.bound.has_untried or not is_beaten
-        return can_win and radii[record] < width and record.least_share(look) <= _AFFORDABLE
+        most = _AFFORDABLE if record.work or record.bound.has_untried else _TRAILING
+        return can_win and radii[record] < width and record.least_share(look) <= most
 
     running = [x for x in side if x is leader or is_wanted(x)]
     if leader.bound.side is Side.UPPER:
@@ -126,6 +127,7 @@ def _is_loss_noisy(by_side: dict[Side, list[Record]], evidence: Evidence) -> boo
         return bool(loss > 0)
     sides = by_side[Side.LOWER], by_side[Side.UPPER]
     radii = sum(min((x.radius for x in side if x.work), default=0) for side in sides)
-    # The next look will about halve those radii.
-    can_win = any(x.value - np.max(known.regret) < loss - radii / 2 for x in records)
+    # It must beat what the others would show with little of their noise left.
+    rival = loss - (1 - _MOSTLY_NOISE) * radii
+    can_win = any(x.value - np.max(known.regret) < rival for x in records)
     return bool(0 < _MOSTLY_NOISE * loss < radii) and can_win

@@ -108,14 +108,14 @@ class Planner:
             with self.schedule.whole.counting_until((self.options.seconds or 0) / 2):
                 records = [Record(bound) for bound in other_bounds(self.root)]
             self._begin(records)
-        stage, risk = self.schedule.next(self._expansions), self._risk()
-        share = self._share_of_look()
+        stage = self.schedule.next(self._expansions)
         running = divide(self._records, self.root.evidence, stage)
-        budgets = stage.parts(*(weight for _, weight in running))
-        for number, ((record, _), budget) in enumerate(zip(running, budgets, strict=True)):
-            self._refine(
-                record, budget, risk * (1 if record.bound.is_sequential else share), number
-            )
+        records, budgets = [x for x, _ in running], stage.parts(*(share for _, share in running))
+        risks = self._risks([record.bound for record in records])
+        for number, (record, budget, risk) in enumerate(zip(records, budgets, risks, strict=True)):
+            self._refine(record, budget, risk, number)
+            if not self._is_consistent():
+                break
             if record.bound.is_solved:
                 self.root.evidence = self.root.evidence.only_sure(record.bound)
                 break
@@ -141,10 +141,14 @@ class Planner:
             self.root.evidence = self.root.evidence.plus(bound, interval.widened(bound.error))
         return interval is not None
 
-    def _risk(self) -> float:
-        """Of each bound that samples, over all looks."""
-        sampled = sum(record.bound.is_sampled for record in self._records)
-        return (1 - (self.options.confidence or USUAL_CONFIDENCE)) / max(sampled, 1)
+    def _risks(self, running: list[Bound]) -> list[float]:
+        """Of the bounds that run at this look. Each sequential one has an even part of the risk to
+        itself, and the others divide this look's share of the rest."""
+        sampled = [record.bound for record in self._records if record.bound.is_sampled]
+        part = (1 - (self.options.confidence or USUAL_CONFIDENCE)) / max(len(sampled), 1)
+        pooled = part * sum(not bound.is_sequential for bound in sampled) * self._share_of_look()
+        each = pooled / max(sum(x.is_sampled and not x.is_sequential for x in running), 1)
+        return [bound.is_sampled * (part if bound.is_sequential else each) for bound in running]
 
     def _share_of_look(self) -> float:
         """Alpha spending: look j gets 1/(j(j + 1)) of one half of the risk, and the first look that

@@ -190,7 +190,7 @@ class NumbaBackend(Backend):
         return self
 
     def run(self, root: Hyperstates, first: Array, runs: Runs, policy: MeanPolicy) -> Returns:
-        model, out = self.model, np.empty((2, len(first) * runs.samples))
+        model, out = self.model, np.empty((3, len(first) * runs.samples))
         rows, job = lists_of(model.rows(root)), policy_of(model, int(root.steps[0]), runs, policy)
         starts = int(root.state[0]), root.key[0], plain(first), runs.samples
         lanes = LANES if policy.growth < math.inf else 1  # only solves gain from a vector
@@ -202,7 +202,7 @@ class NumbaBackend(Backend):
             learner.run_all(self.rules, rows, job, starts, scratch[thread], out, begin, end)
 
         share(-(-out.shape[1] // lanes), lanes * policy.cost, run, self.threads)
-        return Returns(*out.reshape(2, len(first), runs.samples))
+        return Returns(*out.reshape(3, len(first), runs.samples))
 
     def look_ahead(self, arms: Array, depth: int) -> Array:
         arms, out = np.ascontiguousarray(arms), np.empty((_blocks(arms.shape[1]), LANES))

@@ -21,7 +21,7 @@ from .sweeps import solve
 _TIES = counter_of(Stream.TIES)
 _RUN = np.dtype(
     [(name, np.int64) for name in ("first", "state", "step", "solved", "urns", "is_over")]
-    + [(name, np.float64) for name in ("weight", "gain", "dip")]
+    + [(name, np.float64) for name in ("weight", "gain", "dip", "earned")]
     + [("key", np.uint64)]
 )
 
@@ -113,7 +113,9 @@ def _advance(rules: Any, rows: Any, policy: Any, lane: Any, beliefs: Any, work: 
     while True:
         step, room = run.step, run.gain - run.weight * policy.sure_reward
         if step < policy.steps and rules.terminal[run.state]:
-            run.gain += run.weight * (policy.resting - policy.sure_reward) * policy.annuity[step]
+            rest = run.weight * (policy.resting - policy.sure_reward) * policy.annuity[step]
+            run.gain += rest
+            run.earned += rest
         run.is_over = step == policy.steps or rules.terminal[run.state] or room < -policy.limit
         if run.is_over or is_due or step - run.solved >= policy.lifetime[run.solved]:
             return
@@ -144,6 +146,7 @@ def _advance(rules: Any, rows: Any, policy: Any, lane: Any, beliefs: Any, work: 
         if factor * most > room + policy.limit:
             factor = (room + policy.limit) / most
         run.gain = room + run.weight * (paid - factor * surprise)
+        run.earned += run.weight * (paid - policy.sure_reward)
         run.step, run.weight = step + 1, run.weight * rules.discount
 
 
@@ -151,7 +154,7 @@ def _advance(rules: Any, rows: Any, policy: Any, lane: Any, beliefs: Any, work: 
 def run_all(
     rules: Any, rows: Any, policy: Any, starts: Any, scratch: Any, out: Any, begin: Any, end: Any
 ) -> None:
-    """Fill the vectors `begin` to `end` of `out` [2, starts × samples]."""
+    """Fill the vectors `begin` to `end` of `out` [3, starts × samples]."""
     (state, key, first, samples), (beliefs, work) = starts, scratch
     lanes = len(work.runs)
     for vector in range(begin, end):
@@ -165,7 +168,7 @@ def run_all(
             run.is_over = item >= out.shape[1]
             run.first = OWN_CHOICE if run.is_over else first[item // samples]
             run.key, run.state, run.weight = word_of(key, item % samples), state, 1.0
-            run.step = run.urns = run.gain = run.dip = beliefs.records[0, lane] = 0
+            run.step = run.urns = run.gain = run.dip = run.earned = beliefs.records[0, lane] = 0
         work.is_ready[0] = is_going = True
         while is_going:
             is_going = False
@@ -176,4 +179,5 @@ def run_all(
             if is_going:
                 solve(rules, rows, policy, beliefs, work)
         for item in range(vector * lanes, min((vector + 1) * lanes, out.shape[1])):
-            out[0, item], out[1, item] = work.runs[item % lanes].gain, work.runs[item % lanes].dip
+            run = work.runs[item % lanes]
+            out[0, item], out[1, item], out[2, item] = run.gain, run.dip, run.earned

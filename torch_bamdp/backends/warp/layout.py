@@ -173,6 +173,7 @@ class Run:
     weight: wp.float64  # the discount so far
     gain: wp.float64
     dip: wp.float64
+    earned: wp.float64
     first: int
     state: int
     step: int

@@ -89,7 +89,9 @@ def advance(rules: Rules, rows: Lists, policy: Policy, belief: Belief, work: Wor
     while True:
         step, room = int(run.step), run.gain - run.weight * policy.sure_reward
         if step < policy.steps and rules.terminal[run.state]:
-            run.gain += run.weight * (policy.resting - policy.sure_reward) * policy.annuity[step]
+            rest = run.weight * (policy.resting - policy.sure_reward) * policy.annuity[step]
+            run.gain += rest
+            run.earned += rest
         run.is_over = step == policy.steps or rules.terminal[run.state] or room < -policy.limit
         is_old = wp.int64(step - solved) >= policy.lifetime[solved]
         if run.is_over or (policy.solves and (is_due or is_old)):
@@ -115,6 +117,7 @@ def advance(rules: Rules, rows: Lists, policy: Policy, belief: Belief, work: Wor
         if factor * most > room + policy.limit:
             factor = (room + policy.limit) / most
         run.gain = room + run.weight * (paid - factor * surprise)
+        run.earned += run.weight * (paid - policy.sure_reward)
         run.state = state
         run.step = step + 1
         run.weight *= rules.discount
@@ -198,7 +201,7 @@ def make_runs(
     scratch: Table,
     out: Table,
 ) -> None:
-    """Fill `out` [runs, 2] with gains and dips. A CPU has `stand_in` for each block's memory."""
+    """Fill `out` [runs, 3] with the `Returns`. A CPU has `stand_in` for each block's memory."""
     thread = first_thread + wp.tid()
     block, place, lanes = thread // block_size(), thread % block_size(), positive(at.lanes)
     seat = wp.min(place // lanes, at.teams - 1)
@@ -218,6 +221,7 @@ def make_runs(
             if run.is_over:
                 out[item, 0] = run.gain
                 out[item, 1] = run.dip
+                out[item, 2] = run.earned
         barrier()
         team = idle_if(team, work.run[0].is_over)
         if policy.solves:

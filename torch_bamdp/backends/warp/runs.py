@@ -131,17 +131,17 @@ def run_all(
     at = struct_of(layout.RunMemory, fit, device, **fit.starts, teams=teams, lanes=threads // teams)
     origin = {"state": int(root.state[0]), "key": int(root.key[0]), "first": np.array(first)}
     inputs = *_problem(lists, rows, packed), struct_of(layout.Starts, runs, device, **origin), at
-    results = np.empty((len(first) * runs.samples, 2))
+    results = np.empty((len(first) * runs.samples, 3))
 
     def run(part: slice) -> None:
         count = part.stop - part.start
         blocks = -(-count // teams)
         stand_in = xp.empty((1, 1) if is_card else (blocks, teams * fit.stride + 1))  # and a ballot
-        scratch, out = xp.empty((count, max(fit.scratch, 1))), xp.empty((count, 2))
+        scratch, out = xp.empty((count, max(fit.scratch, 1))), xp.empty((count, 3))
         arguments, cost = (*inputs, part.start, stand_in, scratch, out), policy.cost / at.lanes
         launch(KERNEL, blocks * threads, cost, device, *arguments, block=threads)
         results[part] = HOST.put(out)
 
-    numbers = 2 + fit.scratch + (0 if is_card else fit.stride)
+    numbers = 3 + fit.scratch + (0 if is_card else fit.stride)
     lists.parts.run(len(results), 8 * numbers, run, at.lanes)
-    return Returns(*results.T.reshape(2, len(first), runs.samples))
+    return Returns(*results.T.reshape(3, len(first), runs.samples))
