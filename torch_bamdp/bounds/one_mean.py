@@ -31,7 +31,7 @@ class Sampler:
     limit: float  # no sample of an upper bound is above this, and none of a lower bound below
     error: float = 0.0  # how far rounding can move the mean
     batch: float = 0.0  # the cost of a call of `draw`, beside that of its samples
-    left_out: float = 0.0  # the most that the steps could earn which were cut to fit the budget
+    left_out: float = 0.0  # the most that was given up to fit the budget, such as later steps
 
 
 class MeanBound(Bound):
@@ -83,8 +83,8 @@ class MeanBound(Bound):
         if self.side is Side.UPPER:
             above = Estimate(value, radius, error)
             return Interval(upper=value + radius, basis=Basis.SAMPLED, above=above)
-        # A bound counts the steps that are left out as the worst. An estimate lets them earn what
-        # it lacks to the mean MDP's value, as far as they can.
+        # What was left out counts as the worst in a bound. In an estimate it makes up what that
+        # lacks to the mean MDP's value, as far as it can.
         lack = root.action_values[root.state].max() - value[root.offered].max()
         rest = np.clip(lack, 0, sampler.left_out)
         below = Estimate(value + rest, radius + rest, error, margin)

@@ -35,13 +35,14 @@ class PolicyBound(MeanBound):
         # The last winner comes first, and those that have been beaten are dropped.
         self._learners = candidates(self.model, root.node, root.mean_work)
         self._cheap: Learner | None = self._learners[0].cheaper()
-        self._tried = set[Learner]()
+        self._has_learned = False  # more than the cheap one has been tried
+        self._forgone = 0.0  # by how much the best one led the winner
         for learner in (self._cheap, self._learners[0]):
             learner.prepare(root.backend, self._steps)
 
     @property
     def has_untried(self) -> bool:
-        return not self._tried.issuperset(self._learners)
+        return not self._has_learned
 
     def next_work(self) -> float:
         learner = self._cheap or self._learners[0]
@@ -61,7 +62,7 @@ class PolicyBound(MeanBound):
 
         error = (model.slots + _OTHER_ROUNDINGS) * _ROUNDING * whole * (whole + 2)
         left_out = annuity(model.discount, self._steps) - annuity(model.discount, steps)
-        return Sampler(draw, cost.each, sure - limit, error, cost.batch, float(left_out))
+        return Sampler(draw, cost.each, sure - limit, error, cost.batch, float(left_out) + self._forgone)
 
     def _winner(self, budget: Budget, key: Array, work: float) -> tuple[Trial, int]:
         """The learner whose bound would be highest, and the length of its runs."""
@@ -74,16 +75,16 @@ class PolicyBound(MeanBound):
             steps = min(max(int(steps * work / wanted), _LEAST_STEPS), steps)
         runs = Runs(_TRIAL_RUNS if len(learners) > 1 else _PILOT_RUNS, steps)
         trials = try_out(backend, learners, runs, key, budget)
-        self._tried |= {trial.learner for trial in trials}
         if not (learning := [trial for trial in trials if trial.learner is not cheap]):
             return trials[0], steps
-        best = best_of_trials(learning)
+        best, self._has_learned, self._forgone = best_of_trials(learning), True, 0.0
         beaten = {trial.learner for trial in trials if best.lead(trial, _ERRORS) > 0}
         self._learners = [best.learner, *(x for x in others if x not in {best.learner, *beaten})]
         if trials[0].learner is not cheap:
             return best, steps
         # The cheap one must make up for what it earns less with its narrower radius.
         if trials[0].lead(best, errors=1) + self._radius(best, work) > self._radius(trials[0], work):
+            self._forgone = max(best.lead(trials[0], errors=0), 0)
             return trials[0], steps
         self._cheap = None if cheap in beaten else cheap
         return best, steps
