@@ -40,6 +40,7 @@ SETTINGS = [
     {"samples": 4, "expansions": 30, "bounds": "priced"},
     {"samples": 4, "expansions": 8, "strategy": "upper-bound", "merge": False, "batch_size": 1},
     {"samples": 16, "expansions": 60},
+    {"expansions": 20, "bounds": "learner"},
     {"samples": 256, "expansions": 30},
     {"samples": 16, "tolerance": 0.4},
     {"samples": 16, "max_loss": 0, "expansions": 64},
@@ -64,16 +65,16 @@ def bandit_case(*arguments):
 @cache
 def cases():
     """Problems with their exact action values. With one action no bound has any room to spare."""
-    twins, rivals = ([1, 1], [1, 1], 0.6), ([1, 4], [2, 1], 0.7)
+    equals, rivals = ([1, 1], [1, 1], 0.6), ([1, 4], [2, 1], 0.7)
     horizons = {
         "horizon 6": random_problem(11, discount=1, horizon=6),
-        "twins": symmetric_problem(1, states=3, horizon=5),
-        "twins but for a count": symmetric_problem(0, "count", states=3, horizon=5),
+        "symmetric": symmetric_problem(1, states=3, horizon=5),
+        "symmetric but for a count": symmetric_problem(0, "count", states=3, horizon=5),
         "flat prior": flat_problem(),
         "one action": random_problem(1, 2, 1, rewards=False, discount=0.95, horizon=14),
     }
     return {
-        "disguised twins": (disguised_bandit(*twins), two_arm_values(*twins)),
+        "disguised equals": (disguised_bandit(*equals), two_arm_values(*equals)),
         "disguised rivals": (disguised_bandit(*rivals), two_arm_values(*rivals)),
         "shared rivals": (shared_bandit(*rivals), two_arm_values(*rivals)),
         "shared unknowns": shared_case(3, horizon=8),

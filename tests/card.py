@@ -179,9 +179,9 @@ class Card(TorchFunctionMode):
             result = function(*plain_args, **plain_kwargs)
         if isinstance(result, torch.Tensor) and (goes_to_host or (hosts and name != "__getitem__")):
             result = result.clone()  # the two have no memory in common
-        return result if goes_to_host else tree_map(self._placed, result)
+        return result if goes_to_host else tree_map(self._on_device, result)
 
-    def _placed(self, result):
+    def _on_device(self, result):
         if not isinstance(result, torch.Tensor):
             return result
         if self.device.type == "mps" and result.dtype == torch.float64:

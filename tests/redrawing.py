@@ -28,12 +28,12 @@ def check_against_quantecon(problem, options, samples):
     backend, nodes = setting(problem, options)
     model, discount = backend.model, problem.discount
     sums = backend.evaluate(nodes, Request(samples, 1e-4, children=True))
-    placed = exact_place(model)
-    belief = placed.beliefs(nodes.belief)
-    moves, paid = dense(model, placed.mean(belief), 0)
+    on_device = exact_place(model)
+    belief = on_device.beliefs(nodes.belief)
+    moves, paid = dense(model, on_device.mean(belief), 0)
     policy = (paid + discount * moves @ known_values(moves, paid, discount)).argmax(1)
     drawn, each = (
-        placed.draw(belief, placed.sample_keys(nodes.key, slice(0, samples))),
+        on_device.draw(belief, on_device.sample_keys(nodes.key, slice(0, samples))),
         np.arange(len(paid)),
     )
     lower = upper = regret = ahead = 0

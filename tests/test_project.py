@@ -93,7 +93,9 @@ def run_script(path, monkeypatch, *arguments):
     return runpy.run_path(str(path))["main"](["--quick", *map(str, arguments)])
 
 
-@pytest.mark.parametrize("name", ["paper", "bbrl", "domains", "bamcp", "widths", "coverage"])
+@pytest.mark.parametrize(
+    "name", ["paper", "bbrl", "domains", "bamcp", "widths", "coverage", "choices"]
+)
 def test_each_experiment_runs_and_prints_its_table(name, tmp_path, monkeypatch, capsys):
     arguments = ["--output", tmp_path]
     if name == "bbrl":

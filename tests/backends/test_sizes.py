@@ -139,7 +139,10 @@ def test_every_sum_of_each_kind_of_problem_is_the_tensor_backends(warp, kind):
 
 def test_symmetric_actions_share_their_regrets(warp):
     backend, nodes = varied_nodes(shaped(6, 5, 2, discount=0.9), warp)
-    nodes, request = replace(nodes, twin=np.tile([0, 1, 0, 1, 4], (4, 1))), Request(20, 1e-5)
+    nodes, request = (
+        replace(nodes, representative=np.tile([0, 1, 0, 1, 4], (4, 1))),
+        Request(20, 1e-5),
+    )
     found, wanted = (
         x.evaluate(nodes, request) for x in (backend, TensorBackend(backend.model, CPU))
     )

@@ -24,7 +24,7 @@ def integral_for(root, backend="auto"):
 @given(BETAS)
 def test_both_ceilings_lie_above_the_integral_and_the_quadrature_is_close(betas):
     arms, x = np.array(betas)[None], np.linspace(0, 1, 20_001)[1::2]
-    quadrature, moments = integral_for(arms[0])(arms), bandits.moment_ceiling(arms)
+    quadrature, moments = integral_for(arms[0])(arms), bandits.moment_bound(arms)
     for arm, outcome in np.ndindex(len(betas), 2):
         child = arms[0].copy()
         child[arm, outcome] += 1

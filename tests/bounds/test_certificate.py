@@ -38,7 +38,7 @@ def tally(name, seeds=40, **options):
     return COVERAGE["tally"](*COVERAGE["cases"]()[name], {"samples": 4} | options, range(seeds))
 
 
-@pytest.mark.parametrize("name", ["disguised twins", "one action"])
+@pytest.mark.parametrize("name", ["disguised equals", "one action"])
 def test_the_check_passes_on_certified_bounds_and_fails_on_raw_estimates(name):
     assert COVERAGE["passes"](tally(name, expansions=20))
     assert not COVERAGE["passes"](tally(name, expansions=20, confidence=None))

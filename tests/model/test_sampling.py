@@ -106,9 +106,9 @@ def test_fast_functions_keep_their_stated_errors():
 def draw_rows(concentration):
     size = len(concentration)
     problem = tb.Problem(tb.Dirichlet(np.tile(concentration, (size, 1, 1))), np.zeros((size, 1)))
-    placed = exact_place(model_of(problem))
-    keys = placed.sample_keys(streams.root_key(0), slice(0, 20_000))
-    return placed.draw(placed.beliefs(placed.model.prior[None]), keys).moves[:, 0].numpy()
+    on_device = exact_place(model_of(problem))
+    keys = on_device.sample_keys(streams.root_key(0), slice(0, 20_000))
+    return on_device.draw(on_device.beliefs(on_device.model.prior[None]), keys).moves[:, 0].numpy()
 
 
 def test_a_tiny_dirichlet_puts_all_weight_on_one_entry_in_proportion():

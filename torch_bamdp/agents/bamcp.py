@@ -71,9 +71,9 @@ class BAMCP(Policy):
 
     def _drawn(self, model: SlotModel, node: Hyperstates) -> Rows:
         """For a family that is no plain urn: a whole MDP for each simulation, as a sure belief."""
-        placed = user_place(model)
-        keys = placed.sample_keys(named(node.key, Stream.WORLD), slice(0, self._simulations))
-        mdps = placed.draw(placed.beliefs(node.belief), keys)
+        on_device = user_place(model)
+        keys = on_device.sample_keys(named(node.key, Stream.WORLD), slice(0, self._simulations))
+        mdps = on_device.draw(on_device.beliefs(node.belief), keys)
         rows = model.rows(node[np.zeros(self._simulations, int)])
         count = _SURE * mdps.moves.numpy()[model.possible].T.ravel()
         chance = mdps.reward.numpy().reshape(model.allowed.size, -1).T.reshape(-1, 1).clip(0, 1)

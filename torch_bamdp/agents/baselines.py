@@ -30,19 +30,19 @@ class Greedy(Policy):
 
     def __init__(self, problem: Problem, options: AgentOptions, runs: int, alone: bool) -> None:
         super().__init__(problem, options, runs, alone)
-        self.placed = user_place(self.model.slotted) if self.model.is_listed else None
+        self.on_device = user_place(self.model.slotted) if self.model.is_listed else None
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
         steps = self.model.horizon and int(nodes.steps[0])
-        if self.placed:
-            return best_actions(self.imagine(self.placed, nodes), nodes.state, steps, nodes.key)
+        if self.on_device:
+            return best_actions(self.imagine(self.on_device, nodes), nodes.state, steps, nodes.key)
         return best_of(
             self.flat_scores(nodes, steps), nodes.key, _SAME_VALUE * self.model.effective_horizon
         )
 
-    def imagine(self, placed: DeviceModel, nodes: Hyperstates) -> MDPs:
+    def imagine(self, on_device: DeviceModel, nodes: Hyperstates) -> MDPs:
         """The MDPs to act on, in the user's units."""
-        return placed.mean(placed.beliefs(nodes.belief))
+        return on_device.mean(on_device.beliefs(nodes.belief))
 
     def flat_scores(self, nodes: Hyperstates, steps: int | None) -> Array:
         """[N, A] their action values where the prior is flat, and so is not stored in full."""
@@ -57,11 +57,11 @@ class Greedy(Policy):
 class OptimisticGreedy(Greedy):
     """The paper's baseline: greedy, with each unknown reward at one imagined success."""
 
-    def imagine(self, placed: DeviceModel, nodes: Hyperstates) -> MDPs:
+    def imagine(self, on_device: DeviceModel, nodes: Hyperstates) -> MDPs:
         prior = nodes.prior.copy()
-        if urns := placed.model.reward_urns:
+        if urns := on_device.model.reward_urns:
             urns.part(prior[None])[:] = 1, 0
-        return super().imagine(placed, replace(nodes, prior=prior))
+        return super().imagine(on_device, replace(nodes, prior=prior))
 
     def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array | float:
         if not (flat := self.model.flat) or flat.odds is None:
@@ -76,11 +76,11 @@ class Thompson(Greedy):
 
     _backend: Backend | None = None
 
-    def imagine(self, placed: DeviceModel, nodes: Hyperstates) -> MDPs:
+    def imagine(self, on_device: DeviceModel, nodes: Hyperstates) -> MDPs:
         if self.model.is_known:
-            return super().imagine(placed, nodes)
-        key = placed.sample_keys(named(nodes.key, Stream.WORLD), slice(0, 1))
-        return placed.draw(placed.beliefs(nodes.belief), key)
+            return super().imagine(on_device, nodes)
+        key = on_device.sample_keys(named(nodes.key, Stream.WORLD), slice(0, 1))
+        return on_device.draw(on_device.beliefs(nodes.belief), key)
 
     def flat_scores(self, nodes: Hyperstates, steps: int | None) -> Array:
         drawn = replace(nodes, key=named(nodes.key, Stream.WORLD))
@@ -110,11 +110,11 @@ class ExplorationBonus(Greedy):
     def _beta(self) -> float:
         return self.model.scale if self.options.bonus is None else self.options.bonus
 
-    def imagine(self, placed: DeviceModel, nodes: Hyperstates) -> MDPs:
-        model, mdps = placed.model, super().imagine(placed, nodes)
-        belief, bonus = placed.beliefs(nodes.belief), torch.zeros_like(mdps.reward)
+    def imagine(self, on_device: DeviceModel, nodes: Hyperstates) -> MDPs:
+        model, mdps = on_device.model, super().imagine(on_device, nodes)
+        belief, bonus = on_device.beliefs(nodes.belief), torch.zeros_like(mdps.reward)
         for urns in model.urns:  # the moves' evidence counts, if they are unknown
-            bonus = bonus.where(bonus > 0, self._beta / (1 + placed.evidence(urns, belief)))
+            bonus = bonus.where(bonus > 0, self._beta / (1 + on_device.evidence(urns, belief)))
         return replace(mdps, reward=mdps.reward + bonus)
 
     def flat_bonus(self, mdps: MeanMDPs, nodes: Hyperstates) -> Array:

@@ -55,7 +55,7 @@ def plain_sweep_cost(model: Model) -> tuple[float, float]:
     return 1.4e5, 50 * model.allowed.size + 12 * _listed(model)
 
 
-def tape_cost(model: Model, visits: int, steps: int) -> float:
+def sample_path_cost(model: Model, visits: int, steps: int) -> float:
     """One sample of the priced bound, with `steps` steps of the search for prices."""
     return model.allowed.size * visits * (60 + 12 * model.slots + 6 * steps)
 

@@ -62,10 +62,10 @@ class Request:
 class Sums:
     """Sums over the sampled MDPs μ of N hyper-states, as views of one [N, width] table.
 
-    upper    at least V*_μ(s), and at most the ceiling; less the control's distance from its centre
+    upper    at least V*_μ(s), and at most `most`; less the control's distance from its centre
     lower    at most V^π_μ(s), for the mean MDP's policy π, and at least 0
-    regret   [N, A] at most V*_μ(s) − Q*_μ(s, a), and at least 0; for the first of some twins,
-             the mean over them. If `paired`, at least V*_μ(s) − Q^π_μ(s, a), and at most `upper`
+    regret   [N, A] at most V*_μ(s) − Q*_μ(s, a), and at least 0; for a representative, the
+             mean over its class. If `paired`, at least V*_μ(s) − Q^π_μ(s, a), and at most `upper`
     mean     [N, A] action values of the mean MDP, up to a constant in each row
     weight   [N, branches] the probability that μ gives each branch
     child_*  [N, branches] that weight times the upper or lower value of the state it leads to

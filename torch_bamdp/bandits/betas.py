@@ -12,7 +12,7 @@ import numpy as np
 from ..backends.torch.solving import EPSILON
 from ..model.checks import Array
 
-MOST_EVIDENCE = 1e10  # beyond this, rounding would hide most of an arm's doubt
+MOST_EVIDENCE = 1e10  # beyond this, rounding would hide most of an arm's variance
 LEAST_LEVEL = 1e-12  # levels keep this far from 0 and 1, so that heights do not underflow
 
 # Stirling's series in 1/x², which from 16 on has all the digits of float64.

@@ -20,16 +20,16 @@ from .one_arm import leaving_times
 from .time_grid import FINEST_MESH, TimeGrid, Timing
 
 _FIRST_MESH = 0.25
-_LEVELS = 8  # over the grain, so that the two kinds of gap fall together
+_LEVELS = 8  # over the mesh, so that the two kinds of gap fall together
 _BINS = 24  # of shares. Each keeps its own mean, so few are needed
 _UNLIKELY = 1e-6  # the chance that the best arm's θ is below the first level
-_UNSEEN_FALL = 0.05  # is spread over all levels, since a finer ladder moves the integrand
+_UNSEEN_FALL = 0.05  # is spread over all levels, since a finer time grid moves the integrand
 _SUM_WORK = 10 * _BINS**2  # as in `backends.costs`, of adding one arm's time at one level
 _ROUNDINGS = 4 * _BINS**2  # of that sum
 
 
 class Charges:
-    """`upper` holds for distinct `arms`, of which there are `copies`. A round halves the grain."""
+    """`upper` holds for distinct `arms`, of which there are `copies`. A round halves the mesh."""
 
     def __init__(self, arms: Array, copies: Array, timing: Timing) -> None:
         self.copies, self.timing, self.mesh = copies, timing, _FIRST_MESH

@@ -103,7 +103,7 @@ def _rivals(
     return arms[each[:, None], rival], xp.maximum(after, xp.where(is_first, *without)[..., None])
 
 
-def moment_ceiling(arms: Array) -> Array:
+def moment_bound(arms: Array) -> Array:
     """A quick upper bound on E max θ from means and variances alone.
 
     For the arm r with the best mean, max θ ≤ θ_r + Σ (θ_i − θ_r)⁺, and a variable with mean d and
@@ -117,14 +117,14 @@ def moment_ceiling(arms: Array) -> Array:
     variance = mean * (1 - mean) / (evidence + 1)
     spread = after * (1 - after) / (evidence + 2)[..., None]
     top = (np.arange(len(arms)), mean.argmax(1))
-    best, doubt = mean[top][:, None], variance[top][:, None]
-    terms = excess(mean - best, variance + doubt)
+    best, best_variance = mean[top][:, None], variance[top][:, None]
+    terms = excess(mean - best, variance + best_variance)
     terms[top] = 0
     rest = best + terms.sum(1, keepdims=True) - terms
-    ceiling = rest[..., None] + excess(after - best[..., None], spread + doubt[..., None])
+    upper = rest[..., None] + excess(after - best[..., None], spread + best_variance[..., None])
     moved = excess(
         mean[..., None] - after[top][:, None], variance[..., None] + spread[top][:, None]
     )
     moved[top] = 0
-    ceiling[top] = after[top] + moved.sum(1)
-    return np.minimum(ceiling, 1)
+    upper[top] = after[top] + moved.sum(1)
+    return np.minimum(upper, 1)

@@ -1,7 +1,7 @@
 """Runs of the index policy on a bandit with a horizon, whose mean bounds its value from below.
 
-A run draws each arm's rate θ, and plays the arm with the highest index for one batch of a ladder at
-a time. It is scored by its regret against the highest θ, which varies far less than its reward.
+A run draws each arm's rate θ, and plays the arm with the highest index for one batch of a time grid
+at a time. It is scored by its regret against the highest θ, which varies far less than its reward.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from . import betas
 from .indices import indices, rough_indices
 from .time_grid import TimeGrid, Timing
 
-_GRAIN = 0.01  # batches this small cost the policy next to nothing
+_MESH = 0.01  # batches this small cost the policy next to nothing
 _STALE = 0.8  # all indices are found again when the steps left have fallen to this share
 _LONGEST_TABLED = 1025  # steps; the tables for more would take seconds, so a closed form serves
 _UNLIKELY = 1e-9  # the chance of a rate beyond an arm's first or last quantile
@@ -26,7 +26,7 @@ class IndexPolicy:
 
     def __init__(self, arms: Array, timing: Timing, budget: Budget) -> None:
         self.arms, self.timing = arms, timing
-        self._ladder = TimeGrid(timing, _GRAIN, min(arms.sum(1).min(), timing.effective_horizon))
+        self._grid = TimeGrid(timing, _MESH, min(arms.sum(1).min(), timing.effective_horizon))
         self.first = int(self._indices(arms, timing, budget).argmax())
         low = max(float(betas.quantile(arms, _UNLIKELY).min()), 0)
         high = min(float(betas.quantile(arms, 1 - _UNLIKELY).max()), 1)
@@ -41,13 +41,13 @@ class IndexPolicy:
     @property
     def work_each(self) -> float:
         """Of one run, as in `backends.costs`."""
-        epochs, arms = len(self._ladder.times), len(self.arms)
+        epochs, arms = len(self._grid.times), len(self.arms)
         refreshes = 1 + np.log(self.timing.steps) / -np.log(_STALE)
         batch = _BATCH_WORK + _INDEX_WORK + _ARM_WORK * arms
         return float(epochs * batch + min(refreshes, epochs) * arms * _INDEX_WORK)
 
     def regrets(self, random: np.random.Generator, runs: int, budget: Budget) -> Array:
-        timing, times, every = self.timing, self._ladder.times, np.arange(runs)
+        timing, times, every = self.timing, self._grid.times, np.arange(runs)
         rates = random.beta(self.arms[:, 0], self.arms[:, 1], (runs, len(self.arms)))
         arms, best, regret = np.tile(self.arms, (runs, 1, 1)), rates.max(1), np.zeros(runs)
         index, refreshed = np.tile(self._indices(self.arms, timing, budget), (runs, 1)), timing

@@ -19,10 +19,10 @@ from .time_grid import TimeGrid, Timing
 _LEAST_POWER, _MOST_POWER = -32, 32  # an arm beyond these takes the bonus of the nearest
 _STEPS_RATIO = 4  # of two tables in a row; a bonus changes slowly with the steps left
 _SIZE = _MOST_POWER - _LEAST_POWER + 1
-# Rounds on the coarse ladder go on while they raise the bonus by a fifth. Each finer ladder then
-# makes one step of Newton's method.
-_COARSE_MESH, _STILL_RISING, _FINER_GRAINS = 1 / 4, 1.2, (1 / 8, 1 / 16)
-_LONG_RUN = 2**16  # steps that count; beyond them the finest ladder would take many seconds
+# Rounds on the coarse time grid go on while they raise the bonus by a fifth. Each finer time grid
+# then makes one step of Newton's method.
+_COARSE_MESH, _STILL_RISING, _FINER_MESHES = 1 / 4, 1.2, (1 / 8, 1 / 16)
+_LONG_RUN = 2**16  # steps that count; beyond them the finest time grid would take many seconds
 _LEAST_BONUS = 1e-12  # stands for one that is lost in rounding
 _AHEAD_WORK = 2  # times what is needed now; most of that is fixed, whatever the number of entries
 _LEVELS = betas.LEAST_LEVEL, 1 - betas.LEAST_LEVEL
@@ -81,8 +81,8 @@ def _log_bonus(place: Array, timing: Timing, budget: Budget) -> Array:
     return near + (far - near) * down
 
 
-def _finer_grains(timing: Timing) -> tuple[float, ...]:
-    return _FINER_GRAINS if timing.effective_horizon <= _LONG_RUN else _FINER_GRAINS[:-1]
+def _finer_meshes(timing: Timing) -> tuple[float, ...]:
+    return _FINER_MESHES if timing.effective_horizon <= _LONG_RUN else _FINER_MESHES[:-1]
 
 
 def _arms_at(entries: Array) -> Array:
@@ -95,7 +95,7 @@ def _with_later(entries: Array, table: Array, timing: Timing) -> Array:
     def work(entries: Array) -> float:
         arms = _arms_at(entries)
         return work_of(
-            TimeGrid(timing, _finer_grains(timing)[-1]), arms, betas.mean_of(arms).clip(*_LEVELS)
+            TimeGrid(timing, _finer_meshes(timing)[-1]), arms, betas.mean_of(arms).clip(*_LEVELS)
         )
 
     most = _AHEAD_WORK * work(entries)
@@ -117,7 +117,7 @@ def _work_out(arms: Array, timing: Timing, budget: Budget) -> Array:
         before = (curves.lower.index - curves.mean).clip(_LEAST_BONUS)
         curves.refine(*curves.index_levels(rising), _COARSE_MESH, budget)
         rising = np.flatnonzero(curves.lower.index - curves.mean > _STILL_RISING * before)
-    for mesh in _finer_grains(timing):
+    for mesh in _finer_meshes(timing):
         curves.refine(*curves.index_levels(every, 1), mesh, budget)
     rise = (curves.lower.index - curves.mean).clip(0)
     room = betas.mean_of(arms[:, ::-1])

@@ -1,11 +1,11 @@
-"""The states of single arms on a ladder, and the chances of moving from one rung to the next.
+"""The states of single arms on a time grid, and the chances of moving from one epoch to the next.
 
 A *job* is an arm with a level λ, the sure reward that it is played against. Its state is the number
-of its successes. Each rung keeps a window of the states that are both likely and so near to λ that
+of its successes. Each epoch keeps a window of the states that are both likely and so near to λ that
 the choice is open. Whatever leaves the windows is *missed*, and counts as 0 in every mean.
 
 The chance of j successes in a batch of k is the binomial chance at λ, times the height of the state
-that it starts from, over that of the state it leads to. So all states of a rung share one kernel,
+that it starts from, over that of the state it leads to. So all states of an epoch share one kernel,
 and a mean over a batch is a convolution in which no term is negative.
 """
 
@@ -26,11 +26,11 @@ _SMALLEST = 1e-250  # a state with a smaller height is missed, so that nothing u
 _LEAST_BLOCK, _MOST_BLOCK = 8, 32  # outputs of a convolution that one matrix product gives
 # Of one such product. BLAS shares a larger one among threads, which then wait long for a busy core.
 _MOST_TERMS, _LEAST_ROWS = 2**18, 2
-_ROUNDINGS_A_TAP, _FIXED_TAPS = 16, 64  # of one rung; the fixed ones stand for its other steps
-_STATES_AT_ONCE = 2**14  # on an average rung, so that its arrays stay in the cache
-_SAMPLED_RUNGS = 16
-# As in `backends.costs`: of a rung, of one state, and of one term of a state's convolution.
-_RUNG_WORK, _STATE_WORK, _TAP_WORK = 1e5, 30, 0.15
+_ROUNDINGS_A_TAP, _FIXED_TAPS = 16, 64  # of one epoch; the fixed ones stand for its other steps
+_STATES_AT_ONCE = 2**14  # on an average epoch, so that its arrays stay in the cache
+_SAMPLED_EPOCHS = 16
+# As in `backends.costs`: of an epoch, of one state, and of one term of a state's convolution.
+_EPOCH_WORK, _STATE_WORK, _TAP_WORK = 1e5, 30, 0.15
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Lattice:
 
     @cached_property
     def rounding(self) -> Array:
-        """[jobs] the most relative error of a mean over the whole ladder."""
+        """[jobs] the most relative error of a mean over the whole time grid."""
         taps = (self._last_tap - self._first_tap).sum(0) + _FIXED_TAPS * len(self.time_grid.times)
         evidence = self.arms.sum(1) + self.time_grid.times[-1]
         kernels = betas.rounding_at(self.time_grid.batches).sum()
@@ -78,13 +78,13 @@ class Lattice:
         return Epoch(height, weight, excess, excess * chance + height / evidence)
 
     def expect(self, number: int, epoch: Epoch, later: Epoch, values: list[Array]) -> Array:
-        """[values, jobs, states] on this rung, the means of some values on the next."""
+        """[values, jobs, states] on this epoch, the means of some values on the next."""
         kernel, offset = self._kernel(number)
         sums = _correlate(kernel, offset, values, later.weight, epoch.height.shape[1])
         return sums * epoch.height
 
     def push(self, number: int, epoch: Epoch, later: Epoch, chances: Array) -> Array:
-        """The chances of the next rung's states, from those of this one's."""
+        """The chances of the next epoch's states, from those of this one's."""
         kernel, offset = self._kernel(number)
         offset = 1 - offset - kernel.shape[1]
         sums = _correlate(kernel[:, ::-1], offset, [chances], epoch.height, later.height.shape[1])
@@ -92,7 +92,7 @@ class Lattice:
 
     @cached_property
     def _anchors(self) -> Array:
-        """[2, rungs, jobs] the height and the distribution function of each first state."""
+        """[2, epochs, jobs] the height and the distribution function of each first state."""
         a = self.arms[:, 0] + self._first
         b = self.arms[:, 1] + (self.time_grid.times[:, None] - self._first)
         height = betas.height(a, b, self.level)
@@ -100,7 +100,7 @@ class Lattice:
 
     @cached_property
     def _kernel_anchors(self) -> Array:
-        """[rungs − 1, jobs] the binomial chance of each first tap."""
+        """[epochs − 1, jobs] the binomial chance of each first tap."""
         batch, level = self.time_grid.batches[:, None], self.level
         height = betas.height(self._first_tap + 1, batch - self._first_tap + 1, level)
         return height * (height > _SMALLEST) / ((batch + 1) * level * (1 - level))
@@ -137,9 +137,9 @@ def lattices(
 
 
 def _groups(time_grid: TimeGrid, arms: Array, level: Array) -> Iterator[tuple[Array, float]]:
-    """Jobs with windows of like size, and their work. A few rungs stand for all."""
+    """Jobs with windows of like size, and their work. A few epochs stand for all."""
     epochs = len(time_grid.times)
-    sample = slice(epochs - 2, None, -max(1, epochs // _SAMPLED_RUNGS))
+    sample = slice(epochs - 2, None, -max(1, epochs // _SAMPLED_EPOCHS))
     first, last = _windows(time_grid, arms, level, sample)
     first_tap, last_tap = _taps(time_grid, arms, level, sample)
     states = np.maximum(last - first + 1, 1)
@@ -149,16 +149,16 @@ def _groups(time_grid: TimeGrid, arms: Array, level: Array) -> Iterator[tuple[Ar
     while len(waiting):
         count = max(1, int(_STATES_AT_ONCE / size[waiting[0]]))
         jobs, waiting = waiting[:count], waiting[count:]
-        yield jobs, epochs * _RUNG_WORK + len(jobs) * work[jobs].max()
+        yield jobs, epochs * _EPOCH_WORK + len(jobs) * work[jobs].max()
 
 
 def _windows(
     time_grid: TimeGrid, arms: Array, level: Array, epochs: slice = slice(None)
 ) -> tuple[Array, Array]:
-    """[rungs, jobs] the fewest and the most successes that are kept. The start always is."""
+    """[epochs, jobs] the fewest and the most successes that are kept. The start always is."""
     pulls, evidence, mean = time_grid.times[epochs, None], arms.sum(1), betas.mean_of(arms)
-    stretch = (evidence + pulls) / (evidence + 1)  # of a Pólya urn's variance and tails
-    likely = stretch * time_grid.reach(pulls * mean * (1 - mean) / stretch)
+    inflation = (evidence + pulls) / (evidence + 1)  # of a Pólya urn's variance and tails
+    likely = inflation * time_grid.reach(pulls * mean * (1 - mean) / inflation)
     even = (evidence + pulls) * level - arms[:, 0]  # the successes at which the mean is λ
     near = time_grid.reach((evidence + pulls) * level * (1 - level))
     first = np.ceil(np.maximum(pulls * mean - likely, even - near)).clip(0, pulls)
@@ -169,7 +169,7 @@ def _windows(
 def _taps(
     time_grid: TimeGrid, arms: Array, level: Array, epochs: slice = slice(None)
 ) -> tuple[Array, Array]:
-    """[rungs − 1, jobs] the fewest and the most successes of a batch that are kept."""
+    """[epochs − 1, jobs] the fewest and the most successes of a batch that are kept."""
     batch, pulls = time_grid.batches[epochs, None], time_grid.times[:-1][epochs, None]
     # A state at the edge of its window has a mean that is not λ.
     near = time_grid.reach(batch * level * (1 - level)) * (

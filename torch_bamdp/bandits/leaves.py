@@ -24,14 +24,14 @@ class BanditLeaves(Leaves):
     exact, draw_kernel = True, "draw_best_arms"
 
     def __init__(
-        self, backend: Backend, depth: int, ceiling: Callable[[Array], Array] | None
+        self, backend: Backend, depth: int, best_rate: Callable[[Array], Array] | None
     ) -> None:
         super().__init__(backend)
-        self.depth, self.ceiling = depth, ceiling
+        self.depth, self.best_rate = depth, best_rate
         self._offered = np.flatnonzero(self.model.allowed[0])
         if depth:
             backend.prepare("look_ahead")
-        if isinstance(ceiling, BestArmIntegral):
+        if isinstance(best_rate, BestArmIntegral):
             backend.prepare("integrate_best")
 
     @property
@@ -40,15 +40,15 @@ class BanditLeaves(Leaves):
 
     @property
     def error(self) -> float:
-        if isinstance(self.ceiling, BestArmIntegral):
-            return self.ceiling.error * self.model.effective_horizon
+        if isinstance(self.best_rate, BestArmIntegral):
+            return self.best_rate.error * self.model.effective_horizon
         return 0.0
 
     def evaluate(self, nodes: Hyperstates, ordinal: Array) -> Evaluation:
         xp, arms = nodes.arrays, offered_arms(self.model, nodes.belief)
         annuity = self._annuity(nodes, arms.ndim)
         lower = children.lower_bounds(self.backend, arms, nodes.steps - 1, self.depth)
-        upper = (self.ceiling(arms) if self.ceiling else xp.full(arms.shape, 1)) * annuity
+        upper = (self.best_rate(arms) if self.best_rate else xp.full(arms.shape, 1)) * annuity
         return Evaluation(self._by_branch(lower), self._by_branch(upper))
 
     def draw(self, nodes: Hyperstates, wanted: Array) -> Array:
@@ -85,7 +85,7 @@ def bandit_leaves(
     depth = min(int(2 * model.effective_horizon), model.steps, most) * options.permits("look-ahead")
     if quick:
         return BanditLeaves(
-            backend, depth, children.moment_ceiling if options.strategy == "gap" else None
+            backend, depth, children.moment_bound if options.strategy == "gap" else None
         )
     return BanditLeaves(
         backend, depth, BestArmIntegral(backend, offered_arms(model, roots.belief)[0])

@@ -1,9 +1,10 @@
 """One arm that must be pulled once, and may from then on be left for a sure λ a step, for good.
 
-From below, its value is that of a real policy, which decides only on the rungs of a ladder and
-never leaves from a state that is missed. From above, it is that of a *seer*, who is shown the
-outcomes of a whole batch after its first pull, and may then leave at any time. The seer's value is
-kept as its regret against one who knows θ. That is never negative, so a missed state may count 0.
+From below, its value is that of a real policy, which decides only on the epochs of a time grid and
+never leaves from a state that is missed. From above, it is that of an information relaxation, whose
+player is shown the outcomes of a whole batch after its first pull, and may then leave at any time.
+That value is kept as its regret against one who knows θ, which is never negative, so a missed state
+may count 0.
 """
 
 from collections.abc import Iterator
@@ -30,12 +31,12 @@ class Bracket(NamedTuple):
 
 @dataclass(frozen=True)
 class _Step:
-    """One rung of the backward pass. Values are [jobs, states], and suppose one more pull."""
+    """One epoch of the backward pass. Values are [jobs, states], and suppose one more pull."""
 
     epoch: Epoch
-    regret: Array  # the seer's
+    regret: Array  # in the relaxation
     leaving: Array  # the regret of leaving instead
-    stays_on: Array  # the seer's regret, less that of leaving, once it has seen the next state
+    stays_on: Array  # that regret, less that of leaving, once the next state is seen
     means: Array  # [2, jobs, states] the policy's gain over never leaving, and its annuity of λ
 
 
@@ -55,14 +56,14 @@ def bracket(lattice: Lattice) -> Bracket:
 
 
 def leaving_times(lattice: Lattice) -> tuple[Array, Array]:
-    """Some times, and [jobs, times] at most the chance that the seer leaves then.
+    """Some times, and [jobs, times] at most the chance that the relaxed player leaves then.
 
     It is free to leave before the first pull. Wherever leaving is not surely best, it stays.
     """
     time_grid = lattice.time_grid
-    doubt = 2 * time_grid.timing.effective_horizon * _error(lattice)[:, None]
+    margin = 2 * time_grid.timing.effective_horizon * _error(lattice)[:, None]
     choices = [
-        (step.regret > step.leaving + doubt, step.stays_on > doubt)
+        (step.regret > step.leaving + margin, step.stays_on > margin)
         for step in _backward(lattice, with_policy=False)
     ][::-1]
     epoch, chances, left = lattice.epoch(0), np.ones((len(lattice.level), 1)), []
@@ -86,7 +87,7 @@ def _error(lattice: Lattice) -> Array:
 
 
 def _backward(lattice: Lattice, with_policy: bool) -> Iterator[_Step]:
-    """From the last rung but one down to the start. After the last, nothing is gained or lost."""
+    """From the last epoch but one down to the start. After the last, nothing is gained or lost."""
     time_grid, timing = lattice.time_grid, lattice.time_grid.timing
     later = lattice.epoch(len(time_grid.batches))
     regret, means = np.zeros(later.height.shape), np.zeros((2, *later.height.shape))

@@ -93,7 +93,7 @@ def _index_estimates(arms: Array, timing: Timing, lower: Array, upper: Array) ->
 
 
 def _index_bounds(arms: Array, timing: Timing) -> tuple[Array, Array]:
-    """Rounds halve the grain. They take all arms while they can, and then only the leaders."""
+    """Rounds halve the mesh. They take all arms while they can, and then only the leaders."""
     curves, mesh, work = Curves(arms, timing), _FIRST_MESH, _INDEX_WORK
     while True:
         lower, upper = curves.indices

@@ -19,7 +19,7 @@ from .time_grid import FINEST_MESH, Timing
 _NEVER = 1e-300  # stands for a chance of 0, so that it has a logarithm
 _ROUNDINGS = 8  # for each piece of each arm
 _FIRST_MESH = 0.25
-_LEVELS = 4  # over the root of the grain: what the arm that matters most gets in a round
+_LEVELS = 4  # over the root of the mesh: what the arm that matters most gets in a round
 _MOST_CONTENDERS = 64  # whose indices one round narrows
 
 
@@ -59,7 +59,7 @@ class Highest:
 class Retirement:
     """Sure bounds for distinct `arms`, of which there are `copies`. A round about halves the gap.
 
-    A round halves the grain. It puts levels where the gap between an arm's two bounds is likeliest
+    A round halves the mesh. It puts levels where the gap between an arm's two bounds is likeliest
     to be met by the other arms, and between the bounds on each index that may still be the highest.
     A horizon cuts off a *tail*, which pays between the best mean and the best rate a step.
     """
@@ -87,7 +87,8 @@ class Retirement:
         """[arms] the most that starting with each can lose. It is 0 for the surely highest index.
 
         The loss E (Y − ψ(Y))⁺ grows with Y, and the other arms' Y is at most their highest index.
-        An arm whose index leads all others is better than they are by that lead over the ceiling.
+        An arm whose index leads all others is better than they are by that lead over the
+        effective horizon.
         """
         curves, (lower, upper) = self.curves, self.curves.indices
         each, top = np.arange(len(lower)), upper.argmax()

@@ -10,11 +10,13 @@ import numpy as np
 from ..model.checks import Array
 from ..model.model import annuity
 
-# The states left out have a chance of about the grain over this, for each step that counts.
+# The states left out have a chance of about the mesh over this, for each step that counts.
 _RARITY = 10
-FINEST_MESH = 2.0**-24  # from here on, rounding leaves a finer ladder nothing to gain
+FINEST_MESH = 2.0**-24  # from here on, rounding leaves a finer time grid nothing to gain
 _UNFELT = 1e-12  # of a value
-_LONGEST = 2**14  # pulls, over the square of the grain; so a coarse ladder is quick at any horizon
+_LONGEST = (
+    2**14
+)  # pulls, over the square of the mesh; so a coarse time grid is quick at any horizon
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,11 @@ class Timing:
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """The times at which an arm's pulls are decided on, called *rungs*.
+    """The times at which an arm's pulls are decided on, called *epochs*.
 
     A batch is the `mesh` times the pulls before it, `earlier` ones included, and at least one.
-    The ladder ends at the horizon, or where the discount has fallen to the square of the grain.
-    Bounds from a ladder are apart in proportion to its grain.
+    The time grid ends at the horizon, or where the discount has fallen to the square of the mesh.
+    Bounds from a time grid are apart in proportion to its mesh.
     """
 
     timing: Timing

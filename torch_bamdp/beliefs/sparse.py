@@ -68,14 +68,14 @@ class Sparse(RowBelief):
         return weights.to(parameters.dtype).to(parameters.device)
 
     def draw(self, parameters: Tensor, noise: Noise) -> Tensor:
-        """Draw the size, fill the support with unseen states by lot, and draw a Dirichlet on it."""
+        """Draw the size, fill the support with random unseen states, and draw its Dirichlet."""
         counts = parameters.to(precise(parameters.device)).double()
         urns, states, _ = counts.shape
-        lots = noise.uniform(urns, states + 1)
-        # The size is 1 more than the number of sizes whose running chance the first lot passes.
+        uniforms = noise.uniform(urns, states + 1)
+        # The size is 1 more than the number of sizes whose running chance the first uniform passes.
         running = self._sizes(counts)[1].cumsum(1)[..., None]
-        size = 1 + (running < lots[:, :1] * running[:, -1:]).sum(1, keepdim=True)
-        seen_first = torch.where(counts[..., None] > 0, -1.0, lots[:, 1:])
+        size = 1 + (running < uniforms[:, :1] * running[:, -1:]).sum(1, keepdim=True)
+        seen_first = torch.where(counts[..., None] > 0, -1.0, uniforms[:, 1:])
         support = seen_first <= seen_first.sort(1).values.gather(1, size - 1)
         return noise.dirichlet(parameters + self.alpha, support.to(parameters.device))
 

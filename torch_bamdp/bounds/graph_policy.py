@@ -69,8 +69,8 @@ class GraphPolicy(PaperBound):
 
         def values(start: int, stop: int) -> Array:
             key = xp.derive(stream, xp.arange(start, stop))
-            lot = xp.cast(xp.uniform(xp.named(key, Stream.LEAF_CHOICE), 0) * running[-1], int)
-            leaf = xp.searchsorted(running, lot, "right")
+            drawn = xp.cast(xp.uniform(xp.named(key, Stream.LEAF_CHOICE), 0) * running[-1], int)
+            leaf = xp.searchsorted(running, drawn, "right")
             row, outcome = leaf // model.outcomes, leaf % model.outcomes
             leaves = graph.children(row * model.branches + choice[row] * model.outcomes + outcome)
             return self.backend.evaluate(replace(leaves, key=key), request).lower / request.samples

@@ -16,7 +16,7 @@ from .exact import Known, bracket, offset_of, values_of
 _CPU = torch.device("cpu")
 _TIE = 1e-9  # of the finest step between two rewards, paid on every step: less than this is a tie
 _SAME_REWARD = 8 * EPSILON  # relative; rewards this close differ only by how they were computed
-_SAME_VALUE = 1e-12  # relative; a baseline draws lots among actions that are this close
+_SAME_VALUE = 1e-12  # relative; a baseline picks at random among actions that are this close
 
 
 def exact_place(model: SlotModel) -> DeviceModel:
@@ -39,7 +39,7 @@ def _possible_rewards(model: SlotModel) -> Array:
 
 
 def best_actions(mdps: MDPs, state: Array, steps: int | None, key: Array) -> Array:
-    """[n] an optimal action of each MDP in its own state. Ties are broken by lot."""
+    """[n] an optimal action of each MDP in its own state. Ties are broken at random."""
     values = mdps.reward
     if len(values) > 1:
         values = mdps.action_values(values_of(mdps, steps and steps - 1))
@@ -62,9 +62,9 @@ class Solved:
     """A known problem with `steps` decisions left, ready to decide in any state."""
 
     def __init__(self, model: SlotModel, steps: int | None) -> None:
-        self.model, placed = model, user_place(model)
-        mdps = placed.mean(placed.beliefs(model.prior[None]))
-        known = Known(mdps, (placed.chance * placed.payoff.abs()).sum(2))
+        self.model, on_device = model, user_place(model)
+        mdps = on_device.mean(on_device.beliefs(model.prior[None]))
+        known = Known(mdps, (on_device.chance * on_device.payoff.abs()).sum(2))
         below, above = map(known.back_up, bracket(known, steps and steps - 1))
         self._lower = (below[0] - below[1]).numpy()[..., 0]  # [S, A] without the offset
         self._upper = (above[0] + above[1]).numpy()[..., 0]
@@ -88,7 +88,7 @@ class Solved:
         return best_of(np.array([self._best(state)[0] for state in distinct])[which], key)
 
     def _best(self, state: int) -> tuple[Array, float]:
-        """[A] marks the actions to draw lots among; and the most that they can lose."""
+        """[A] marks the actions to pick at random among; and the most that they can lose."""
         likeliest = (self._lower[state] + self._upper[state]).argmax()
         surest = self._leads(state, int(likeliest))[0].argmax()
         least, most = self._leads(state, int(surest))

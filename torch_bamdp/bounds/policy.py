@@ -62,7 +62,9 @@ class PolicyBound(MeanBound):
 
         error = (model.slots + _OTHER_ROUNDINGS) * _ROUNDING * whole * (whole + 2)
         left_out = annuity(model.discount, self._steps) - annuity(model.discount, steps)
-        return Sampler(draw, cost.each, sure - limit, error, cost.batch, float(left_out) + self._forgone)
+        return Sampler(
+            draw, cost.each, sure - limit, error, cost.batch, float(left_out) + self._forgone
+        )
 
     def _winner(self, budget: Budget, key: Array, work: float) -> tuple[Trial, int]:
         """The learner whose bound would be highest, and the length of its runs."""
@@ -83,7 +85,9 @@ class PolicyBound(MeanBound):
         if trials[0].learner is not cheap:
             return best, steps
         # The cheap one must make up for what it earns less with its narrower radius.
-        if trials[0].lead(best, errors=1) + self._radius(best, work) > self._radius(trials[0], work):
+        if trials[0].lead(best, errors=1) + self._radius(best, work) > self._radius(
+            trials[0], work
+        ):
             self._forgone = max(best.lead(trials[0], errors=0), 0)
             return trials[0], steps
         self._cheap = None if cheap in beaten else cheap

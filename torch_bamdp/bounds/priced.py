@@ -13,13 +13,13 @@ the total is at most
     W(s₀) + δ(s₀) + Σ_(s, a)  max_(n ≥ 0)  Σ_(k ≤ n)  w_k [m_k − W(s) + γδ(x_k) − δ(s)].
 
 Its mean is an upper bound on V*. `prices` searches for a good δ, sample by sample. Visits after
-the tape's end are each given the largest term there can be.
+the sample path's end are each given the largest term there can be.
 """
 
 import numpy as np
 import torch
 
-from ..backends.costs import tape_cost
+from ..backends.costs import sample_path_cost
 from ..backends.devices import chunks
 from ..backends.torch.solving import MDPs, optimal
 from ..model import streams
@@ -34,10 +34,10 @@ from .base import Side
 from .exact import values_of
 from .known import exact_place
 from .one_mean import MeanBound, Sampler
-from .prices import Tapes, price
+from .prices import SamplePaths, price
 from .root import Root
 
-CUT = 2e-3  # a tape ends where the discount of the next visit falls below this
+CUT = 2e-3  # a sample path ends where the discount of the next visit falls below this
 MAX_VISITS = 256
 _LEAST_SAMPLES = 32
 STEPS = 100  # of the search for prices
@@ -47,7 +47,7 @@ _FIT_NUMBERS, _FIT_SAMPLES = 2**20, 1024  # the most probabilities, and MDPs, th
 
 
 class Priced(MeanBound):
-    """It caps every root action alike. The proof gives each state and action a tape of its own."""
+    """It caps every root action alike. The proof gives each row its own sample path."""
 
     name, side = "priced", Side.UPPER
     assumes = Property.EXCHANGEABLE, Property.INDEPENDENT_ROWS
@@ -66,7 +66,7 @@ class Priced(MeanBound):
 
     @property
     def cost(self) -> float:
-        return tape_cost(self.model, visits(self.model), STEPS)
+        return sample_path_cost(self.model, visits(self.model), STEPS)
 
     def next_work(self) -> float:
         return _LEAST_SAMPLES * self.cost + (0 if self._relaxation else self.model.states**3)
@@ -82,21 +82,21 @@ class Priced(MeanBound):
     def _fit(self, key: Array) -> "Relaxation":
         """W is the mean optimal value of each state, over MDPs that serve nothing else."""
         model, root = self.model.slotted, self.model.in_slots(self.root.node)
-        placed = exact_place(model)
+        on_device = exact_place(model)
         count = int(np.clip(_FIT_NUMBERS // model.successor.size, 1, _FIT_SAMPLES))
-        keys = placed.sample_keys(key, slice(0, count))
-        mdps = placed.draw(placed.beliefs(root.belief), keys)
+        keys = on_device.sample_keys(key, slice(0, count))
+        mdps = on_device.draw(on_device.beliefs(root.belief), keys)
         potential = values_of(mdps, None).mean(1).numpy()
         return Relaxation(model, precise(self.root.backend.device), root, potential)
 
 
 def visits(model: Model) -> int:
-    """The length of the longest tape."""
+    """The length of the longest sample path."""
     return min(model.steps_until(CUT), MAX_VISITS)
 
 
-class _TapeUrns:
-    """An urn for each of some tapes, which learns from its own draws."""
+class _PathUrns:
+    """An urn for each of some sample paths, which learns from its own draws."""
 
     def __init__(self, urns: Urns, root: Hyperstates, pairs: tuple[Array, ...]) -> None:
         urn = urns.urn[pairs]
@@ -111,8 +111,8 @@ class _TapeUrns:
     def learn(self, slot: Array) -> None:
         self.parameters[np.arange(len(slot)), slot] += 1
 
-    def keep(self, tapes: Array) -> None:
-        self.parameters, self.is_sure = self.parameters[tapes], self.is_sure[tapes]
+    def keep(self, paths: Array) -> None:
+        self.parameters, self.is_sure = self.parameters[paths], self.is_sure[paths]
 
 
 class Relaxation:
@@ -148,20 +148,20 @@ class Relaxation:
         """One sample of the bound for each key, at most `cap`."""
         numbers = len(self.origin) * visits(self.model)
         parts = chunks(len(key), numbers, self.device)
-        bounds = [price(self._tapes(key[part]), self.device) for part in parts]
+        bounds = [price(self._paths(key[part]), self.device) for part in parts]
         return np.minimum(self.base + np.concatenate(bounds), self.cap)
 
-    def _tapes(self, key: Array) -> Tapes:
+    def _paths(self, key: Array) -> SamplePaths:
         model, pairs = self.model, np.arange(len(self.origin))
         shape = (len(key), len(pairs), visits(model))
         gain, weight, tail = np.zeros(shape), np.zeros(shape), np.zeros(shape[:2])
         slots = np.zeros(shape, np.int32)
-        # Every array below has one entry for each tape that has not been cut yet.
-        tape = np.arange(tail.size)
-        pair, stream = tape % len(pairs), streams.derive(key[:, None], pairs).ravel()
+        # Every array below has one entry for each sample path that has not been cut yet.
+        path = np.arange(tail.size)
+        pair, stream = path % len(pairs), streams.derive(key[:, None], pairs).ravel()
         rows, reach = tuple(x[pair] for x in self.pairs), self.first_weight[pair]
-        moves = _TapeUrns(model.move_urns, self.root, rows) if model.move_urns else None
-        rewards = _TapeUrns(model.reward_urns, self.root, rows) if model.reward_urns else None
+        moves = _PathUrns(model.move_urns, self.root, rows) if model.move_urns else None
+        rewards = _PathUrns(model.reward_urns, self.root, rows) if model.reward_urns else None
         known, paid = model.chance[self.pairs], model.bernoulli[self.pairs]
         for visit in range(shape[2]):
             chance = moves.chances() if moves else known[pair]
@@ -173,24 +173,24 @@ class Relaxation:
                 odds = rewards.chances()
                 mean += odds[:, 0] * paid[pair]
                 rewards.learn(streams.pick(odds, streams.uniform(stream, 2 * visit + 1)))
-            place = tape * shape[2] + visit
+            place = path * shape[2] + visit
             gain.flat[place], weight.flat[place], slots.flat[place] = mean, reach, slot
             reach = reach * self.decay[pair, slot]
-            tail.flat[tape] = reach * model.effective_horizon
+            tail.flat[path] = reach * model.effective_horizon
             if not (going := reach >= CUT).all():
-                tape, pair, stream, reach = (x[going] for x in (tape, pair, stream, reach))
+                path, pair, stream, reach = (x[going] for x in (path, pair, stream, reach))
                 for urns in filter(None, (moves, rewards)):
                     urns.keep(going)
         following = self.successor[pairs[:, None], slots].astype(np.int32)
-        return Tapes(
+        return SamplePaths(
             self.origin, gain, following, weight, tail, self.best_gain,
             self._first_prices(gain, slots, weight), self.start, model.discount, self.rates,
         )  # fmt: skip
 
     def _first_prices(self, gain: Array, slots: Array, weight: Array) -> Array:
-        """[n, S] the prices at which no tape, played to its end, gains anything.
+        """[n, S] the prices at which no sample path, played to its end, gains anything.
 
-        They are the optimal values of the MDP whose rows are the tapes' weighted averages.
+        They are the optimal values of the MDP whose rows are the sample paths' weighted averages.
         """
         model, n = self.model, len(gain)
         share = weight / weight.sum(2, keepdims=True)

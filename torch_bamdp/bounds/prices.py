@@ -12,13 +12,13 @@ _LEAST_ENERGY = 1e-9  # keeps 0/0 away where a price has no slope
 
 
 @dataclass(frozen=True)
-class Tapes:
+class SamplePaths:
     """The first V visits to each of the P allowed pairs, in n samples."""
 
     origin: Array  # [P] the state of each pair
     gain: Array  # [n, P, V] m_k − W(s)
     following: Array  # [n, P, V] x_k
-    weight: Array  # [n, P, V] w_k, or 0 once the tape is cut
+    weight: Array  # [n, P, V] w_k, or 0 once the sample path is cut
     tail: Array  # [n, P] bounds the sum of w_k after the cut
     best_gain: Array  # [P] bounds m_k − W(s)
     prices: Array  # [n, S] where the search for δ starts
@@ -27,29 +27,29 @@ class Tapes:
     rates: Array  # [steps] Adam's step sizes
 
 
-def price(tapes: Tapes, device: torch.device) -> Array:
+def price(paths: SamplePaths, device: torch.device) -> Array:
     """[n] the lowest bound met on the way down, without the term W(s₀)."""
     gain, following, weight, tail, prices = (
         torch.from_numpy(array).to(device)
-        for array in (tapes.gain, tapes.following, tapes.weight, tapes.tail, tapes.prices)
+        for array in (paths.gain, paths.following, paths.weight, paths.tail, paths.prices)
     )
-    origin, best_gain = (torch.from_numpy(x).to(device) for x in (tapes.origin, tapes.best_gain))
-    following, discount = following.long().flatten(1), tapes.discount
+    origin, best_gain = (torch.from_numpy(x).to(device) for x in (paths.origin, paths.best_gain))
+    following, discount = following.long().flatten(1), paths.discount
     momentum, energy = torch.zeros_like(prices), torch.zeros_like(prices)
     lowest = torch.full_like(prices[:, 0], torch.inf)
     visit = torch.arange(gain.shape[2], device=device)
-    for rate in tapes.rates.tolist():
+    for rate in paths.rates.tolist():
         here = prices[:, origin]
         there = prices.gather(1, following).view(gain.shape)
         running = ((gain + discount * there - here[..., None]) * weight).cumsum(2)
         best, stop = running.max(2)
         beyond = (best_gain + discount * prices.amax(1, keepdim=True) - here).clamp(min=0)
         worth = best.maximum(running[..., -1] + tail * beyond).clamp(min=0)
-        lowest = lowest.minimum(prices[:, tapes.start] + worth.sum(1))
+        lowest = lowest.minimum(prices[:, paths.start] + worth.sum(1))
         taken = weight * ((visit <= stop[..., None]) & (best > 0)[..., None])
         slope = scatter_sum(torch.zeros_like(prices), 1, following, discount * taken.flatten(1))
         scatter_sum(slope, 1, origin, -taken.sum(2))
-        slope[:, tapes.start] += 1
+        slope[:, paths.start] += 1
         momentum.lerp_(slope, _MEMORY[0])
         energy.lerp_(slope**2, _MEMORY[1])
         prices = prices - rate * momentum / (energy.sqrt() + _LEAST_ENERGY)

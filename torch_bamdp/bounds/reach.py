@@ -1,11 +1,11 @@
 """W: the most discounted chance with which any policy reaches a node without leaving the graph.
 
 A node is reached only through its parents. It is also reached only if the first draws of every urn
-add up to the node's counts, in whatever order, and with the tried twins of each state in whatever
-arrangement. Given the true MDP the draws are independent, so the chance of that is at most the
-chance of one path to the node, times the number of orders and of arrangements. The path's chance
-already counts every twin state that a branch stands for. This second limit is what keeps W small in
-a merged graph.
+add up to the node's counts, in whatever order, and with the tried symmetric actions of each state
+in whatever arrangement. Given the true MDP the draws are independent, so the chance of that is at
+most the chance of one path to the node, times the number of orders and of arrangements. The path's
+chance already counts every symmetric state that a branch stands for. This second limit is what
+keeps W small in a merged graph.
 """
 
 from ..backends.devices import slices
@@ -54,10 +54,10 @@ def _more_ways(graph: Graph, edges: Array) -> Array:
     for name, seen in zip(model.beliefs, counts, strict=True):
         tries += (total := seen.sum(-1))
         ways *= (total[each, action] + 1) / (seen[each, action, categories[name]] + 1)
-    if graph.twin_actions is None:
+    if graph.symmetric_actions is None:
         return ways
-    # The j tried twins of a class can be arranged in j! ways, less the swaps of equal ones.
-    kind, sums = xp.look_up(graph.twin_actions, state), graph.row_sum[parent]
+    # The j tried actions of a class can be arranged in j! ways, less the swaps of equal ones.
+    kind, sums = xp.look_up(graph.symmetric_actions, state), graph.row_sum[parent]
     change = graph.hashing.changes(state, branch)[:, 1]
     urn_ids = xp.constant(model.rules.urn_id).reshape(model.allowed.shape)[state]
     others = (kind == kind[each, action][:, None]) & (urn_ids != urn_ids[each, action][:, None])

@@ -18,7 +18,7 @@ from ..model.model import Model
 from ..model.options import Options
 from ..model.urns import Hyperstates
 from ..search.backup import Backup
-from ..search.symmetry import twin_actions
+from ..search.symmetry import symmetric_actions
 from .evidence import Evidence
 
 _USEFUL_SAMPLES = 100  # with fewer MDPs, an upper bound's radius is most of the range
@@ -69,7 +69,7 @@ class Root:
     @cached_property
     def representative(self) -> Array:
         """The first of the actions that nothing tells apart from each."""
-        first = twin_actions(self.model, self.node) if self.options.merge else None
+        first = symmetric_actions(self.model, self.node) if self.options.merge else None
         return np.arange(self.model.actions) if first is None else first[self.state]
 
     @cached_property

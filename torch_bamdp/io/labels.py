@@ -57,9 +57,11 @@ def check_apart(table: Table, role: str, names: list[str]) -> None:
     seen: dict[object, str] = {}
     for name in names:
         bare = number_in(name) or unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        if (twin := seen.setdefault(bare, name)) == name:
+        if (representative := seen.setdefault(bare, name)) == name:
             continue
         if role in table.chosen or number_in(name):
-            return table.notes.append(f"{twin!r} and {name!r} were kept apart.")
+            return table.notes.append(f"{representative!r} and {name!r} were kept apart.")
         keep = option(role, table.roles[role])
-        raise InputError(f"{twin!r} and {name!r} may be one. Spell them alike, or use {keep}.")
+        raise InputError(
+            f"{representative!r} and {name!r} may be one. Spell them alike, or use {keep}."
+        )

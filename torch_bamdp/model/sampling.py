@@ -29,7 +29,7 @@ from .streams import FIRST, SECOND, STEP, Stream, counter_of
 SMALLEST, LARGEST = 1e-30, 1e30
 
 SMALL_SHAPE = 0.125  # below this, nine in ten proposals of the simpler method are accepted
-# That method draws from 2²³ lots, so it can miss a mean by this much, however small the mean is.
+# That method draws from 2²³ uniforms, so it can miss a mean by this much, however small that is.
 SMALL_SHAPE_ERROR = 2.0**-22
 NO_COST = -60.0  # the logarithm of a proposal of that method that is too small to be rejected
 
@@ -51,7 +51,7 @@ def small_share(count: Array, total: Array) -> float:
 
     Each has `count` small shapes, and the concentration `total`. A chance is a gamma draw over the
     sum of all, and the mean of that sum's reciprocal is 1/(total − 1). However small the total, a
-    chance only rises with the lot, and by at most 1, so it errs by no more than the lot does.
+    chance only rises with the uniform, and by at most 1, so it errs by no more than that does.
     """
     return float((count / np.maximum(total - 1, 1)).max(initial=0))
 
@@ -111,14 +111,14 @@ def _attempt_small(
 ) -> None:
     """Write a proposal's logarithm and its margin; it is accepted where the margin is positive."""
     _halves(word, boost, margin)
-    lot = torch.rsub(boost, 0.5, alpha=-0.5)
-    z = torch.mul(lot, mass, out=boost)
+    u = torch.rsub(boost, 0.5, alpha=-0.5)
+    z = torch.mul(u, mass, out=boost)
     tail = _places(operator.gt, z, 1)
     z.log_().mul_(shape.reciprocal())
     cost = z.clamp(NO_COST, 0).exp_()
     row = _rows_of(tail, z.shape[1])
     shape, mass = (x.view(-1).index_select(0, row) for x in (shape, mass))
-    far = (1 - ((1 - lot.view(-1).index_select(0, tail)) * mass / (mass - 1)).log()).log()
+    far = (1 - ((1 - u.view(-1).index_select(0, tail)) * mass / (mass - 1)).log()).log()
     z.view(-1).scatter_(0, tail, far)
     cost.view(-1).scatter_(0, tail, (1 - shape) * far)
     margin.add_(cost).neg_()

@@ -25,19 +25,18 @@ _ROUNDS = ((np.uint64(30), np.uint64(FIRST)), (np.uint64(27), np.uint64(SECOND))
 
 
 class Stream(Enum):
-    """Every other use that a key can have."""
+    """Every other use that a key can have. Their numbers stay, so that seeds keep their meaning."""
 
     WORLD = auto()  # the one MDP that a simulated run, or a Thompson step, draws from its belief
     CHILDREN = auto()  # the keys of a hyper-state's children
     EXPANSION_ORDER = auto()  # the priorities of the `random` strategy
     ROUND_DRAWS = auto()  # the MDPs that the `thompson` strategy draws in each round
-    TIES = auto()  # the lot among equal root actions
+    TIES = auto()  # the choice among equal actions
     CERTIFICATE = auto()  # all looks of one plan
     TUNING = auto()  # samples that shape a bound, and so must not judge it
     ROOT_VALUE = auto()  # the MDPs of the root's informed value, beside those of the regrets
     LEAF_CHOICE = auto()  # the leaf that one sample of the graph's policy ends in
-    ROOT_ROLLOUTS = auto()  # the rollouts by which an agent compares its actions
-    FAMILY = auto()  # what a family of beliefs draws beside its gammas
+    FAMILY = 11  # what a family of beliefs draws beside its gammas
     NODE_HASH = auto()  # the words that hash a hyper-state
     ROW_HASH = auto()  # those that hash a row of a problem
     PIECES = auto()  # the pieces of a drawn row's flat part, beside its gammas
@@ -91,9 +90,9 @@ def pick(weights: Array, draws: Array) -> Array:
     return (running > draws[..., None] * running[..., -1:]).argmax(-1)
 
 
-def best_of(scores: Array, key: Array, slack: Array | float = 0.0) -> Array:
-    """[N] the highest of each row of `scores`; those within `slack` of it tie and share evenly."""
-    return pick(scores >= scores.max(-1, keepdims=True) - slack, uniform(key, 0))
+def best_of(scores: Array, key: Array, tolerance: Array | float = 0.0) -> Array:
+    """[N] the highest of each row of `scores`; those within `tolerance` of it share evenly."""
+    return pick(scores >= scores.max(-1, keepdims=True) - tolerance, uniform(key, 0))
 
 
 def fingerprint(values: Array, role: Any) -> Array:

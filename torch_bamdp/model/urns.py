@@ -31,7 +31,7 @@ class Hyperstates:
     steps: Array  # [N] int64, decisions left
     key: Array  # [N] uint64, names the random stream of each
     # [N, A] for each action of the current state, the first that nothing tells apart from it
-    twin: Array | None = None
+    representative: Array | None = None
 
     def __len__(self) -> int:
         return len(self.state)
@@ -40,8 +40,8 @@ class Hyperstates:
         counts, state, steps, key = (
             x[index] for x in (self.counts, self.state, self.steps, self.key)
         )
-        twin = None if self.twin is None else self.twin[index]
-        return Hyperstates(self.prior, counts, state, steps, key, twin)
+        representative = None if self.representative is None else self.representative[index]
+        return Hyperstates(self.prior, counts, state, steps, key, representative)
 
     @cached_property
     def belief(self) -> Array:
@@ -56,8 +56,8 @@ class Hyperstates:
         if xp is self.arrays:
             return self
         counts, state, steps = map(xp.put, (self.counts, self.state, self.steps))
-        twin = None if self.twin is None else xp.put(self.twin)
-        return Hyperstates(self.prior, counts, state, steps, xp.put_keys(self.key), twin)
+        representative = None if self.representative is None else xp.put(self.representative)
+        return Hyperstates(self.prior, counts, state, steps, xp.put_keys(self.key), representative)
 
 
 @dataclass(frozen=True, eq=False)

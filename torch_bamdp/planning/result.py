@@ -105,9 +105,9 @@ def plan_of(
     positions = problem.action_positions[state]
 
     def by_position(values: Array) -> torch.Tensor:
-        placed = np.full(len(problem.action_names or positions), -np.inf)
-        placed[positions] = values
-        return torch.from_numpy(placed)
+        on_device = np.full(len(problem.action_names or positions), -np.inf)
+        on_device[positions] = values
+        return torch.from_numpy(on_device)
 
     return Plan(
         action=problem.action_label(state, decision.action),

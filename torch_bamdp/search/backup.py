@@ -38,7 +38,7 @@ class Backup:
 
     @property
     def actions(self) -> Array:
-        """That root's actions which are allowed, and of some twins only the first."""
+        """That root's actions which are allowed, and of symmetric ones only the first."""
         return np.flatnonzero(self.root[0] > -np.inf)
 
 

@@ -6,7 +6,7 @@ its belief as the change from its root: one observation and a parent, and the su
 beliefs are short.
 
 Counts forget their order, so equal hyper-states merge. They are found by their hash. With
-`symmetry`, so do those that differ only in which of some twins is which.
+`symmetry`, so do those that differ only in which of some symmetric actions or states is which.
 
 The columns start on the host, and may move to a device. `xp` says where they are.
 """
@@ -25,7 +25,7 @@ from ..model.passes import Edges, Passes
 from ..model.urns import Counts, Hyperstates
 from .hashing import Hashing, root_hashes
 from .leaves import Evaluation
-from .symmetry import TwinStates, twin_actions
+from .symmetry import SymmetricStates, symmetric_actions
 
 # A belief is short, and is stored in its row, if it adds little to what the branches need anyway.
 _SHORT_BELIEF, _SHORT_ENTRIES_A_BRANCH = 32, 8
@@ -49,7 +49,9 @@ class Graph:
     state: Array
     edge: Array  # that first led here; -1 for a root
     key: Array  # of the row's random stream
-    reward: Array  # [A] expected; −inf for a forbidden action, and for all twins but the first
+    reward: (
+        Array  # [A] expected; −inf for a forbidden action, and for all symmetric ones but the first
+    )
     gain: Array  # [A]
     probability: Array  # [B]
     lower: Array  # [B] bounds on a child with no row; 0 once it has one
@@ -62,9 +64,11 @@ class Graph:
     counts: Array  # [entries] only if beliefs are short
     parent: Array  # only if they are not; 0 for a root
     hash: Array  # [2] only when merging
-    twin: Array  # [A] the first action that is like each one; only if some actions have twins
+    representative: (
+        Array  # [A] the first action that is like each one; only if some actions are symmetric
+    )
     row_sum: Array  # [A, 2] likewise; see `hashing`
-    reached: Array  # [classes] only if some states have twins
+    reached: Array  # [classes] only if some states are symmetric
 
     def __init__(self, backend: Backend, roots: Hyperstates, merge: bool, symmetry: bool) -> None:
         """`symmetry` needs `merge`, and one root."""
@@ -80,10 +84,10 @@ class Graph:
         self._columns: dict[str, Array] = {}
         self._index = backend.index(HOST.empty((0, 2), int), len(roots))
         self._barred = np.where(model.allowed, 0, -np.inf)
-        self.twin_actions = twin_actions(model, roots) if symmetry else None
-        self.hashing = Hashing(model, self.twin_actions)
-        states = TwinStates(model, model.flat, roots) if symmetry and model.flat else None
-        self._twin_states = states if states and len(states.sizes) else None
+        self.symmetric_actions = symmetric_actions(model, roots) if symmetry else None
+        self.hashing = Hashing(model, self.symmetric_actions)
+        states = SymmetricStates(model, model.flat, roots) if symmetry and model.flat else None
+        self._symmetric_states = states if states and len(states.sizes) else None
 
     @staticmethod
     def row_bytes(model: Model) -> int:
@@ -112,8 +116,8 @@ class Graph:
         columns = {"tree": tree, "ordinal": none, "depth": none, "edge": none - 1}
         if self.merge:
             columns["hash"] = root_hashes(len(tree))
-        if self._twin_states:
-            columns["reached"] = np.zeros((1, len(self._twin_states.sizes)), np.int32)
+        if self._symmetric_states:
+            columns["reached"] = np.zeros((1, len(self._symmetric_states.sizes)), np.int32)
         self.sizes += 1
         return self._add(self.roots, self.model.no_counts(len(tree)), columns)
 
@@ -135,8 +139,8 @@ class Graph:
         parent = edges // branches
         step = self.model.step(self._since_root(parent), edges - parent * branches)
         tree = self.tree[parent]
-        if self._twin_states:
-            columns["reached"] = self._twin_states.after(self.reached[parent], step.state)
+        if self._symmetric_states:
+            columns["reached"] = self._symmetric_states.after(self.reached[parent], step.state)
         columns |= {
             "tree": tree,
             "ordinal": self._count_in(tree),
@@ -175,8 +179,8 @@ class Graph:
         nodes = self._from_root(self._since_root(rows), self.tree[rows])
         return (
             nodes
-            if self.twin_actions is None
-            else replace(nodes, twin=self.xp.take(self.twin, rows))
+            if self.symmetric_actions is None
+            else replace(nodes, representative=self.xp.take(self.representative, rows))
         )
 
     def counts_since_root(self, rows: Array) -> Counts:
@@ -245,7 +249,7 @@ class Graph:
     def _child_hashes(self, edges: Array) -> Array:
         xp, model, row_sum = self.xp, self.model, None
         parent = edges // model.branches
-        if self.twin_actions is not None:
+        if self.symmetric_actions is not None:
             row_sum = xp.take(self.row_sum.reshape(-1, 2), edges // model.outcomes)
         branch = edges - parent * model.branches
         return self.hashing.child(xp.take(self.hash, parent), row_sum, self.state[parent], branch)
@@ -264,14 +268,16 @@ class Graph:
         probability, reward = model.predict(nodes)
         probability = probability.reshape(len(nodes), -1)
         reward += xp.look_up(self._barred, state)
-        if self._twin_states:
-            probability *= self._twin_states.multiples(model.following(state), columns["reached"])
-        if self.twin_actions is not None:
+        if self._symmetric_states:
+            probability *= self._symmetric_states.multiples(
+                model.following(state), columns["reached"]
+            )
+        if self.symmetric_actions is not None:
             sums = columns["row_sum"] = self.hashing.row_sums(since_root, state)
-            kind = xp.look_up(self.twin_actions, state)
-            twin = columns["twin"] = first_alike(sums + kind[..., None])
-            reward = xp.where(twin == xp.arange(model.actions), reward, -np.inf)
-            nodes = replace(nodes, twin=twin)
+            kind = xp.look_up(self.symmetric_actions, state)
+            representative = columns["representative"] = first_alike(sums + kind[..., None])
+            reward = xp.where(representative == xp.arange(model.actions), reward, -np.inf)
+            nodes = replace(nodes, representative=representative)
         is_open = (probability > 0) & xp.repeat(reward > -np.inf, model.outcomes)
         is_open &= model.goes_on(nodes) & (model.discount > 0)
         if self._short:

@@ -1,9 +1,9 @@
 """A 128-bit hash of a hyper-state's tree, depth, state and counts since the root, as two int64s.
 
 It is a sum of random words, so a child's hash is its parent's plus what the step changes. Each
-count adds a word of its own. Where actions have twins, each row's counts are first summed and then
-mixed, in the same way for all twins, so that the hash does not depend on which twin has which
-counts.
+count adds a word of its own. Where actions are symmetric, each row's counts are first summed and
+then mixed, in the same way for all symmetric actions, so that the hash does not depend on which has
+which counts.
 """
 
 from functools import cached_property
@@ -31,10 +31,10 @@ def root_hashes(trees: int) -> Array:
 
 
 class Hashing:
-    """The words of one problem. `twins` [S, A] is the first twin of each action, if any has one."""
+    """The words of one problem. `representatives` [S, A] is None without symmetry."""
 
-    def __init__(self, model: Model, twins: Array | None) -> None:
-        self.model, self.twins = model, twins
+    def __init__(self, model: Model, representatives: Array | None) -> None:
+        self.model, self.representatives = model, representatives
 
     def changes(self, state: Array, branch: Array) -> Array:
         """[n, 2, 2] what a step changes beside the counts, and the words of the counts it adds."""
@@ -44,7 +44,7 @@ class Hashing:
         return xp.look_up(self._table, state * branches + branch)
 
     def child(self, parent: Array, row_sum: Array | None, state: Array, branch: Array) -> Array:
-        """[n, 2] from the parent's hash, and with twins the sum [n, 2] of the row that is taken."""
+        """[n, 2] from the parent's hash, and with symmetry the sum [n, 2] of the row taken."""
         xp, changes = arrays_of(state), self.changes(state, branch)
         step, counts = changes[:, 0], changes[:, 1]
         if row_sum is None:
@@ -53,7 +53,7 @@ class Hashing:
         return parent + step + after - before
 
     def row_sums(self, counts: Counts, state: Array) -> Array:
-        """[n, A, 2] for each action, a word for its urn or its twins', plus those of its counts."""
+        """[n, A, 2] for each action, a word for its urn or its class, plus those of its counts."""
         xp = arrays_of(state)
         sums = xp.look_up(self._row_words, state)
         for seen, words in zip(self.model.seen(counts, state), self._colour_words, strict=True):
@@ -71,7 +71,7 @@ class Hashing:
         step = derive(_STATE, following[:, None]) - derive(_STATE, state[:, None]) + _DEPTH
         action, outcome = np.divmod(branch[:, None], model.outcomes)
         pair, rules = state[:, None] * model.actions + action, model.rules
-        first = rules.urn_id[pair] * model.outcomes * (self.twins is None)
+        first = rules.urn_id[pair] * model.outcomes * (self.representatives is None)
         counts = derive(_MOVE, first + outcome // model.pays) * rules.learns[pair]
         if model.pays == 2:
             counts += derive(_REWARD, first + outcome % 2) * rules.bernoulli[pair]
@@ -79,9 +79,9 @@ class Hashing:
 
     @cached_property
     def _row_words(self) -> Array:
-        assert self.twins is not None
-        urn_id = self.model.rules.urn_id.reshape(self.twins.shape)
-        return HOST.derive(_ROW, np.take_along_axis(urn_id, self.twins, 1)[..., None])
+        assert self.representatives is not None
+        urn_id = self.model.rules.urn_id.reshape(self.representatives.shape)
+        return HOST.derive(_ROW, np.take_along_axis(urn_id, self.representatives, 1)[..., None])
 
     @cached_property
     def _colour_words(self) -> list[Array]:

@@ -1,9 +1,9 @@
 """Actions and states that nothing tells apart, and so need only one branch.
 
-Two actions of a state are *twins* if their rows are the same at the root. While their counts since
-then are the same too, only the first is offered. Two states are twins if the prior is flat, their
-rewards and rows are the same, and no count touches either. All the twins that a path has not yet
-reached share one branch, which leads to the first of them.
+Two actions of a state are *symmetric* if their rows are the same at the root. While their counts
+since then are the same too, only the first is offered. Two states are symmetric if the prior is
+flat, their rewards and rows are the same, and no count touches either. All those that a path has
+not yet reached share one branch, which leads to the first of them.
 """
 
 import numpy as np
@@ -16,26 +16,26 @@ from ..model.model import Model
 from ..model.tabulate import once
 from ..model.urns import Hyperstates
 
-_MOST_ENTRIES = 2**19  # of a belief in which twin actions are looked for; it must take a moment
-_MOST_CLASSES = 32  # of twin states; each costs every row of the graph a number
+_MOST_ENTRIES = 2**19  # of a belief in which symmetric actions are looked for, within a moment
+_MOST_CLASSES = 32  # of symmetric states; each costs every row of the graph a number
 UNIQUE = -1
 
 
-def twin_actions(model: Model, root: Hyperstates) -> Array | None:
-    """[S, A] the first twin of each action; None if no state has two."""
-    return once(root, _twin_actions, model)
+def symmetric_actions(model: Model, root: Hyperstates) -> Array | None:
+    """[S, A] the representative of each action; None if no state has two."""
+    return once(root, _symmetric_actions, model)
 
 
-def _twin_actions(root: Hyperstates, model: Model) -> Array | None:
+def _symmetric_actions(root: Hyperstates, model: Model) -> Array | None:
     if len(model.prior) > _MOST_ENTRIES:
         return None
     first = first_alike(model.row_hashes(root))
-    is_twin = (first != np.arange(model.actions)) & model.allowed & ~model.terminal[:, None]
-    return first if is_twin.any() else None
+    is_symmetric = (first != np.arange(model.actions)) & model.allowed & ~model.terminal[:, None]
+    return first if is_symmetric.any() else None
 
 
-class TwinStates:
-    """The classes of twin states at a root. A path has reached the first `reached[c]` of class
+class SymmetricStates:
+    """The classes of symmetric states at a root. A path has reached the first `reached[c]` of class
     c."""
 
     def __init__(self, model: Model, flat: Flat, root: Hyperstates) -> None:

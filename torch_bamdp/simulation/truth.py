@@ -102,9 +102,9 @@ def _matched(what: str, ours: Names, theirs: Names, count: int) -> Array:
     return np.array([places[name] for name in ours])
 
 
-def _check_outcomes(problem: Problem, steps: Observations, pays_by_lot: bool) -> None:
+def _check_outcomes(problem: Problem, steps: Observations, pays_at_random: bool) -> None:
     """An outcome is more than a next state here, so try all that can happen before any run."""
-    rewards = [np.full(len(steps), x) for x in (0.0, 1.0)] if pays_by_lot else [steps.reward]
+    rewards = [np.full(len(steps), x) for x in (0.0, 1.0)] if pays_at_random else [steps.reward]
     for seen in (replace(steps, reward=reward) for reward in rewards):
         try:
             problem.dynamics.identify(seen)

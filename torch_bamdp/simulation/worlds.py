@@ -30,24 +30,24 @@ class Worlds:
         self.matching = match_truth(problem, truth)
         model = self.model = slot_model_of(truth)
         self.key, self.horizon = key, problem.horizon
-        self.pays_by_lot = isinstance(problem.rewards, RewardBelief) or bool(model.reward_urns)
+        self.pays_at_random = isinstance(problem.rewards, RewardBelief) or bool(model.reward_urns)
         self.naming, self.events = problem.dynamics.naming, events_of(problem, truth)
-        placed = user_place(model)
-        belief = placed.beliefs(model.prior[None])
+        on_device = user_place(model)
+        belief = on_device.beliefs(model.prior[None])
         if model.is_known:
-            mdps = placed.mean(belief)
+            mdps = on_device.mean(belief)
         else:
             check_size("The runs' true MDPs", (len(key), model.successor.size), _FEWER_WORLDS)
-            keys = placed.sample_keys(streams.named(key, streams.Stream.WORLD), slice(0, 1)).T
+            keys = on_device.sample_keys(streams.named(key, streams.Stream.WORLD), slice(0, 1)).T
             parts = [
-                placed.draw(belief, keys[:, x])
+                on_device.draw(belief, keys[:, x])
                 for x in slices(len(key), HOST_NUMBERS // (len(belief) + model.moves))
             ]
             moves, reward = (
                 torch.cat([vars(x)[name] for x in parts], -1) for name in ("moves", "reward")
             )
-            mdps = MDPs(moves, reward, placed.pattern, 0)
-        self.mdps = MDPs(mdps.moves, mdps.reward, placed.pattern, problem.discount)
+            mdps = MDPs(moves, reward, on_device.pattern, 0)
+        self.mdps = MDPs(mdps.moves, mdps.reward, on_device.pattern, problem.discount)
         self.moves, self.reward = mdps.moves.numpy(), mdps.reward.numpy()
         self.visits = np.zeros((len(key), model.count.size), np.int64)
         self._ahead = self._next_values(steps)
@@ -66,7 +66,7 @@ class Worlds:
         slot = streams.pick(self.moves[state, action, :, world], streams.uniform(word, 0))
         move = state, action, slot
         reward = self.reward[state, action, world] if model.reward_urns else model.reward[move]
-        if self.pays_by_lot:
+        if self.pays_at_random:
             reward = (streams.uniform(word, 1) < reward).astype(float)
         if len(self._ahead) > 1:
             self._regrets = self._regrets_at(step)

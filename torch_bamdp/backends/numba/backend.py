@@ -39,12 +39,12 @@ def _places(nodes: Hyperstates) -> tuple[Array, ...]:
     return tuple(map(plain, (nodes.state, nodes.steps, nodes.key)))
 
 
-def _twins(nodes: Hyperstates, actions: int) -> Array:
-    """[N, 2, A] the first twin of each action, and how many actions have each as their first."""
+def _representatives(nodes: Hyperstates, actions: int) -> Array:
+    """[N, 2, A] the representative of each action, and how many actions each stands for."""
     table = np.ones((len(nodes), 2, actions), np.int64)
-    table[:, 0] = np.arange(actions) if nodes.twin is None else nodes.twin
-    if nodes.twin is not None:
-        places = nodes.twin + actions * np.arange(len(nodes))[:, None]
+    table[:, 0] = np.arange(actions) if nodes.representative is None else nodes.representative
+    if nodes.representative is not None:
+        places = nodes.representative + actions * np.arange(len(nodes))[:, None]
         table[:, 1] = (
             np.bincount(places.ravel(), minlength=places.size).reshape(places.shape).clip(1)
         )
@@ -143,7 +143,7 @@ class NumbaBackend(Backend):
             *rules,
             _extras(model, request),
         )
-        arrays = plain(nodes.belief), *_places(nodes), _twins(nodes, model.actions)
+        arrays = plain(nodes.belief), *_places(nodes), _representatives(nodes, model.actions)
 
         for work in self._work.values():
             work.ready[0] = layout.NO_NODE
@@ -180,7 +180,7 @@ class NumbaBackend(Backend):
             rule,
             _extras(model, request),
         )
-        arrays = *_places(nodes), _twins(nodes, model.actions), plain(policy)
+        arrays = *_places(nodes), _representatives(nodes, model.actions), plain(policy)
         work: dict[int, flat.Work] = defaultdict(lambda: flat.work_for(model, listed))
         return lambda thread, begin, end: flat.evaluate(
             self.rules, rows, arrays, job, work[thread], table, begin, end

@@ -84,7 +84,7 @@ def propose(c: Any, x: Any) -> Any:
 
 
 @inline
-def judge(d: Any, y: Any, log_u: Any) -> Any:
+def acceptance(d: Any, y: Any, log_u: Any) -> Any:
     """The proposal's size and its margin; it is accepted where the margin is positive."""
     t = y - 1
     return y * y * y * d, (log(y) + ((t * (-1 / 3) + 0.5) * t - 1) * t) * (d * 3) - log_u
@@ -93,7 +93,7 @@ def judge(d: Any, y: Any, log_u: Any) -> Any:
 @inline
 def attempt(d: Any, c: Any, word: Any) -> Any:
     x, u = halves(word)
-    return judge(d, propose(c, x), log(u))
+    return acceptance(d, propose(c, x), log(u))
 
 
 @inline
@@ -112,9 +112,9 @@ def mass_of(shape: Any) -> Any:
 @inline
 def attempt_small(shape: Any, x: Any, log_u: Any) -> Any:
     """The logarithm of a proposal for a small shape, and whether it is rejected."""
-    lot, mass = x * 0.5 + 0.5, mass_of(shape)
-    is_tail = lot * mass > 1
-    z = log(where(is_tail, (1 - lot) * mass / (mass - 1), lot * mass))
+    u, mass = x * 0.5 + 0.5, mass_of(shape)
+    is_tail = u * mass > 1
+    z = log(where(is_tail, (1 - u) * mass / (mass - 1), u * mass))
     body, tail = z * (1 / shape), log(1 - z)
     cost = where(is_tail, (1 - shape) * tail, exp(larger(smaller(body, 0), NO_COST)))
     return where(is_tail, tail, body), log_u + cost > 0

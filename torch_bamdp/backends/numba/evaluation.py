@@ -132,7 +132,14 @@ def add_lower(packed: Any, first: Any, samples: Any, work: Any, sums: Any) -> No
 
 @routine
 def add_upper(
-    packed: Any, first: Any, error: Any, wanted: Any, job: Any, twin: Any, work: Any, sums: Any
+    packed: Any,
+    first: Any,
+    error: Any,
+    wanted: Any,
+    job: Any,
+    representative: Any,
+    work: Any,
+    sums: Any,
 ) -> None:
     """Add the optimal value, and the regret of each action."""
     actions, (policy, control, (least, most)) = packed.actions, job
@@ -155,9 +162,13 @@ def add_upper(
         regret = counted(top - value - error, wanted)
         if paired:
             regret = upper - larger(counted(value, wanted), least)
-        store(work.regret, twin[0, action], load(work.regret, twin[0, action]) + larger(regret, 0))
+        store(
+            work.regret,
+            representative[0, action],
+            load(work.regret, representative[0, action]) + larger(regret, 0),
+        )
     for action in range(actions):
-        regret = load(work.regret, action) / twin[1, action]
+        regret = load(work.regret, action) / representative[1, action]
         sums[3 + action] += total(regret)
         sums[3 + actions + action] += total(regret * regret)
 
@@ -182,7 +193,7 @@ def add_children(packed: Any, first: Any, wanted: Any, work: Any, sums: Any) -> 
 @kernel
 def evaluate(packed: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any, end: Any) -> None:
     """Fill rows `begin` to `end` of `sums`. A node has a row for each `piece` of its samples."""
-    belief, state, steps, keys, twins = nodes
+    belief, state, steps, keys, representatives = nodes
     samples, piece, lower, floor, noise, optimal_rule, fixed_rule, extras = job
     pieces = (samples + piece - 1) // piece
     paired = len(extras[0]) > 0
@@ -218,7 +229,7 @@ def evaluate(packed: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any
             shift(work.above, above)
             shift(work.below, below)
             pair, wanted, row = state[node] * packed.actions, lanes() < samples - sample, sums[item]
-            add_upper(packed, pair, above - least, wanted, extras, twins[node], work, row)
+            add_upper(packed, pair, above - least, wanted, extras, representatives[node], work, row)
             if lower:
                 add_lower(packed, pair, min(LANES, samples - sample), work, row)
             if len(row) > 3 + 3 * packed.actions:

@@ -15,7 +15,7 @@ from ...model.streams import Stream, counter_of
 from ...model.tabulate import REMAINDER
 from ..interface import SWEEPS_A_POLICY
 from .compiling import inline, kernel, routine
-from .lists import log_gamma, lot, payoff_of, support_size, word_of
+from .lists import fine_uniform, log_gamma, payoff_of, support_size, word_of
 
 _PIECES = counter_of(Stream.PIECES)
 
@@ -68,13 +68,13 @@ def normalise(first: Any, stop: Any, key: Any, work: Any) -> None:
 def fill_support(
     rules: Any, size: Any, first: Any, end: Any, pair: Any, key: Any, work: Any
 ) -> None:
-    """Add states by lot to the listed ones, `first` to `end`, until the row has `size`."""
+    """Add states at random to the listed ones, `first` to `end`, until the row has `size`."""
     for k in range(first, end):
         work.stamp[work.successor[k]] = pair
         work.chance[k] += rules.concentration[pair]
     attempt = 1
     while end < first + size:
-        state, attempt = np.int64(lot(key, attempt) * rules.states), attempt + 1
+        state, attempt = np.int64(fine_uniform(key, attempt) * rules.states), attempt + 1
         if work.stamp[state] != pair:
             work.successor[end], work.chance[end] = state, rules.concentration[pair]
             work.stamp[state], end = pair, end + 1
@@ -85,11 +85,11 @@ def break_stick(rules: Any, whole: Any, end: Any, pieces: Any, key: Any, work: A
     """Break the chance at `end` into pieces. Returns where they stop, and the remainder."""
     left = work.chance[end]
     for piece in range(pieces):
-        work.successor[end] = np.int64(lot(key, 2 * piece) * rules.states)
+        work.successor[end] = np.int64(fine_uniform(key, 2 * piece) * rules.states)
         work.chance[end], end = left, end + 1
         if left < REMAINDER or piece == pieces - 1:
             break
-        kept = lot(key, 2 * piece + 1)
+        kept = fine_uniform(key, 2 * piece + 1)
         left *= kept if abs(whole - 1) < REMAINDER**2 else kept ** (1 / whole)
         work.chance[end - 1] -= left
     return end, left
@@ -103,7 +103,7 @@ def draw(rules: Any, rows: Any, base: Any, pieces: Any, key: Any, work: Any) -> 
         work.stamp[state] = -1
     for pair in range(len(rules.urn_id)):
         row, first, own = base + pair, end, word_of(key, pair)
-        listed, whole, lots = (
+        listed, whole, stream = (
             rows.start[row],
             rows.unlisted[row] * rules.states,
             word_of(own, _PIECES),
@@ -112,15 +112,15 @@ def draw(rules: Any, rows: Any, base: Any, pieces: Any, key: Any, work: Any) -> 
             work.successor[end], work.chance[end], end = rows.successor[k], rows.counts[k], end + 1
         unlisted = end
         if len(rows.kind) and rules.learns[pair]:
-            size = support_size(rules, rows, row, lot(lots, 0))
-            fill_support(rules, size, first, end, pair, lots, work)
+            size = support_size(rules, rows, row, fine_uniform(stream, 0))
+            fill_support(rules, size, first, end, pair, stream, work)
             end = first + size
             normalise(first, end, own, work)
         else:
             work.chance[end] = whole
             normalise(first, end + (whole > 0), own, work)
             if whole > 0:
-                end, left = break_stick(rules, whole, end, pieces, lots, work)
+                end, left = break_stick(rules, whole, end, pieces, stream, work)
                 remainder = max(remainder, left)
         reward = 0.0
         for k in range(first, unlisted):
@@ -173,7 +173,7 @@ def keep(values: Any, less: Any, work: Any) -> Any:
 
 @routine
 def solve(
-    rules: Any, values: Any, chooses: Any, steps: Any, doubt: Any, rule: Any, work: Any
+    rules: Any, values: Any, chooses: Any, steps: Any, backup_error: Any, rule: Any, work: Any
 ) -> Any:
     """Leave in `values` the next step's, nearly. Returns how far an action value from them can be
     above the truth, as a negative number, and how far below.
@@ -185,13 +185,13 @@ def solve(
         for _ in range(steps - 1):
             sweep(rules, values, chooses, work)
             keep(values, 0.0, work)
-        return -doubt * (2 + effective_horizon) * effective_horizon, doubt * (
+        return -backup_error * (2 + effective_horizon) * effective_horizon, backup_error * (
             2 + effective_horizon
         ) * effective_horizon
     size, count = 0.0, 0
     while True:
         low, high = sweep(rules, values, chooses, work)
-        noise, count = doubt * (2 + size), count + 1
+        noise, count = backup_error * (2 + size), count + 1
         enough = max(noise, tolerance * (1 - rules.discount))
         if count > cap or high - low <= enough:
             rest = 1 / (1 - rules.discount)
@@ -204,7 +204,7 @@ def solve(
 
 @routine
 def summarise(
-    rules: Any, first: Any, margins: Any, job: Any, twin: Any, work: Any, sums: Any
+    rules: Any, first: Any, margins: Any, job: Any, representative: Any, work: Any, sums: Any
 ) -> None:
     """Add the optimal value and the regrets of one MDP to a row of `Sums.table`."""
     (least, above, below), (policy, (potential, weight, centre), (floor, most)) = margins, job
@@ -224,9 +224,9 @@ def summarise(
             regret = top - action_value(rules, work.above, pair, work) - (above - least)
             if len(policy):
                 regret = upper - max(action_value(rules, work.below, pair, work) + below, floor)
-            work.regret[twin[0, pair - first]] += max(regret, 0)
+            work.regret[representative[0, pair - first]] += max(regret, 0)
     for action in range(actions):
-        regret = work.regret[action] / twin[1, action]
+        regret = work.regret[action] / representative[1, action]
         sums[3 + action] += regret
         sums[3 + actions + action] += regret**2
 
@@ -236,24 +236,24 @@ def evaluate(
     rules: Any, rows: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any, end: Any
 ) -> None:
     """Fill rows `begin` to `end` of `sums`. A node has a row for each `piece` of its samples."""
-    states, steps, keys, twins, policies = nodes
+    states, steps, keys, representatives, policies = nodes
     samples, piece, lower, stick, unit, rule, extras = job
     pieces = (samples + piece - 1) // piece
     for item in range(begin, end):
         node, first = item // pieces, item % pieces * piece
         pair = states[node] * rules.actions
         for sample in range(first, min(first + piece, samples)):
-            doubt = unit + draw(
+            backup_error = unit + draw(
                 rules, rows, node * len(rules.urn_id), stick, word_of(keys[node], sample), work
             )
-            least, above = solve(rules, work.above, True, steps[node], doubt, rule, work)
+            least, above = solve(rules, work.above, True, steps[node], backup_error, rule, work)
             below = 0.0
             if policies.shape[1]:
                 for state in range(rules.states):
                     work.choice[state] = state * rules.actions + policies[node, state]
-                below = solve(rules, work.below, False, steps[node], doubt, rule, work)[0]
+                below = solve(rules, work.below, False, steps[node], backup_error, rule, work)[0]
             if lower:
                 value = action_value(rules, work.below, work.choice[states[node]], work)
                 sums[item, 2] += max(value + below, 0)
             margins = least, above, below
-            summarise(rules, pair, margins, extras, twins[node], work, sums[item])
+            summarise(rules, pair, margins, extras, representatives[node], work, sums[item])

@@ -11,7 +11,7 @@ import numpy as np
 from ...model.checks import Array
 from ...model.model import Model
 from .compiling import inline
-from .lists import NONE, lot, support_size
+from .lists import NONE, fine_uniform, support_size
 
 
 class Work(NamedTuple):
@@ -38,7 +38,7 @@ def unlisted_weight(rules: Any, rows: Any, row: Any, pair: Any, word: Any, work:
     if not len(rows.kind) or not rules.learns[pair]:
         return rows.unlisted[row]
     if not work.visits[pair]:
-        work.size[pair] = support_size(rules, rows, row, lot(word, 3))
+        work.size[pair] = support_size(rules, rows, row, fine_uniform(word, 3))
     known = rows.start[row + 1] - rows.start[row] + work.distinct[pair]
     return rules.concentration[pair] * (work.size[pair] - known) / max(rules.states - known, 1)
 
@@ -62,7 +62,7 @@ def outcome(
             return k - start, rows.successor[k]
     if not unlisted:  # only rounding has let the weight pass the last record
         return NONE, work.state[work.head[pair]]
-    state = np.int64(lot(word, 1) * rules.states)
+    state = np.int64(fine_uniform(word, 1) * rules.states)
     for k in range(start, stop):
         if rows.successor[k] == state:
             return k - start, state

@@ -21,7 +21,7 @@ def word_of(key: Any, counter: Any) -> Any:
 
 
 @inline
-def lot(key: Any, counter: Any) -> Any:
+def fine_uniform(key: Any, counter: Any) -> Any:
     """`sampling.fine_uniforms` for one key."""
     return (np.int64(word_of(key, counter) & np.uint64(2**52 - 1)) + 0.5) * 2.0**-52
 
@@ -61,13 +61,15 @@ def log_gamma(shape: Any, key: Any) -> Any:
     """The logarithm of a gamma draw, by Marsaglia and Tsang's method in float64."""
     d, attempt = shape + (shape < 1) - 1 / 3, 0
     while True:
-        normal = math.sqrt(-2 * math.log(lot(key, attempt))) * math.cos(
-            2 * math.pi * lot(key, attempt + 1)
+        normal = math.sqrt(-2 * math.log(fine_uniform(key, attempt))) * math.cos(
+            2 * math.pi * fine_uniform(key, attempt + 1)
         )
         t = normal / math.sqrt(9 * d)
         if t > -1:
             log = math.log1p(t)
-            margin = 3 * d * (log + ((0.5 - t / 3) * t - 1) * t) - math.log(lot(key, attempt + 2))
+            margin = 3 * d * (log + ((0.5 - t / 3) * t - 1) * t) - math.log(
+                fine_uniform(key, attempt + 2)
+            )
             if margin > 0:
                 return math.log(d) + 3 * log - (margin / shape if shape < 1 else 0.0)
         attempt += 3

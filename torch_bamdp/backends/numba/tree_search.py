@@ -18,9 +18,9 @@ from ..packed import lists_of, plain, rules_of
 from ..threads import share
 from .compiling import inline, kernel, routine
 from .histories import outcome, remember, unlisted_weight, work_for
-from .lists import NONE, lot, payoff_of, word_of
+from .lists import NONE, fine_uniform, payoff_of, word_of
 
-_PAID, _BY_CHANCE, _WHICH = 2, 4, 5  # the lots of a step's word, beside those of `histories`
+_PAID, _BY_CHANCE, _WHICH = 2, 4, 5  # the uniforms of a step's word, beside those of `histories`
 _STEP_WORK = 50  # as in `costs`
 
 
@@ -61,7 +61,7 @@ def clear(rules: Any, node: Any, tree: Any) -> None:
 
 @inline
 def by_ucb(rules: Any, node: Any, state: Any, exploration: Any, word: Any, tree: Any) -> Any:
-    """The allowed action with the highest upper confidence bound. Ties are broken by lot."""
+    """The allowed action with the highest upper confidence bound. Ties are broken at random."""
     first, visits = node * rules.actions, 0
     for action in range(rules.actions):
         visits += tree.visits[first + action]
@@ -71,7 +71,7 @@ def by_ucb(rules: Any, node: Any, state: Any, exploration: Any, word: Any, tree:
             n, total = tree.visits[first + action], tree.total[first + action]
             score = total / n + exploration * math.sqrt(log / n) if n else np.inf
             ties = 1 if score > best else ties + (score == best)
-            if score > best or (score == best and lot(word, _WHICH + action) * ties < 1):
+            if score > best or (score == best and fine_uniform(word, _WHICH + action) * ties < 1):
                 best, choice = score, action
     return choice
 
@@ -79,11 +79,11 @@ def by_ucb(rules: Any, node: Any, state: Any, exploration: Any, word: Any, tree:
 @inline
 def by_habit(rules: Any, state: Any, greedy: Any, chance: Any, word: Any) -> Any:
     """With this chance any allowed action, and otherwise one that `greedy` marks."""
-    marks = rules.allowed if lot(word, _BY_CHANCE) < chance else greedy
+    marks = rules.allowed if fine_uniform(word, _BY_CHANCE) < chance else greedy
     first, count = state * rules.actions, 0
     for action in range(rules.actions):
         count += marks[first + action]
-    left = np.int64(lot(word, _WHICH) * count)
+    left = np.int64(fine_uniform(word, _WHICH) * count)
     for action in range(rules.actions):
         left -= marks[first + action]
         if left < 0:
@@ -105,13 +105,13 @@ def weight_of(rules: Any, rows: Any, row: Any, pair: Any, unlisted: Any, work: A
 def take_step(rules: Any, rows: Any, row: Any, pair: Any, word: Any, step: Any, work: Any) -> Any:
     """The next state, the reward, and a number that tells this outcome from the row's others."""
     unlisted = unlisted_weight(rules, rows, row, pair, word, work)
-    left = lot(word, 0) * weight_of(rules, rows, row, pair, unlisted, work)
+    left = fine_uniform(word, 0) * weight_of(rules, rows, row, pair, unlisted, work)
     slot, state = outcome(rules, rows, row, pair, unlisted, left, word, work)
     reward = payoff_of(rules, pair, state) if slot == NONE else rows.payoff[rows.start[row] + slot]
     is_paid = False
     if rules.bernoulli[pair]:
         both = rows.odds[row, 0] + rows.odds[row, 1] + work.visits[pair]
-        is_paid = lot(word, _PAID) * both < rows.odds[row, 0] + work.ones[pair]
+        is_paid = fine_uniform(word, _PAID) * both < rows.odds[row, 0] + work.ones[pair]
         reward = 1.0 if is_paid else 0.0
     if rules.learns[pair]:
         remember(rules, pair, slot, state, step, work)

@@ -11,11 +11,11 @@ import numpy as np
 from ...model.sampling import SMALL_SHAPE
 from .compiling import inline, routine
 from .draws import (
+    acceptance,
     attempt_small,
     constants,
     derive,
     halves,
-    judge,
     log,
     log_floor,
     mass_of,
@@ -77,7 +77,7 @@ def first_attempts(entry: Any, start: Any, rows: Any, work: Any) -> None:
         own = np.uint64(start + k)
         if work.d[own] >= SMALL_SHAPE:
             d = convert(work.d[own], np.float32)
-            size, margin = judge(d, load(work.size, k), log(load(work.boost, k)))
+            size, margin = acceptance(d, load(work.size, k), log(load(work.boost, k)))
             store(work.size, k, size)
             store(work.boost, k, margin * work.factor[own])
             work.marks[1, np.uint64(k)] = bits_of(margin <= 0)
@@ -125,7 +125,7 @@ def settle(entry: Any, entries: Any, start: Any, rows: Any, is_small: Any, work:
                 boost, failed = attempt_small(d, x, log_u)
             else:
                 row = (place >> _LANE_BITS) + start
-                size, margin = judge(d, propose(gather(work.c, row), x), log_u)
+                size, margin = acceptance(d, propose(gather(work.c, row), x), log_u)
                 boost, failed = margin * gather(work.factor, row), margin <= 0
                 scatter(work.size, place, size)
             scatter(work.boost, place, boost)

@@ -49,7 +49,7 @@ class TensorBackend(Backend):
         self.profile = profile_of(device, SLOWNESS)
 
     @cached_property
-    def placed(self) -> DeviceModel:
+    def on_device(self) -> DeviceModel:
         model = self.model.slotted
         dtype = torch.float32 if self.single else torch.float64
         return DeviceModel(model, self.device if self.single else precise(self.device), dtype)
@@ -137,17 +137,17 @@ class TensorBackend(Backend):
                 self.chunk //= 2
 
     def _evaluate(self, nodes: Hyperstates, request: Request, fit: int) -> Tensor:
-        placed = self.placed
-        belief, state = placed.beliefs(nodes.belief), placed.put(nodes.state)
+        on_device = self.on_device
+        belief, state = on_device.beliefs(nodes.belief), on_device.put(nodes.state)
         policy, mean = None, belief.new_zeros(self.model.actions, len(nodes))
         if request.lower:
             policy, mean = self._mean_policy(belief, state, nodes.steps, request.tolerance)
         if request.paired is not None:
             steps = int(nodes.steps.max()) if self.model.horizon else 1
-            policy = placed.put(request.paired)[None, :, None].expand(steps, -1, len(nodes))
+            policy = on_device.put(request.paired)[None, :, None].expand(steps, -1, len(nodes))
 
         def sums(draws: slice) -> Tensor:
-            key = placed.sample_keys(nodes.key, draws)
+            key = on_device.sample_keys(nodes.key, draws)
             solved = self._solve(belief, state, nodes.steps, key, policy, request)
             return self._summarise(solved, nodes, mean, request)
 
@@ -191,12 +191,12 @@ class TensorBackend(Backend):
         self, belief: Tensor, state: Tensor, steps: Array, tolerance: float
     ) -> tuple[Tensor, Tensor]:
         """The mean MDP's policy [steps, S, N] from the last step back, and its Q [A, N] now."""
-        mdps, leaf = self.placed.mean(belief), torch.arange(len(state), device=state.device)
+        mdps, leaf = self.on_device.mean(belief), torch.arange(len(state), device=state.device)
         if self.model.horizon is None:
             action_values = mdps.action_values(optimal(mdps, tolerance).values)
             return greedy(action_values)[None], action_values[state, :, leaf].T
         values, policy = torch.zeros_like(mdps.reward[:, 0]), []
-        left = self.placed.put(steps)
+        left = self.on_device.put(steps)
         for step in range(1, int(steps.max()) + 1):
             action_values = mdps.action_values(values)
             policy.append(greedy(action_values))
@@ -213,10 +213,12 @@ class TensorBackend(Backend):
         request: Request,
     ) -> Solved:
         """Draw the MDPs of the keys [N, n] and solve them."""
-        mdps, n, tolerance = self.placed.draw(belief, key), key.shape[1], request.tolerance
+        mdps, n, tolerance = self.on_device.draw(belief, key), key.shape[1], request.tolerance
         control = None
         if request.control:
-            potential = self.placed.put(request.control.potential)[:, None].expand(-1, key.numel())
+            potential = self.on_device.put(request.control.potential)[:, None].expand(
+                -1, key.numel()
+            )
             control = control_of(mdps.action_values(potential), request.control).view(key.shape)
         if self.model.horizon is None:
             best = optimal(mdps, tolerance)
@@ -242,7 +244,7 @@ class TensorBackend(Backend):
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Backward induction to the step after the current one."""
         above, below = torch.zeros_like(mdps.reward[:, 0]), torch.zeros_like(mdps.reward[:, 0])
-        left = self.placed.put(steps).repeat_interleave(n)
+        left = self.on_device.put(steps).repeat_interleave(n)
         for step in range(1, int(steps.max())):
             above = mdps.action_values(above).amax(1).where(step < left, above)
             if policy is not None:
@@ -260,13 +262,15 @@ class TensorBackend(Backend):
         self, solved: Solved, nodes: Hyperstates, mean: Tensor, request: Request
     ) -> Tensor:
         """[N, width] the table of `Sums`."""
-        placed, discount, wide = self.placed, self.model.discount, precise(mean.device)
-        successor = placed.successor[placed.put(nodes.state)].permute(1, 2, 0)  # [A, K, N]
-        leaf = torch.arange(len(nodes), device=placed.device)
+        on_device, discount, wide = self.on_device, self.model.discount, precise(mean.device)
+        successor = on_device.successor[on_device.put(nodes.state)].permute(1, 2, 0)  # [A, K, N]
+        leaf = torch.arange(len(nodes), device=on_device.device)
         above, below = solved.above[successor, leaf], solved.below[successor, leaf]
         best, fixed = (solved.reward + discount * (solved.moves * x).sum(1) for x in (above, below))
-        twin = None if nodes.twin is None else placed.put(nodes.twin)
-        valued = Valued(best, fixed, solved.error, solved.control, mean, twin)
+        representative = (
+            None if nodes.representative is None else on_device.put(nodes.representative)
+        )
+        valued = Valued(best, fixed, solved.error, solved.control, mean, representative)
         columns = summarise(valued, request, self.model.effective_horizon)
         if request.children:
             weight = (solved.moves * solved.reward.isfinite()[:, None])[:, :, None]

@@ -1,9 +1,9 @@
 """MDPs drawn from a flat Dirichlet prior with counts, as tensor operations.
 
 A row is a Dirichlet over its listed states and its flat part. The flat part is broken like a stick
-(Sethuraman 1994): each piece goes to a state chosen by lot, and takes a Beta(1, U) share of what is
-left, where U is the part's whole concentration. The last piece takes all the *remainder*. The row
-is then within that remainder of a true draw, which widens every bracket as rounding does.
+(Sethuraman 1994): each piece goes to a state chosen at random, and takes a Beta(1, U) share of what
+is left, where U is the part's whole concentration. The last piece takes all the *remainder*. The
+row is then within that remainder of a true draw, which widens every bracket as rounding does.
 """
 
 from dataclasses import dataclass, replace
@@ -36,7 +36,7 @@ class Solvable(Protocol):
     def discount(self) -> float: ...
 
     @property
-    def doubt(self) -> Tensor:
+    def backup_error(self) -> Tensor:
         """[n] bounds one backup's error, relative to 2 + the range of the values."""
 
     def action_values(self, values: Tensor) -> Tensor: ...
@@ -56,7 +56,7 @@ class FlatMDPs:
     piece: Tensor  # [R, J, n]
     reward: Tensor
     discount: float
-    doubt: Tensor
+    backup_error: Tensor
 
     def action_values(self, values: Tensor) -> Tensor:
         ahead = values.reshape(-1)[self.atom].mul_(self.piece).sum(1)
@@ -114,10 +114,10 @@ def draw(model: FlatModel, node: Hyperstates, key: Tensor) -> FlatMDPs:
     reward = (
         reward.view(*model.allowed.shape, n) + put(np.where(model.allowed, 0, -np.inf))[..., None]
     )
-    doubt = left[:, -1].amax(0) + rounding(model.states + model.pieces, EPSILON)
+    backup_error = left[:, -1].amax(0) + rounding(model.states + model.pieces, EPSILON)
     moves = put(row)[:, None], put(rows.successor), chance
     places = atom.mul_(n).add_(torch.arange(n, device=key.device))
-    return FlatMDPs(*moves, places, piece, reward, model.discount, doubt)
+    return FlatMDPs(*moves, places, piece, reward, model.discount, backup_error)
 
 
 def _dirichlets(concentration: Tensor, urn: Tensor, key: Tensor) -> Tensor:
@@ -140,12 +140,14 @@ def bracket(
     if steps is not None:
         for _ in range(steps):
             values = mdps.action_values(values).amax(1)
-        noise = mdps.doubt * (2 + effective_horizon) * effective_horizon / max(discount, EPSILON)
+        noise = (
+            mdps.backup_error * (2 + effective_horizon) * effective_horizon / max(discount, EPSILON)
+        )
         return values - noise, values + noise
     for sweep in reversed(range(min(sweeps_needed(discount, tolerance), MAX_SWEEPS))):
         fresh, policy = mdps.action_values(values).max(1)
         low, high = (fresh - values).aminmax(dim=0)
-        noise = mdps.doubt * (2 + 2 * values.abs().amax(0))
+        noise = mdps.backup_error * (2 + 2 * values.abs().amax(0))
         if not sweep or (high - low <= noise.clamp(min=tolerance * (1 - discount))).all():
             break
         chain = mdps.following(policy)
@@ -183,6 +185,8 @@ def sums_of(
         mdps.action_values(values).unflatten(2, shape)[state, :, node].transpose(0, 1)
         for values in (above, below)
     )
-    twin = None if nodes.twin is None else put(nodes.twin)
-    valued = Valued(best, fixed, (above - least)[0].view(shape), control, put(mean_values.T), twin)
+    representative = None if nodes.representative is None else put(nodes.representative)
+    valued = Valued(
+        best, fixed, (above - least)[0].view(shape), control, put(mean_values.T), representative
+    )
     return torch.cat(summarise(valued, request, model.effective_horizon)).T

@@ -19,7 +19,7 @@ class Valued:
     error: Tensor  # [N, n] bounds the error in a difference of two of `best`
     control: Tensor | None  # [N, n] the control's distance from its centre
     mean: Tensor  # [A, N] the action values of the mean MDP
-    twin: Tensor | None  # [N, A]
+    representative: Tensor | None  # [N, A]
 
 
 def control_of(action_values: Tensor, control: Control) -> Tensor:
@@ -44,12 +44,12 @@ def summarise(valued: Valued, request: Request, effective_horizon: float) -> lis
         .clamp(min=0)
         .where(best > -torch.inf, 0)
     )
-    if valued.twin is not None:
+    if valued.representative is not None:
         actions = torch.arange(len(best), device=wide)
-        is_twin = actions[:, None, None] == valued.twin.to(wide).T  # [first, A, N]
+        is_symmetric = actions[:, None, None] == valued.representative.to(wide).T  # [first, A, N]
         regret = (
-            torch.einsum("fan,ans->fns", is_twin.double(), regret)
-            / is_twin.sum(1).clamp(min=1)[..., None]
+            torch.einsum("fan,ans->fns", is_symmetric.double(), regret)
+            / is_symmetric.sum(1).clamp(min=1)[..., None]
         )
     if valued.control is not None:
         upper = upper - valued.control

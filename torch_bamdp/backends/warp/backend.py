@@ -41,14 +41,14 @@ class WarpBackend(TensorBackend):
         on_cpu = DeviceProfile(launching.CPU_SLOWNESS, round_work=0)
         self.profile = profile_of(device) if device.type == "cuda" else on_cpu
         self.xp, self._dtype = arrays_on(device), torch.float32 if self.single else torch.float64
-        self._parts, self._placed = Parts(device, self.profile), dict[Any, Any]()
+        self._parts, self._on_device = Parts(device, self.profile), dict[Any, Any]()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return WarpBackend, (self.model, self.device)
 
     def evaluator(self, request: Request) -> Evaluator:
         assert isinstance(self.model, SlotModel)
-        return Evaluator(self.model, request, self._dtype, self._parts, self._placed)
+        return Evaluator(self.model, request, self._dtype, self._parts, self._on_device)
 
     @cached_property
     def _lists(self) -> ListKernels:

@@ -151,7 +151,7 @@ def kernel_for(size: Size, dtype: torch.dtype) -> Any:
                 if team.lane == 0:
                     chosen = nodes.policies[node, 0, state]
                     add_values(mdp, job, at, own, distance, chosen, out)
-                add_regrets(mdp, job, at, own, team, nodes.twin[node], out)
+                add_regrets(mdp, job, at, own, team, nodes.representative[node], out)
                 add_children(mdp, at, own, team, state, out)
             sample, left = sample + wp.int64(1), left - 1
             team = idle_if(team, left == 0)

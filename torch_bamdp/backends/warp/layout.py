@@ -131,7 +131,7 @@ class Nodes:
     state: Longs
     steps: Longs
     key: Longs
-    twin: Places  # [N, A or 0]
+    representative: Places  # [N, A or 0]
     policies: wp.array3d[wp.int32]  # [N, steps left, S]; the current step's is at 0
 
 

@@ -30,7 +30,7 @@ class ListedMDPs:
     chance: Tensor
     reward: Tensor  # [S, A or 1, n]
     discount: float
-    doubt: Tensor
+    backup_error: Tensor
 
     def action_values(self, values: Tensor) -> Tensor:
         out = torch.empty_like(self.reward)

@@ -44,7 +44,7 @@ class Evaluator:
     request: Request
     dtype: torch.dtype
     parts: Parts
-    placed: dict[Any, Any]  # the problem's arrays on the device, which requests share
+    on_device: dict[Any, Any]  # the problem's arrays on the device, which requests share
 
     @property
     def device(self) -> torch.device:
@@ -110,9 +110,9 @@ class Evaluator:
         xp, inputs = self._xp, self._inputs(nodes)
         table = xp.full((len(nodes), self._width), 0)
         bundles, first_bundle = self._bundles(samples)
-        placed, placed_first = xp.put(bundles), xp.put(first_bundle)
+        on_device, placed_first = xp.put(bundles), xp.put(first_bundle)
         if self.request.lower:
-            self._launch(inputs, True, placed, table)
+            self._launch(inputs, True, on_device, table)
             table *= xp.put(samples)[:, None]
 
         def run(groups: slice) -> None:
@@ -120,8 +120,8 @@ class Evaluator:
             first, last = groups.start, groups.stop
             lines = xp.full((last - first + stop - start, self._width), 0)
             by_group, by_bundle = lines[: last - first], lines[last - first :]
-            self._launch(inputs, False, placed[:, start:stop], by_group)
-            self._add(placed[FIRST_GROUP, start : stop + 1], first, by_group, by_bundle)
+            self._launch(inputs, False, on_device[:, start:stop], by_group)
+            self._add(on_device[FIRST_GROUP, start : stop + 1], first, by_group, by_bundle)
             low, high = first_bundle.searchsorted([start, stop - 1], "right").tolist()
             self._add(placed_first[low - 1 : high + 1], start, by_bundle, table[low - 1 : high])
 
@@ -177,12 +177,12 @@ class Evaluator:
     @cached_property
     def _problem(self) -> tuple[Any, ...]:
         fit, size, packed = self.fit, self.fit.size, once(self.model, ellpack_of)
-        if size not in self.placed:
+        if size not in self.on_device:
             places, following = tile_tables(fit, packed)
             tiles = {"tile_place": places, "tile_successor": following, "tiles": fit.tiles}
             reals = (self._xp.put(x).to(self.dtype) for x in (packed.payoff, packed.known))
-            self.placed[size] = struct_of(layout.Matrix, packed, self.device, **tiles), *reals
-        return *self.placed[size], struct_of(layout.Work, None, self.device, **fit.starts)
+            self.on_device[size] = struct_of(layout.Matrix, packed, self.device, **tiles), *reals
+        return *self.on_device[size], struct_of(layout.Work, None, self.device, **fit.starts)
 
     @cached_property
     def _job(self) -> tuple[Any, Any]:
@@ -215,7 +215,11 @@ class Evaluator:
         else:
             policy = np.zeros(model.states) if paired is None else paired
             policies = xp.put(policy.astype(np.int32)).expand(shape)
-        twin = xp.empty((len(nodes), 0), int) if nodes.twin is None else nodes.twin
-        placed = struct_of(layout.Nodes, nodes, self.device, twin=twin, policies=policies)
+        representative = (
+            xp.empty((len(nodes), 0), int) if nodes.representative is None else nodes.representative
+        )
+        on_device = struct_of(
+            layout.Nodes, nodes, self.device, representative=representative, policies=policies
+        )
         entry = xp.constant(once(model, ellpack_of).entry)
-        return [*self._job, placed, tensor_of(nodes.belief[:, entry]).to(self.dtype)]
+        return [*self._job, on_device, tensor_of(nodes.belief[:, entry]).to(self.dtype)]

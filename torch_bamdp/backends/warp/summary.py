@@ -90,22 +90,22 @@ def regret_of(mdp: Matrix, job: Job, at: Work, own: Own, top: wp.float64, action
 
 
 @wp.func
-def leader_of(twin: Longs, action: int) -> int:
-    """`twin` is empty if no action has one."""
-    if twin.shape[0] == 0:
+def leader_of(representative: Longs, action: int) -> int:
+    """`representative` is empty if no action has one."""
+    if representative.shape[0] == 0:
         return action
-    return int(twin[action])
+    return int(representative[action])
 
 
 @wp.func
 def add_regrets(
-    mdp: Matrix, job: Job, at: Work, own: Own, team: Team, twin: Longs, sums: Doubles
+    mdp: Matrix, job: Job, at: Work, own: Own, team: Team, representative: Longs, sums: Doubles
 ) -> None:
     """The first of some symmetric actions gets the mean over them."""
     for leader in range(team.lane, mdp.actions, team.lanes):
         top, total, count = best_value(mdp, at, own), wp.float64(0), wp.float64(0)
-        for action in range(leader, wp.max(twin.shape[0], leader + 1)):
-            weight = wp.float64(leader_of(twin, action) == leader)
+        for action in range(leader, wp.max(representative.shape[0], leader + 1)):
+            weight = wp.float64(leader_of(representative, action) == leader)
             total += weight * regret_of(mdp, job, at, own, top, action)
             count += weight
         mean = total / wp.max(count, ONE)
