@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from unittest.mock import patch
 
-sys.path[:0] = [str(Path(__file__).parent), str(Path(__file__).parents[1] / "tests")]
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
 from common import parser_for, print_table, with_margin
@@ -24,7 +24,7 @@ MOST_ERRORS = 4  # by which the agent may trail greedy on one of several hundred
 
 
 def row_of(seed, runs):
-    """The range is from the best play if every outcome is the worst, to that if each is the best."""
+    """The range is from the best play if every outcome is the worst, to that if each is best."""
     (kind, problem), looks = dilemma(seed), []
     exact = tb.plan(problem, expansions=10**7, progress=looks.append)
     assert exact.stopped_by == "solved"
