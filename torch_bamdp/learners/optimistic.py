@@ -56,7 +56,9 @@ class Optimistic(Learner):
         depth = max(cls(model, root, 0)._settling(mdps, most), cls.depth)
         if depth < most:
             depth = max(cls(model, root)._settling(mdps, most), depth)
-        return [cls(model, root, x, depth=depth, most_sweeps=most) for x in OPTIMISMS]
+        usual = cls(model, root, depth=depth, most_sweeps=most)
+        greedy = replace(usual, optimism=0, growth=1)  # it solves after every lesson
+        return [*(replace(usual, optimism=optimism) for optimism in OPTIMISMS), greedy]
 
     def cheaper(self) -> Learner:
         return replace(self, optimism=0, growth=math.inf)
@@ -145,8 +147,8 @@ class Optimistic(Learner):
 
     def _solves(self, steps: int) -> float:
         """About how many a run makes after its first. Most are due if all urns are drawn alike."""
-        if self.growth == math.inf:
-            return 0
+        if self.growth in (1, math.inf):
+            return steps if self.growth == 1 else 0
         model = self.model
         growths = np.log1p(steps / model.urn_count / model.urn_evidence) / math.log(self.growth)
         by_age = math.log1p(steps / self.shortest_life) / self.life_share if model.horizon else 0
