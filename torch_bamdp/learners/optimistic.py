@@ -24,7 +24,7 @@ from ..model.model import Model
 from ..model.urns import Hyperstates
 from .base import Advice, Cost, Learner, Memory
 
-OPTIMISMS = 1, 0, 1.5, 0.5, 0.25
+OPTIMISMS = 1, 0, 0.5, 0.25
 _SETTLED = 0.1  # of the most by which one step has moved two states' values apart
 
 
