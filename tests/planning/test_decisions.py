@@ -6,6 +6,7 @@ from dilemmas import dilemma
 from scipy import stats
 
 import torch_bamdp as tb
+from torch_bamdp.backends.numba.backend import NumbaBackend
 from torch_bamdp.bounds.evidence import Basis, Estimate, Evidence, Interval
 from torch_bamdp.model.streams import root_key
 from torch_bamdp.model.tabulate import model_of
@@ -75,3 +76,30 @@ def test_upper_bounds_decide_only_what_the_lower_bounds_leave_open(lead, radius,
     ):
         evidence = evidence.plus(source, found)
     assert evidence.choice == chosen
+
+
+@pytest.mark.parametrize("budget", [{}, {"expansions": 3}])
+def test_runs_that_end_long_before_the_horizon_do_not_drown_in_noise(budget):
+    """Quitting pays 5. Ten successes at a cost of 1 a try pay 150."""
+    problem = tb.from_dynamics(
+        lambda done, action, won: (
+            (10, 5) if action == "quit" else (done + won, 150 * (done + won == 10) - 1)
+        ),
+        0,
+        lambda done: ["quit", "work"] if done < 10 else [],
+        {"progress": {1: 4, 0: 4}},
+        lambda _, action: "progress" if action == "work" else None,
+        horizon=3000,
+    )
+    plans = [tb.plan(problem, seed=seed, **budget) for seed in range(2)]
+    assert all(plan.action_name == "work" and plan.lower > 60 for plan in plans)
+
+
+def test_many_actions_share_the_budget_and_do_not_multiply_it(monkeypatch):
+    runs, run, rng = [], NumbaBackend.run, np.random.default_rng(1)
+    monkeypatch.setattr(
+        NumbaBackend, "run", lambda *x: runs.append(len(x[2]) * x[3].samples) or run(*x)
+    )
+    problem = tb.Problem(tb.Dirichlet(rng.random((4, 1000, 4)) + 0.1), rng.random((4, 1000)), 0.9)
+    plan = tb.plan(problem, seed=0)
+    assert sum(runs) < 2000 and plan.upper - plan.lower < 0.02

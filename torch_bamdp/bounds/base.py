@@ -1,5 +1,6 @@
 """The interface of every method that the planner's loop runs."""
 
+import math
 from abc import ABC, abstractmethod
 from enum import Enum, auto
 from typing import ClassVar
@@ -68,9 +69,9 @@ class Bound(ABC):
         return backup_error(self.model)
 
     @property
-    def has_untried(self) -> bool:
-        """Whether a larger look would let it try something new."""
-        return False
+    def untried_work(self) -> float:
+        """With so much it would try something new, which its last estimate says nothing about."""
+        return math.inf
 
     @property
     def is_solved(self) -> bool:

@@ -77,6 +77,7 @@ class Evidence:
     key: Array  # [1] that breaks them
     sure: Interval
     proved: Interval  # those that are sure or sampled
+    mean: Array  # [A] the values in the mean MDP
     # [A] ranks the actions where the lower bounds cannot: the latest estimates from above that tell
     # them apart, or until there are any, the values in the mean MDP.
     guide: Array
@@ -90,7 +91,8 @@ class Evidence:
     ) -> Self:
         sure, offered = Interval(*cases).widened(backup_error(model)), model.allowed[node.state[0]]
         resolution, key = RESOLUTION * model.effective_horizon, named(node.key, Stream.TIES)
-        return cls(offered, resolution, key, sure, sure, np.where(offered, mean, 0))
+        mean = np.where(offered, mean, 0)
+        return cls(offered, resolution, key, sure, sure, mean, guide=mean)
 
     def plus(self, source: Any, new: Interval) -> Self:
         """With what some bound has said. Its estimates replace its earlier ones."""
@@ -132,19 +134,20 @@ class Evidence:
     def estimate(self) -> Array:
         """[A] the best guess at each value.
 
-        The favourite is worth what the best policy earns after it. The others differ from it as
-        the guide says, unless that policy shows them to differ otherwise by more than its margin.
-        A guide from above is as much evidence as the policy is, so then the two count alike.
+        The favourite is worth what the best policy earns after it, or as near to its value in the
+        mean MDP as half its radius allows. The others differ from it as the guide says, unless that policy
+        shows them to differ otherwise by more than its margin. A guide from above is as much
+        evidence as the policy is, so then the two count alike.
         """
-        estimate, favourite, interval = self.guide, self.favourite, self.interval
+        estimate, favourite, interval = self.mean, self.favourite, self.interval
         if policy := self._best_policy:
-            guided, lead = (
-                self.guide - self.guide[favourite],
-                policy.value - policy.value[favourite],
-            )
+            value, radius = (x[favourite] for x in np.broadcast_arrays(policy.value, policy.radius))
+            level = np.clip(self.mean[favourite], value - radius / 2, value + radius / 2)
+            guided, lead = self.guide - self.guide[favourite], policy.value - value
             lead = guided.clip(lead - policy.margin, lead + policy.margin)
-            lead = (lead + guided) / 2 if self.is_guide_above else lead
-            estimate = policy.value[favourite] + lead
+            estimate = level + ((lead + guided) / 2 if self.is_guide_above else lead)
+        elif self.is_guide_above:
+            estimate = self.mean[favourite] + self.guide - self.guide[favourite]
         return np.minimum(np.maximum(estimate, interval.lower), interval.upper)
 
     @property

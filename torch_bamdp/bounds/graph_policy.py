@@ -20,12 +20,12 @@ from ..search.backup import sure_gain
 from ..search.graph import Graph
 from ..search.sampled import BOTH_COST, draw_error
 from .base import Side
-from .evidence import Basis, Estimate, Interval
-from .inequalities import Draw, Source, lower_mean, sums_of
+from .evidence import Estimate, Interval
+from .inequalities import WANTED_SAMPLES, Draw, Source, lower_mean, sums_of
 from .informed import PaperBound
 
 _UNITS, _LEAST_UNIT = 2.0**52, 1e-300  # in the reach of all leaves; and where floats lose digits
-_LEAST_LEAVES = 32  # for each action
+_LEAST_LEAVES = 32
 _NUMBER_COST = 5  # as in `backends.costs`, of each number that a leaf's belief takes on the host
 
 
@@ -37,10 +37,11 @@ class GraphPolicy(PaperBound):
         return solving + (NODE_COST + _NUMBER_COST * model.numbers) / self.backend.profile.speed
 
     def next_work(self) -> float:
-        return _LEAST_LEAVES * len(self.root.actions) * self._work_each()
+        return _LEAST_LEAVES * self._work_each()
 
     def refine(self, budget: Budget, risk: float, key: Array) -> Interval:
-        model, root, backup, actions = self.model, self.root, self.root.backup, self.root.actions
+        model, root, backup = self.model, self.root, self.root.backup
+        actions = root.shortlist(budget.left / (WANTED_SAMPLES * self._work_each()))
         assert backup
         graph, xp = backup.graph, backup.graph.xp
         choice, each, inside = backup.lower.argmax(1), xp.arange(graph.rows), sure_gain(graph)
@@ -58,9 +59,8 @@ class GraphPolicy(PaperBound):
                 mean = lower_mean(source, model.effective_horizon, risk / len(actions))
                 leaf = mean.value, mean.radius + draw_error(model), mean.error
                 found[:, k] += unit * int(running[-1]) * np.array(leaf)
-        value, radius, error = map(root.spread, found)
-        below = Estimate(value, radius, error, radius + radius[root.evidence.favourite])
-        return Interval(value - radius, basis=Basis.SAMPLED, below=below)
+        value, radius, error = found
+        return root.from_below(actions, Estimate(value, radius, error, radius + radius[0]))
 
     def _leaf_values(self, graph: Graph, running: Array, choice: Array, key: Array) -> Draw:
         model = self.model

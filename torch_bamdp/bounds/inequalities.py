@@ -24,6 +24,7 @@ from ..model.budget import Budget
 from ..model.checks import Array
 
 LEAST_SAMPLES = 16  # of a mean, however little work it is given
+WANTED_SAMPLES = 32  # for each action; a lower bound leaves out those that it cannot give so many
 _CHUNK_WORK = 4e7  # between two readings of the clock
 _CALLS_SHARE = 0.25  # of the work, at most, for the fixed cost of the chunks
 _PILOT_SHARE = 1 / 16  # of the samples

@@ -14,7 +14,7 @@ from ..model.budget import Budget
 from ..model.checks import Array
 from .base import Bound, Side
 from .evidence import Basis, Estimate, Interval
-from .inequalities import Mean, Source, lower_mean, sums_of
+from .inequalities import WANTED_SAMPLES, Mean, Source, lower_mean, sums_of
 
 TUNING_SHARE = 0.2  # of the work
 _ALL_ACTIONS = 1 / 4  # of the work and the risk; the rest is for the action that is then chosen
@@ -45,13 +45,12 @@ class MeanBound(Bound):
             budget.parts(TUNING_SHARE, 1 - TUNING_SHARE),
         )
         sampler = self.sampler(next(phases), streams.named(key, streams.Stream.TUNING), work)
-        rest, actions = next(phases), self.root.actions
-        keys = streams.derive(key, np.arange(2))[:, None]
+        rest, keys = next(phases), streams.derive(key, np.arange(2))[:, None]
+        actions = self.root.shortlist(_ALL_ACTIONS * rest.left / (WANTED_SAMPLES * sampler.cost))
         if self.side is Side.UPPER or len(actions) == 1:
-            return self._interval(sampler, *self._mean(sampler, actions[:1], keys[0], rest, risk))
-        parts = rest.parts(_ALL_ACTIONS, 1 - _ALL_ACTIONS)
-        each = _ALL_ACTIONS * risk / len(actions)
-        every = self._interval(sampler, *self._mean(sampler, actions, keys[0], next(parts), each))
+            return self._interval(sampler, actions[:1], keys[0], rest, risk)
+        parts, each = rest.parts(_ALL_ACTIONS, 1 - _ALL_ACTIONS), _ALL_ACTIONS * risk / len(actions)
+        every = self._interval(sampler, actions, keys[0], next(parts), each)
         with suppress(OutOfTime):
             return self._narrowed(sampler, every, keys[1], next(parts), (1 - _ALL_ACTIONS) * risk)
         return every
@@ -63,44 +62,41 @@ class MeanBound(Bound):
         root, below = self.root, every.below
         assert below
         chosen = root.representative[root.evidence.plus(self, every).choice]
-        own = self._interval(sampler, *self._mean(sampler, np.array([chosen]), key, budget, risk))
+        own = self._interval(sampler, np.array([chosen]), key, budget, risk)
         assert own.below
-        if own.below.radius[chosen] >= below.radius[chosen]:
-            return every
-        is_chosen, shift = (
-            root.representative == chosen,
-            own.below.value[chosen] - below.value[chosen],
-        )
-        # The others' bounds keep their radius, which is what ranking them is blurred by.
-        below = replace(below, value=below.value + shift, error=own.below.error)
-        below = replace(below, radius=np.where(is_chosen, own.below.radius, below.radius))
+        is_chosen = root.representative == chosen
+        if own.below.radius[chosen] < below.radius[chosen]:
+            # All move together, so that their paired leads stay. The others keep their radius.
+            shift = own.below.value[chosen] - below.value[chosen]
+            radius = np.where(is_chosen, own.below.radius, below.radius)
+            error = np.where(is_chosen, own.below.error, below.error)
+            below = replace(below, value=below.value + shift, radius=radius, error=error)
         lower = np.where(is_chosen, np.maximum(own.lower, every.lower), every.lower)
         return replace(every, lower=lower, below=below)
 
-    def _interval(self, sampler: Sampler, mean: Mean, margin: Array) -> Interval:
-        root = self.root
-        value, radius, error, margin = map(root.spread, (*mean, margin))
+    def _interval(
+        self, sampler: Sampler, actions: Array, key: Array, budget: Budget, risk: float
+    ) -> Interval:
+        root, (mean, margin) = self.root, self._mean(sampler, actions, key, budget, risk)
         if self.side is Side.UPPER:
-            above = Estimate(value, radius, error)
-            return Interval(upper=value + radius, basis=Basis.SAMPLED, above=above)
+            above = Estimate(*map(root.spread, mean))
+            return Interval(upper=above.value + above.radius, basis=Basis.SAMPLED, above=above)
         # What was left out counts as the worst in a bound. In an estimate it makes up what that
         # lacks to the mean MDP's value, as far as it can.
-        lack = root.action_values[root.state].max() - value[root.offered].max()
-        rest = np.clip(lack, 0, sampler.left_out)
-        below = Estimate(value + rest, radius + rest, error, margin)
-        return Interval(value - radius, basis=Basis.SAMPLED, below=below)
+        rest = np.clip(root.action_values[root.state].max() - mean.value.max(), 0, sampler.left_out)
+        found = Estimate(mean.value + rest, mean.radius + rest, mean.error, margin)
+        return root.from_below(actions, found)
 
     def _mean(
         self, sampler: Sampler, actions: Array, key: Array, budget: Budget, risk: float
     ) -> tuple[Mean, Array]:
-        """The bound for each action, and the margin of its lead on the guide's favourite."""
+        """The bound for each action, and the margin of its lead on the first."""
         root, inward, leads = self.root, -1 if self.side is Side.UPPER else 1, []
-        favourite = (actions == root.representative[root.evidence.favourite]).argmax()
 
         def draw(part: slice) -> tuple[Array, Array]:
             values = sampler.draw(streams.derive(key, part.start), actions, part.stop - part.start)
             count = np.full(len(actions), values.shape[1])
-            leads.append([count, *sums_of(values - values[favourite])])
+            leads.append([count, *sums_of(values - values[0])])
             return sums_of(inward * (values - sampler.limit))
 
         source = Source(root.backend, budget, draw, len(actions) * sampler.cost, sampler.batch)

@@ -6,6 +6,8 @@ compared in trials, and the winner is then judged on fresh runs, whose noise all
 
 import math
 
+import numpy as np
+
 from ..backends.interface import Runs
 from ..learners.base import Learner
 from ..learners.trials import LEAST_RUNS, Trial, affordable, best_of_trials, candidates, try_out
@@ -18,7 +20,7 @@ from .root import Root
 
 TAIL = 1e-4  # a run ends when the discount has fallen to this
 _LEAST_STEPS = 256  # a run is never cut below this to fit a budget
-_WANTED_RUNS = 128  # for each action; runs are cut short to afford so many
+_WANTED_RUNS = 512  # runs are cut short to afford so many
 _TRIAL_RUNS, _PILOT_RUNS = 2**16, 2**10  # at most: to compare learners, and to find one's limit
 _LIMIT = 1.5  # times the deepest dip in the trials
 _ERRORS, _RANGES = 3.5, 10  # a radius is about so many standard errors, and ranges over n
@@ -32,8 +34,9 @@ class PolicyBound(MeanBound):
     def __init__(self, root: Root) -> None:
         super().__init__(root)
         self._steps = min(self.model.steps_until(TAIL), root.steps)
+        self._sure = self.model.sure_reward * float(self.model.annuity(root.steps))
         # The last winner comes first, and those that have been beaten are dropped.
-        self._learners = candidates(self.model, root.node, root.mean_work)
+        self._learners = candidates(self.model, root.node, root.mean_work / 2)
         self._cheap: Learner | None = self._learners[0].cheaper()
         self._has_learned = False  # more than the cheap one has been tried
         self._forgone = 0.0  # by how much the best one led the winner
@@ -41,8 +44,11 @@ class PolicyBound(MeanBound):
             learner.prepare(root.backend, self._steps)
 
     @property
-    def has_untried(self) -> bool:
-        return not self._has_learned
+    def untried_work(self) -> float:
+        if self._has_learned:
+            return math.inf
+        cost = self._learners[0].cost(self.root.backend, self._steps)
+        return (cost.once + cost.batch + LEAST_RUNS * cost.each) / TUNING_SHARE
 
     def next_work(self) -> float:
         learner = self._cheap or self._learners[0]
@@ -53,17 +59,19 @@ class PolicyBound(MeanBound):
         model, backend = self.model, self.root.backend
         trial, steps = self._winner(budget, key, work)
         limit, cost = _LIMIT * max(trial.dip, 0), trial.learner.cost(backend, steps)
-        whole = model.effective_horizon
-        sure = model.sure_reward * float(model.annuity(self.root.steps))
+        whole, sure = model.effective_horizon, self._sure
+
+        weight = self._control_weight(trial, work)
+        floor = weight * limit + (1 - weight) * sure
 
         def draw(key: Array, actions: Array, samples: int) -> Array:
             returns = trial.learner.returns(backend, key, actions, Runs(samples, steps, limit))
-            return sure + returns.gain.clip(-limit)
+            return sure + (weight * returns.gain + (1 - weight) * returns.earned).clip(-floor)
 
         error = (model.slots + _OTHER_ROUNDINGS) * _ROUNDING * whole * (whole + 2)
         left_out = annuity(model.discount, self._steps) - annuity(model.discount, steps)
         return Sampler(
-            draw, cost.each, sure - limit, error, cost.batch, float(left_out) + self._forgone
+            draw, cost.each, sure - floor, error, cost.batch, float(left_out) + self._forgone
         )
 
     def _winner(self, budget: Budget, key: Array, work: float) -> tuple[Trial, int]:
@@ -73,7 +81,7 @@ class PolicyBound(MeanBound):
         learners = affordable(backend, [cheap, *others] if cheap else others, steps, budget.left)
         if not learners:  # a run that is cut short earns less, so it is sound
             learners = [cheap or others[0]]
-            wanted = _WANTED_RUNS * len(self.root.actions) * learners[0].cost(backend, steps).each
+            wanted = _WANTED_RUNS * learners[0].cost(backend, steps).each
             steps = min(max(int(steps * work / wanted), _LEAST_STEPS), steps)
         runs = Runs(_TRIAL_RUNS if len(learners) > 1 else _PILOT_RUNS, steps)
         trials = try_out(backend, learners, runs, key, budget)
@@ -93,8 +101,16 @@ class PolicyBound(MeanBound):
         self._cheap = None if cheap in beaten else cheap
         return best, steps
 
-    def _radius(self, trial: Trial, work: float) -> float:
+    def _control_weight(self, trial: Trial, work: float) -> float:
+        """Less than 1 where the control variate overshoots, as it does if runs often end early."""
+        control = trial.earned - trial.gain
+        fitted = np.cov(trial.earned, control, ddof=0)[0, 1] / (control.var() or 1)
+        return min(1.0, float(np.clip(fitted, 0, 1)), key=lambda x: self._radius(trial, work, x))
+
+    def _radius(self, trial: Trial, work: float, weight: float | None = None) -> float:
         """About that of the bound which a learner would give with so much work."""
+        weight = self._control_weight(trial, work) if weight is None else weight
         n = max(work / trial.learner.cost(self.root.backend, self._steps).each / 2, 1)
-        span = trial.gain.mean() + _LIMIT * trial.dip
-        return _ERRORS * trial.gain.std() / math.sqrt(n) + _RANGES * span / n
+        gain = weight * trial.gain + (1 - weight) * trial.earned
+        floor = weight * _LIMIT * trial.dip + (1 - weight) * self._sure
+        return float(_ERRORS * gain.std() / math.sqrt(n) + _RANGES * (gain.mean() + floor) / n)

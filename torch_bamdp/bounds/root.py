@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..model.options import Options
 from ..model.urns import Hyperstates
 from ..search.backup import Backup
 from ..search.symmetry import symmetric_actions
-from .evidence import Evidence
+from .evidence import Basis, Estimate, Evidence, Interval
 
 _USEFUL_SAMPLES = 100  # with fewer MDPs, an upper bound's radius is most of the range
 _MEAN_SHARE = 0.2  # of the time, for the mean MDP, whose values never settle if it has a cycle
@@ -77,11 +78,28 @@ class Root:
         """Those that need bounds of their own: the allowed representatives."""
         return np.flatnonzero(self.offered & (self.representative == np.arange(self.model.actions)))
 
-    def spread(self, values: Array) -> Array:
-        """[A] from a value for each of `actions`, or one for all."""
-        whole = np.zeros(self.model.actions)
-        whole[self.actions] = values
+    def shortlist(self, count: float) -> Array:
+        """So many of `actions`, but at least one, with the guide's favourite first."""
+        order = np.argsort(-self.evidence.guide[self.actions], kind="stable")
+        return self.actions[order[: int(np.clip(count, 1, len(order)))]]
+
+    def spread(self, values: Any, actions: Array | None = None, rest: Any = 0.0) -> Array:
+        """[A] from a value for each of `actions`, or one for all. Any others get the `rest`."""
+        whole = np.full(self.model.actions, rest, float)
+        whole[self.actions if actions is None else actions] = values
         return whole[self.representative]
+
+    def from_below(self, actions: Array, found: Estimate) -> Interval:
+        """The sampled interval of a `shortlist`. Of the other actions it says nothing."""
+        value, radius = found.value, found.radius
+        below = Estimate(
+            self.spread(value, actions, value.min()),
+            self.spread(radius, actions, radius.max()),
+            self.spread(found.error, actions, found.error.max()),
+            self.spread(found.margin, actions, np.inf),
+        )
+        lower = self.spread(value - radius, actions, -np.inf)
+        return Interval(lower, basis=Basis.SAMPLED, below=below)
 
     @cached_property
     def evidence(self) -> Evidence:

@@ -25,6 +25,7 @@ from ..model.urns import Hyperstates
 from .base import Advice, Cost, Learner, Memory
 
 OPTIMISMS = 1, 0, 0.5, 0.25
+_BONUS_COST = 4  # of a plain sweep with a bonus, over one without
 _SETTLED = 0.1  # of the most by which one step has moved two states' values apart
 
 
@@ -61,7 +62,10 @@ class Optimistic(Learner):
         return [*(replace(usual, optimism=optimism) for optimism in OPTIMISMS), greedy]
 
     def cheaper(self) -> Learner:
-        return replace(self, optimism=0, growth=math.inf)
+        """If work has cut the depth short, it sees farther, since its sweeps cost less."""
+        farther = min(_BONUS_COST * self.depth, self.model.steps)
+        depth = max(farther, self.depth) if self.depth >= self.most_sweeps else self.depth
+        return replace(self, optimism=0, growth=math.inf, depth=depth)
 
     def weight(self, left: Any) -> Any:
         """Of the bonus. It fades fast, since what is learned early pays for longest."""
@@ -120,7 +124,8 @@ class Optimistic(Learner):
 
     def cost(self, backend: Backend, steps: int) -> Cost:
         (batch, each), solves = plain_sweep_cost(self.model), self._solves(steps)
-        sweeps, fused = self._sweeps, self._fused_cost(steps)
+        sweeps = min(self.depth, self.model.steps) / (1 if self.optimism else _BONUS_COST)
+        fused = self._fused_cost(steps)
         if runner := backend.runner(fused):
             once = 0 if "_first_values" in vars(self) else sweeps * (batch + each)
             return Cost(once, batch + each, fused * runner.profile.slowness)

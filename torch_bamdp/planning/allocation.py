@@ -20,7 +20,7 @@ SEARCH_SHARE = 1 / 4
 _TRAILING = 0.1  # the weight of a bound that trails, beside the leader's 1
 _AFFORDABLE = 1 / 4  # of a look; a first try gets only as much as a bound that trails
 _MOSTLY_NOISE = 0.25  # of the loss bound
-_HOPELESS = 4  # times a look's time; an upper bound that needs more would only overrun it
+_OVERRUN = 2  # times a look's time, at the cautious pace that is assumed at first
 # A tiny part of a look is all overhead, so one look may raise a measured cost by no more than this.
 _MOST_SLOWDOWN = 4
 
@@ -56,13 +56,25 @@ class Record:
     def least_share(self, look: Budget) -> float:
         return self.bound.next_work() / self.all_work(look)
 
+    def is_in_reach(self, look: Budget, is_last: bool) -> bool:
+        """At the last look a bound may overrun the count, but not the clock."""
+        work = self.bound.next_work()
+        if is_last:
+            return work < math.inf and work * self.seconds_per_work <= _OVERRUN * look.seconds
+        return self.least_share(look) <= 1 / 2
+
+    def can_try_more(self, share: float, look: Budget) -> bool:
+        return self.bound.untried_work <= share * self.all_work(look)
+
     def radius_with(self, work: float) -> float:
         return self.radius * math.sqrt(self.work / work) if self.work else 0.0
 
 
-def divide(records: list[Record], evidence: Evidence, look: Budget) -> list[tuple[Record, float]]:
+def divide(
+    records: list[Record], evidence: Evidence, look: Budget, is_last: bool
+) -> list[tuple[Record, float]]:
     """The bounds that run, in their order, with their shares."""
-    active = [record for record in records if record.bound.next_work() < math.inf]
+    active = [record for record in records if record.is_in_reach(look, is_last)]
     by_side = {side: [x for x in active if x.bound.side is side] for side in Side}
     both = by_side.pop(Side.EXACT) + by_side.pop(Side.BOTH)
     if not _is_loss_noisy(by_side, evidence):
@@ -81,7 +93,7 @@ def _side_shares(sides: list[list[Record]], look: Budget) -> list[float]:
     leaders = [min(side, key=lambda x: x.value + x.radius) for side in sides]
     # What a bound needs before it can say anything does not narrow its radius.
     least = np.array([min(x.least_share(look), 1 / len(sides)) for x in leaders])
-    if not all(x.work and not x.bound.has_untried for x in leaders):
+    if any(not x.work or x.can_try_more(1 / len(sides), look) for x in leaders):
         return list(least + (1 - least.sum()) / len(sides))
     radii, works = np.array([(x.radius, x.work) for x in leaders]).reshape(-1, 2).T
     return list(least + (1 - least.sum()) * shares_for(radii, works))
@@ -95,19 +107,19 @@ def _divide_side(
     leader = min(side, key=lambda x: x.value + radii[x])
 
     def is_wanted(record: Record) -> bool:
+        if record.can_try_more(share, look):
+            return True
         is_beaten = record.work and any(
             record.value - record.noise > x.value + x.noise for x in side
         )
-        can_win = record.bound.follows_graph or record.bound.has_untried or not is_beaten
-        most = _AFFORDABLE if record.work or record.bound.has_untried else _TRAILING
-        return can_win and radii[record] < width and record.least_share(look) <= most
+        most = _AFFORDABLE if record.work else _TRAILING
+        can_win = (record.bound.follows_graph or not is_beaten) and radii[record] < width
+        return can_win and record.least_share(look) <= most
 
     running = [x for x in side if x is leader or is_wanted(x)]
-    if leader.bound.side is Side.UPPER:
-        seconds = _HOPELESS * look.seconds
-        running = [x for x in running if x.bound.next_work() * x.seconds_per_work <= seconds]
     weights = [
-        1 if x is leader or not leader.work or x.bound.has_untried else _TRAILING for x in running
+        1 if x is leader or not leader.work or x.can_try_more(share, look) else _TRAILING
+        for x in running
     ]
     return [
         (x, max(share * weight / sum(weights), min(x.least_share(look), 1 / 2)))
@@ -129,5 +141,6 @@ def _is_loss_noisy(by_side: dict[Side, list[Record]], evidence: Evidence) -> boo
     radii = sum(min((x.radius for x in side if x.work), default=0) for side in sides)
     # It must beat what the others would show with little of their noise left.
     rival = loss - (1 - _MOSTLY_NOISE) * radii
-    can_win = any(x.value - np.max(known.regret) < rival for x in records)
+    own = [(x.value - np.max(known.regret), x.radius) for x in records]
+    can_win = any(value < rival and value + radius < loss for value, radius in own)
     return bool(0 < _MOSTLY_NOISE * loss < radii) and can_win

@@ -109,7 +109,7 @@ class Planner:
                 records = [Record(bound) for bound in other_bounds(self.root)]
             self._begin(records)
         stage = self.schedule.next(self._expansions)
-        running = divide(self._records, self.root.evidence, stage)
+        running = divide(self._records, self.root.evidence, stage, self.schedule.is_last)
         records, budgets = [x for x, _ in running], stage.parts(*(share for _, share in running))
         risks = self._risks([record.bound for record in records])
         for number, (record, budget, risk) in enumerate(zip(records, budgets, risks, strict=True)):

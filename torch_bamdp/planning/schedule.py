@@ -62,7 +62,9 @@ class Schedule:
         """For a search with room for so many expansions, and looks that draw `samples` or not."""
         options, whole = self.options, self.whole
         whole.expansions = options.expansions and int(min(options.expansions, room))
-        whole.work = self._counted(expansion_work / (SEARCH_SHARE if samples else 1))
+        # The last stage alone has room for the whole search and for the samples that go with it.
+        share = SEARCH_SHARE * (1 - 1 / _RATIO) if samples else 1
+        whole.work = self._counted(expansion_work / share)
         self._ready, first = whole.elapsed, _FIRST_WORK if samples else _FIRST_ROWS * expansion_work
         if options.has_goal:
             first = expansion_work * (_FIRST_ROWS / SEARCH_SHARE if samples else 1)
