@@ -149,12 +149,12 @@ def test_the_other_examples_decide_and_draw(tmp_path):
 
 WITHOUT_EXTRAS = """
 import sys
-sys.modules.update(dict.fromkeys(["numba", "warp", "gymnasium", "distributed"]))
+sys.modules.update(dict.fromkeys(["warp", "gymnasium", "distributed"]))
 sys.path.insert(0, sys.argv[1])
 import torch_bamdp as tb
 from torch_bamdp.cli.main import main
 assert tb.__file__.startswith(sys.argv[1])
-assert main(["plan", "chain", "--expansions", "5"]) == 0
+assert main(["plan", "chain", "--expansions", "5", "--backend", "torch"]) == 0
 assert main(["plan", "chain", "--backend", "warp"]) == 2
 assert main(["sweep", sys.argv[2], "--output", ".", "--scheduler", "127.0.0.1:1"]) == 2
 tb.from_gymnasium("FrozenLake-v1")
@@ -180,6 +180,8 @@ def test_the_wheel_is_typed_works_without_extras_and_names_them(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert "torch_bamdp/py.typed" in archive.namelist()
+        (metadata,) = (x for x in archive.namelist() if x.endswith("METADATA"))
+        assert re.search(r"^Requires-Dist: numba[^;]*$", archive.read(metadata).decode(), re.M)
     command = [sys.executable, "-c", WITHOUT_EXTRAS, wheel, ROOT / "examples" / "sweep.toml"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "Bayes-optimal value" in done.stdout

@@ -52,7 +52,7 @@ def test_with_no_cache_that_can_be_written_it_plans_and_names_the_remedy(tmp_pat
         ("evaluation", "model/sampling.py", True),
         ("evaluation", "model/streams.py", True),
         ("flat", "model/tabulate.py", True),
-        ("rollouts", "backends/interface.py", True),
+        ("learner", "backends/interface.py", True),
         ("evaluation", "cli/main.py", False),
     ],
 )

@@ -14,6 +14,7 @@ from torch_bamdp.backends.interface import Control, Request
 from torch_bamdp.backends.torch.backend import TensorBackend
 from torch_bamdp.backends.warp import sizes
 from torch_bamdp.backends.warp.backend import WarpBackend
+from torch_bamdp.bounds.evidence import Basis, Evidence
 
 CPU = torch.device("cpu")
 # States, actions, and moves in a row. Each line steps over an edge from the one before it.
@@ -112,11 +113,13 @@ def test_every_sum_with_a_horizon_is_the_tensor_backends(warp, shape):
 
 
 @each_edge
-def test_a_plan_holds_the_exact_values(warp, shape):
+def test_a_plan_holds_the_exact_values(warp, shape, monkeypatch):
     problem = shaped(*shape, discount=0.9, horizon=2 + (shape[1] * shape[2] < 20))
     options = {"expansions": 1, "samples": 64, "bounds": "paper", "confidence": 0.9999, "seed": 0}
-    plan = tb.plan(problem, **options, **warp)
-    assert holds(plan, enumerate_values(problem)) and not plan.certain
+    sampled, plus = [], Evidence.plus
+    monkeypatch.setattr(Evidence, "plus", lambda *x: sampled.append(x[2].basis) or plus(*x))
+    assert holds(tb.plan(problem, **options, **warp), enumerate_values(problem))
+    assert sampled.count(Basis.SAMPLED) >= 2
 
 
 KINDS = {

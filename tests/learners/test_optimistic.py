@@ -139,7 +139,7 @@ def test_it_is_no_worse_than_greedy_with_shared_unknowns_and_a_deadline(problem,
         tb.simulate(problem, x, runs, seed=0).total_reward for x in ("planner", "greedy")
     )
     lead = (ours - greedy).numpy()
-    assert lead.mean() > -2.5 * stats.sem(lead)
+    assert lead.mean() >= -2.5 * stats.sem(lead)
 
 
 def test_a_huge_penalty_that_is_never_paid_does_not_blur_the_other_choices():

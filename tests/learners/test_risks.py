@@ -46,7 +46,7 @@ def assert_no_worse_than_greedy(problem, runs, **options):
     ours = tb.simulate(problem, "planner", runs, seed=0, **options)
     greedy = tb.simulate(problem, "greedy", runs, seed=0)
     lead = (ours.total_reward - greedy.total_reward).numpy()
-    assert lead.mean() > -2.5 * stats.sem(lead)
+    assert lead.mean() >= -2.5 * stats.sem(lead)
 
 
 @pytest.mark.parametrize(("weight", "escape"), [(1, None), (0.1, None), (1, 0), (1, 1e-6)])

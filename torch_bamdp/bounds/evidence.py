@@ -135,8 +135,8 @@ class Evidence:
         """[A] the best guess at each value.
 
         The favourite is worth what the best policy earns after it, or as near to its value in the
-        mean MDP as half its radius allows. The others differ from it as the guide says, unless that policy
-        shows them to differ otherwise by more than its margin. A guide from above is as much
+        mean MDP as half its radius allows. The others differ from it as the guide says, unless that
+        policy shows them to differ otherwise by more than its margin. A guide from above is as much
         evidence as the policy is, so then the two count alike.
         """
         estimate, favourite, interval = self.mean, self.favourite, self.interval

@@ -93,10 +93,17 @@ def _side_shares(sides: list[list[Record]], look: Budget) -> list[float]:
     leaders = [min(side, key=lambda x: x.value + x.radius) for side in sides]
     # What a bound needs before it can say anything does not narrow its radius.
     least = np.array([min(x.least_share(look), 1 / len(sides)) for x in leaders])
-    if any(not x.work or x.can_try_more(1 / len(sides), look) for x in leaders):
+    if not all(x.work for x in leaders) or _is_worth_trying(leaders, look):
         return list(least + (1 - least.sum()) / len(sides))
     radii, works = np.array([(x.radius, x.work) for x in leaders]).reshape(-1, 2).T
     return list(least + (1 - least.sum()) * shares_for(radii, works))
+
+
+def _is_worth_trying(leaders: list[Record], look: Budget) -> bool:
+    """Something new can only close the gap between the estimates, so noise beyond that is first."""
+    ends = [x for x in leaders if x.bound.side is not Side.LOSS]
+    is_biased = len(ends) < 2 or sum(x.value - x.noise for x in ends) > max(x.radius for x in ends)
+    return is_biased and any(x.can_try_more(1 / len(leaders), look) for x in leaders)
 
 
 def _divide_side(
