@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backends.interface import Runs
 from ..learners.base import Learner
-from ..learners.trials import LEAST_RUNS, Trial, affordable, best_of_trials, candidates, try_out
+from ..learners.trials import LEAST_RUNS, Trial, affordable, candidates, try_out
 from ..model.budget import Budget
 from ..model.checks import Array
 from ..model.model import annuity
@@ -22,7 +22,7 @@ TAIL = 1e-4  # a run ends when the discount has fallen to this
 _LEAST_STEPS = 256  # a run is never cut below this to fit a budget
 _WANTED_RUNS = 512  # runs are cut short to afford so many
 _TRIAL_RUNS, _PILOT_RUNS = 2**16, 2**10  # at most: to compare learners, and to find one's limit
-_LIMIT = 1.5  # times the deepest dip in the trials
+_LIMIT = 1.25  # times the deepest dip in the trials
 _ERRORS, _RANGES = 3.5, 10  # a radius is about so many standard errors, and ranges over n
 # One step's mean worth can be off by this much of the values' range, for each slot and a few more.
 _ROUNDING, _OTHER_ROUNDINGS = 2.0**-36, 8
@@ -87,19 +87,17 @@ class PolicyBound(MeanBound):
         trials = try_out(backend, learners, runs, key, budget)
         if not (learning := [trial for trial in trials if trial.learner is not cheap]):
             return trials[0], steps
-        best, self._has_learned, self._forgone = best_of_trials(learning), True, 0.0
-        beaten = {trial.learner for trial in trials if best.lead(trial, _ERRORS) > 0}
+
+        def promise(trial: Trial) -> float:
+            """A cheaper learner can make up for what it earns less with its narrower radius."""
+            return trial.lead(learning[0], errors=1) - self._radius(trial, work)
+
+        best, winner = max(learning, key=promise), max(trials, key=promise)
+        beaten = {trial.learner for trial in trials if winner.lead(trial, _ERRORS) > 0}
         self._learners = [best.learner, *(x for x in others if x not in {best.learner, *beaten})]
-        if trials[0].learner is not cheap:
-            return best, steps
-        # The cheap one must make up for what it earns less with its narrower radius.
-        if trials[0].lead(best, errors=1) + self._radius(best, work) > self._radius(
-            trials[0], work
-        ):
-            self._forgone = max(best.lead(trials[0], errors=0), 0)
-            return trials[0], steps
         self._cheap = None if cheap in beaten else cheap
-        return best, steps
+        self._has_learned, self._forgone = True, max(best.lead(winner, errors=0), 0)
+        return winner, steps
 
     def _control_weight(self, trial: Trial, work: float) -> float:
         """Less than 1 where the control variate overshoots, as it does if runs often end early."""

@@ -46,7 +46,7 @@ def plan(
     state: where to plan from; by default the problem's start.
     expansions, seconds, tolerance, max_loss: the search ends at the first that is met. With none,
         it does about a second's work, and less if that settles the answer. A goal with no budget is
-        given up after 12 times that.
+        given up after 10 times that.
     strategy: "gap", "uct", or the paper's "serial", "random", "lower-bound", "thompson" and
         "upper-bound".
     batch_size: leaves a round. 1, with merge=False, is the paper's algorithm.

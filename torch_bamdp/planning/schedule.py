@@ -13,9 +13,9 @@ from ..model.model import Model
 from ..model.options import Options
 from .allocation import SEARCH_SHARE
 
-DEFAULT_WORK = 1e9  # about a second
+DEFAULT_WORK = 1.2e9  # about a second
 EXACT_WORK = 2e9  # with no budget, an exact answer is worth a few seconds
-GOAL_WORK = 12 * DEFAULT_WORK  # a goal with no budget is given up after this much
+GOAL_WORK = 10 * DEFAULT_WORK  # a goal with no budget is given up after this much
 
 _RATIO, _GOAL_RATIO = 3, 2  # of the ends of two stages in a row
 _FIRST_ROWS, _FIRST_WORK, _FIRST_SECONDS = 16, 4e7, 0.05  # no stage is smaller
