@@ -90,7 +90,7 @@ def test_runs_average_to_the_exact_value_and_never_pass_their_limit(engine, grow
     "problem",
     [flat_problem("known"), random_problem(2, 3, rough=True), shared_case(3, horizon=1)[0]],
 )
-def test_the_control_keeps_the_mean_and_paired_regrets_are_the_gap(engine, problem):
+def test_the_control_keeps_the_mean_and_lowers_the_variance(engine, problem):
     model = model_of(replace(problem, discount=0.7, horizon=None))
     backend, root, n = (
         choose_backend(model, *engine.values()),
@@ -99,8 +99,6 @@ def test_the_control_keeps_the_mean_and_paired_regrets_are_the_gap(engine, probl
     )
     plain = backend.evaluate(root.node, Request(n, 1e-5))
     steady = backend.evaluate(root.node, Request(n, 1e-5, False, control=root.control[0]))
-    paired = backend.evaluate(root.node, Request(n, 1e-5, False, paired=root.policy))
     variances = [x.upper_squared[0] / n - (x.upper[0] / n) ** 2 for x in (plain, steady)]
     assert steady.upper / n == pytest.approx(plain.upper / n, abs=4.5 * (variances[0] / n) ** 0.5)
     assert variances[1] < variances[0]
-    assert paired.regret[0, root.policy[0]] == pytest.approx(plain.upper - plain.lower, rel=0.01)

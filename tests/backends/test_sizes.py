@@ -78,7 +78,7 @@ def requests(model):
     control = Control(rng.random(model.states), weight, 0.3)
     return [
         Request(1, 1e-5, children=True),
-        Request(1, 1e-5, False, paired=model.allowed.argmax(1), least=0.4, most=3),
+        Request(1, 1e-5, False, most=3),
         Request(1, 1e-5, False, control=control),
     ]
 

@@ -53,10 +53,8 @@ class Request:
     tolerance: float  # of the solver, for rewards in [0, 1]
     lower: bool = True  # also evaluate the mean MDP's policy
     children: bool = False  # also weigh the samples for each child; only `SlotModel` can
-    paired: Array | None = None  # [S] a policy π; regrets are then its own. Not with `lower`
     control: Control | None = None
     most: float = math.inf  # no MDP is worth more, so `upper` is cut there
-    least: float = 0.0  # nor is π worth less, so its values are cut there if they are paired
 
 
 class Sums:
@@ -65,7 +63,7 @@ class Sums:
     upper    at least V*_μ(s), and at most `most`; less the control's distance from its centre
     lower    at most V^π_μ(s), for the mean MDP's policy π, and at least 0
     regret   [N, A] at most V*_μ(s) − Q*_μ(s, a), and at least 0; for a representative, the
-             mean over its class. If `paired`, at least V*_μ(s) − Q^π_μ(s, a), and at most `upper`
+             mean over its class
     mean     [N, A] action values of the mean MDP, up to a constant in each row
     weight   [N, branches] the probability that μ gives each branch
     child_*  [N, branches] that weight times the upper or lower value of the state it leads to

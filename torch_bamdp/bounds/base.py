@@ -20,7 +20,6 @@ class Side(Enum):
     EXACT = auto()  # all there is to say, if it can be afforded; it then replaces the others
     BOTH = auto()
     UPPER = auto()
-    LOSS = auto()
     LOWER = auto()
 
 

@@ -40,26 +40,19 @@ class Interval:
     lower: Any = -np.inf
     upper: Any = np.inf
     loss: Any = np.inf  # the most that each can lose against another
-    # The mean optimal value of a drawn MDP, less the action's value, is at least its `regret` and
-    # at most its `shortfall`.
-    regret: Any = 0.0
-    shortfall: Any = np.inf
     basis: Basis = Basis.SURE
     below: Estimate | None = None  # of the policy behind `lower`, if that is fit to rank actions
-    above: Estimate | None = None  # of `upper`, or else of `shortfall`
+    above: Estimate | None = None  # of `upper`
 
     def __and__(self, other: "Interval") -> "Interval":
         return Interval(
             np.maximum(self.lower, other.lower),
             np.minimum(self.upper, other.upper),
             np.minimum(self.loss, other.loss),
-            np.maximum(self.regret, other.regret),
-            np.minimum(self.shortfall, other.shortfall),
         )
 
     def widened(self, error: float) -> Self:
-        ends = {"lower": np.maximum(self.lower - error, 0), "upper": self.upper + error}
-        return replace(self, **ends, regret=self.regret - error, shortfall=self.shortfall + error)
+        return replace(self, lower=np.maximum(self.lower - error, 0), upper=self.upper + error)
 
 
 def backup_error(model: Model) -> float:
@@ -103,7 +96,7 @@ class Evidence:
             changes["sure"] = self.sure & new
         if new.below:
             changes["below"] = self.below | {source: new.below}
-        if new.above and np.isfinite(new.upper).any() and np.ptp(new.above.value[self.offered]):
+        if new.above and np.ptp(new.above.value[self.offered]):
             changes |= {"guide": new.above.value, "is_guide_above": True}
         return replace(self, **changes)
 

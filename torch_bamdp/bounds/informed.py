@@ -1,23 +1,19 @@
-"""Upper bounds on two means over the root's MDPs μ, each from how far its samples are below a
-limit."""
+"""An upper bound on the informed value: the mean, over the root's MDPs, of their optimal value."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from ..backends.costs import sample_cost
-from ..backends.interface import Backend, Control, Request, Sums, solver_tolerance
+from ..backends.interface import Backend, Control, Request, solver_tolerance
 from ..backends.torch.solving import rounding
 from ..model import streams
 from ..model.belief import Property
 from ..model.budget import Budget
 from ..model.checks import Array
-from ..search.sampled import BOTH_COST, UPPER_COST, draw_error
-from .base import Bound, Side
-from .evidence import Basis, Estimate, Interval
-from .inequalities import LEAST_SAMPLES, Draw, Mean, Source, lower_mean, pilot_size, radius_of
+from ..search.sampled import UPPER_COST, draw_error
+from .base import Bound
+from .inequalities import LEAST_SAMPLES, Draw, Mean, Source, pilot_size, radius_of
 from .root import Root
 
 
@@ -44,8 +40,7 @@ def informed_value(bound: PaperBound, budget: Budget, risk: float, key: Array) -
     plain, choices = Request(1, solver_tolerance(model), lower=False, most=most), []
     first = pilot_size(n := max(int(budget.left / each), LEAST_SAMPLES))
     for request, limit in ((plain, most), (replace(plain, control=control), most + dip)):
-        draw = _below(root, request, key, limit, lambda x: (x.upper[0], x.upper_squared[0]))
-        source = Source(backend, budget, draw, each)
+        source = Source(backend, budget, _below(root, request, key, limit), each)
         pilot = source.moments(0, first) if first else None
         guess = radius_of(replace(pilot, n=n), pilot, n, most or 1, risk) if pilot else limit
         choices.append((float(guess), request.control is not None, limit, source, pilot))
@@ -63,48 +58,13 @@ def control_error(backend: Backend, control: Control) -> float:
     return draw_error(backend.model) + float(each * control.weight.sum())
 
 
-class PairedLoss(PaperBound):
-    """E [V*_μ(s₀) − Q^π_μ(s₀, a)], for the mean MDP's policy π.
-
-    Less a rival's least regret, that bounds what a loses against the rival. It is a difference
-    within each sample, so the noise of the root's own value is not in it.
-    """
-
-    side = Side.LOSS
-
-    @cached_property
-    def _least(self) -> float:
-        return self.root.extremes.least(self.root.policy)
-
-    def next_work(self) -> float:
-        return LEAST_SAMPLES * BOTH_COST * self.sample_work
-
-    def refine(self, budget: Budget, risk: float, key: Array) -> Interval:
-        root, actions, most = self.root, self.root.actions, self.root.extremes.most
-        tolerance, span = solver_tolerance(self.model), most - self._least
-        request = Request(1, tolerance, False, paired=root.policy, most=most, least=self._least)
-        draw = _below(
-            root, request, key, span, lambda x: (x.regret[0, actions], x.regret_squared[0, actions])
-        )
-        source = Source(self.backend, budget, draw, BOTH_COST * self.sample_work)
-        mean = lower_mean(source, span or 1, risk / len(actions))
-        found = span - mean.value, mean.radius + 2 * draw_error(self.model), mean.error
-        above = Estimate(*map(root.spread, found))
-        return Interval(shortfall=above.value + above.radius, basis=Basis.SAMPLED, above=above)
-
-
-def _below(
-    root: Root,
-    request: Request,
-    key: Array,
-    limit: float,
-    pick: Callable[[Sums], tuple[Array, Array]],
-) -> Draw:
-    """The sums of limit − X and its square, from those of the X that `pick` takes."""
+def _below(root: Root, request: Request, key: Array, limit: float) -> Draw:
+    """The sums of limit − V*_μ(s₀) and its square."""
 
     def draw(part: slice) -> tuple[Array, Array]:
         n, node = part.stop - part.start, replace(root.node, key=streams.derive(key, part.start))
-        total, squares = pick(root.backend.evaluate(node, replace(request, samples=n)))
+        sums = root.backend.evaluate(node, replace(request, samples=n))
+        total, squares = sums.upper[0], sums.upper_squared[0]
         return n * limit - total, n * limit**2 - 2 * limit * total + squares
 
     return draw

@@ -26,7 +26,7 @@ from ..model.budget import Budget
 from ..model.checks import Array
 from ..search.backup import Backup
 from ..search.graph import Graph
-from ..search.sampled import UPPER_COST, draw_error, mean_sums
+from ..search.sampled import UPPER_COST, mean_sums
 from ..search.strategies import upper_flow
 from .base import Side
 from .evidence import Basis, Estimate, Interval
@@ -72,8 +72,7 @@ class GraphRegrets(PaperBound):
         best = root.actions[regret[root.actions].argmin()]
         self._root_share = shares_for(np.array([radius, margin[best]]), works)[0]
         above = Estimate(informed - regret, radius + margin, error)
-        upper, sure = above.value + above.radius, regret - margin - draw_error(self.model)
-        return Interval(upper=upper, regret=sure, basis=Basis.SAMPLED, above=above)
+        return Interval(upper=above.value + above.radius, basis=Basis.SAMPLED, above=above)
 
     def _regret(
         self, backup: Backup, budget: Budget, risk: float, key: Array

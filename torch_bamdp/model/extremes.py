@@ -36,10 +36,6 @@ class Extremes:
         """No MDP that the belief allows has a higher value."""
         return self.model.effective_horizon
 
-    def least(self, policy: Array) -> float:
-        """What any first action and then a policy [S] earn on every path."""
-        return 0.0
-
     def worst(self, values: Array) -> Array | float:
         """[S, A] at most the worth of each row's worst outcome, from next values [S]."""
         return float(self.model.discount * values.min())
@@ -58,14 +54,6 @@ class _ListedExtremes(Extremes):
     @cached_property
     def most(self) -> float:
         return float(self._sweep(self._next)[1, self.state])
-
-    def least(self, policy: Array) -> float:
-        model = self.model
-        values, rows = np.zeros(model.states), (np.arange(model.states), policy)
-        paid = np.where(model.possible[rows], model.payoff[rows], np.inf)
-        for _ in range(min(self._sweeps, model.steps_until(NEGLIGIBLE) - 1)):
-            values = (paid + model.discount * values[model.successor[rows]]).min(1)
-        return float(self.worst(values)[self.state, model.allowed[self.state]].min())
 
     def worst(self, values: Array) -> Array:
         worth = self.model.payoff + self.model.discount * values[self.model.successor]

@@ -3,7 +3,7 @@
 Those on both sides get a quarter. The other sides divide the rest so that their radii add up to the
 least. On each side the bound that promises most leads, and the others get a tenth as much. One
 whose estimate trails by more than noise is dropped, unless it may catch up. One that the look
-cannot afford waits for a larger look. While much of the loss bound is noise, the loss is a side.
+cannot afford waits for a larger look.
 """
 
 import math
@@ -19,7 +19,6 @@ from ..model.budget import SECONDS_A_UNIT, Budget
 SEARCH_SHARE = 1 / 4
 _TRAILING = 0.1  # the weight of a bound that trails, beside the leader's 1
 _AFFORDABLE = 1 / 4  # of a look; a first try gets only as much as a bound that trails
-_MOSTLY_NOISE = 0.25  # of the loss bound
 _OVERRUN = 2  # times a look's time, at the cautious pace that is assumed at first
 # A tiny part of a look is all overhead, so one look may raise a measured cost by no more than this.
 _MOST_SLOWDOWN = 4
@@ -44,7 +43,7 @@ class Record:
             return
         side, offered = self.bound.side, self.bound.root.offered
         value, radius, error = np.broadcast_arrays(estimate.value, estimate.radius, estimate.error)
-        merit = {Side.UPPER: value, Side.LOSS: -value}.get(side, value - radius)
+        merit = value if side is Side.UPPER else value - radius
         best = np.where(offered, merit, -np.inf).argmax()
         self.value = -value[best] if interval.below else value[best]
         self.radius, self.noise, self.work = radius[best], NOISE * error[best], max(budget.spent, 1)
@@ -77,8 +76,6 @@ def divide(
     active = [record for record in records if record.is_in_reach(look, is_last)]
     by_side = {side: [x for x in active if x.bound.side is side] for side in Side}
     both = by_side.pop(Side.EXACT) + by_side.pop(Side.BOTH)
-    if not _is_loss_noisy(by_side, evidence):
-        del by_side[Side.LOSS]
     sides = [side for side in by_side.values() if side]
     parts = [
         part
@@ -101,8 +98,8 @@ def _side_shares(sides: list[list[Record]], look: Budget) -> list[float]:
 
 def _is_worth_trying(leaders: list[Record], look: Budget) -> bool:
     """Something new can only close the gap between the estimates, so noise beyond that is first."""
-    ends = [x for x in leaders if x.bound.side is not Side.LOSS]
-    is_biased = len(ends) < 2 or sum(x.value - x.noise for x in ends) > max(x.radius for x in ends)
+    gap = sum(x.value - x.noise for x in leaders)
+    is_biased = len(leaders) < 2 or gap > max(x.radius for x in leaders)
     return is_biased and any(x.can_try_more(1 / len(leaders), look) for x in leaders)
 
 
@@ -132,22 +129,3 @@ def _divide_side(
         (x, max(share * weight / sum(weights), min(x.least_share(look), 1 / 2)))
         for x, weight in zip(running, weights, strict=True)
     ]
-
-
-def _is_loss_noisy(by_side: dict[Side, list[Record]], evidence: Evidence) -> bool:
-    """Whether a bound on the loss is worth its samples: it removes noise, but has a gap of its
-    own."""
-    if not (records := by_side[Side.LOSS]):
-        return False
-    known, actions = evidence.interval, records[0].bound.root.actions
-    lower, upper = known.lower[actions], known.upper[actions]
-    loss = np.delete(upper, lower.argmax()).max(initial=-np.inf) - lower.max()
-    if not all(record.work for record in records):
-        return bool(loss > 0)
-    sides = by_side[Side.LOWER], by_side[Side.UPPER]
-    radii = sum(min((x.radius for x in side if x.work), default=0) for side in sides)
-    # It must beat what the others would show with little of their noise left.
-    rival = loss - (1 - _MOSTLY_NOISE) * radii
-    own = [(x.value - np.max(known.regret), x.radius) for x in records]
-    can_win = any(value < rival and value + radius < loss for value, radius in own)
-    return bool(0 < _MOSTLY_NOISE * loss < radii) and can_win

@@ -13,10 +13,9 @@ def decide(root: Root, evidence: Evidence, representative: Array) -> Decision:
     """The others' lower bounds are lowered to the chosen one's, so that it has the highest."""
     model, offered, known, action = root.model, root.offered, evidence.interval, evidence.choice
     lower, upper = np.minimum(known.lower, known.lower[action]), known.upper
-    shortfall, own_loss = (np.broadcast_to(x, offered.shape) for x in (known.shortfall, known.loss))
-    leads = np.minimum(upper - lower[action], shortfall[action] - known.regret)
-    lead = leads[offered & (representative != representative[action])].max(initial=0)
-    loss = model.scale * float(min(lead, own_loss[action]))
+    rivals = offered & (representative != representative[action])
+    lead = (upper - lower[action])[rivals].max(initial=0)
+    loss = model.scale * float(min(lead, np.broadcast_to(known.loss, offered.shape)[action]))
     error = rounding(1, EPSILON) * abs(model.shift) * model.effective_horizon
     lower, upper, estimate = (
         np.where(offered, model.to_user(np.where(offered, values, 0), root.steps) + widen, -np.inf)

@@ -239,8 +239,7 @@ class Planner:
         """Whether no statement of the answer is tighter than the sure ones."""
         found, sure, offered = evidence.interval, evidence.sure, self.root.offered
         differs = (found.lower != sure.lower) | (found.upper != sure.upper)
-        differs = differs | (found.loss != sure.loss) | (found.shortfall != sure.shortfall)
-        return not differs[offered].any()
+        return not (differs | (found.loss != sure.loss))[offered].any()
 
     @cached_property
     def _bandit(self) -> Bandit | None:

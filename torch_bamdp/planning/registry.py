@@ -5,7 +5,6 @@ from ..bandits.index_runs import IndexRuns
 from ..bounds.base import Bound, Side
 from ..bounds.enumeration import Enumeration
 from ..bounds.graph_policy import GraphPolicy
-from ..bounds.informed import PairedLoss
 from ..bounds.policy import PolicyBound
 from ..bounds.priced import Priced
 from ..bounds.regrets import GraphRegrets
@@ -16,7 +15,6 @@ BOUNDS: list[type[Bound]] = [
     Enumeration,
     Searching,
     GraphRegrets,
-    PairedLoss,
     PolicyBound,
     GraphPolicy,
     Priced,
@@ -44,6 +42,6 @@ def other_bounds(root: Root) -> list[Bound]:
     if (names := root.options.named_bounds) is None:
         return [kind(root) for kind in kinds if not (kind.is_optional and kind.need(root.model))]
     named = [kind for kind in kinds if kind.is_optional and kind.name in names]
-    replaced = {side for kind in named for side in (kind.side, Side.LOSS)} - {Side.BOTH}
+    replaced = {kind.side for kind in named} - {Side.BOTH}
     usual = [kind for kind in kinds if not kind.is_optional and kind.side not in replaced]
     return [kind(root) for kind in (*usual, *named)]

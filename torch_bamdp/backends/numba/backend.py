@@ -54,11 +54,7 @@ def _representatives(nodes: Hyperstates, actions: int) -> Array:
 def _extras(model: Model, request: Request) -> tuple[Any, ...]:
     control = request.control or Control(np.empty(0), np.empty(0), 0.0)
     arrays = plain(control.potential), plain(control.weight.ravel()), float(control.centre)
-    return (
-        plain(np.empty(0, int) if request.paired is None else request.paired),
-        arrays,
-        (float(request.least), float(min(model.effective_horizon, request.most))),
-    )
+    return arrays, float(min(model.effective_horizon, request.most))
 
 
 class NumbaBackend(Backend):
@@ -115,7 +111,7 @@ class NumbaBackend(Backend):
         table = np.zeros((len(nodes) * pieces, width))
         job, mean = (request.samples, piece, request.lower), None
         if isinstance(model, FlatModel):
-            policy = np.tile(_extras(model, request)[0], (len(nodes), 1))
+            policy = np.empty((len(nodes), 0), int)
             if request.lower:
                 policy, mean = mean_policies(model, nodes)
             run = self._flat_run(model, nodes, policy, job, request, table)

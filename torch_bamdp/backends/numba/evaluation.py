@@ -76,7 +76,7 @@ def shift(values: Any, by: Any) -> None:
 
 
 @routine
-def induct(packed: Any, steps: Any, lower: Any, paired: Any, work: Any) -> None:
+def induct(packed: Any, steps: Any, lower: Any, work: Any) -> None:
     """Backward induction to the step after the current one, on the samples and the mean MDP."""
     for state in range(packed.states):
         store(work.above, state, 0)
@@ -89,7 +89,6 @@ def induct(packed: Any, steps: Any, lower: Any, paired: Any, work: Any) -> None:
             sweep(packed, work.mean, work.mean_reward, packed.allowed, work.centre, work)
             keep(work, work.centre)
             mark_policy(packed, work)
-        if lower or paired:
             sweep(packed, work.moves, work.reward, work.policy, work.below, work)
             keep(work, work.below)
 
@@ -142,8 +141,7 @@ def add_upper(
     sums: Any,
 ) -> None:
     """Add the optimal value, and the regret of each action."""
-    actions, (policy, control, (least, most)) = packed.actions, job
-    paired = len(policy) > 0
+    actions, (control, most) = packed.actions, job
     top = convert(-np.inf, error)
     for pair in range(first, first + actions):
         if packed.allowed[pair]:
@@ -157,11 +155,8 @@ def add_upper(
     for action in range(actions):
         if not packed.allowed[first + action]:
             continue
-        values = work.below if paired else work.above
-        value = action_value(packed, work.moves, work.reward, values, first + action)
+        value = action_value(packed, work.moves, work.reward, work.above, first + action)
         regret = counted(top - value - error, wanted)
-        if paired:
-            regret = upper - larger(counted(value, wanted), least)
         store(
             work.regret,
             representative[0, action],
@@ -196,9 +191,6 @@ def evaluate(packed: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any
     belief, state, steps, keys, representatives = nodes
     samples, piece, lower, floor, noise, optimal_rule, fixed_rule, extras = job
     pieces = (samples + piece - 1) // piece
-    paired = len(extras[0]) > 0
-    for pair in range(len(work.policy) * paired):
-        work.policy[pair] = pair % packed.actions == extras[0][pair // packed.actions]
     for item in range(begin, end):
         node, first = item // pieces, item % pieces * piece
         if node != work.ready[0]:
@@ -216,13 +208,13 @@ def evaluate(packed: Any, nodes: Any, job: Any, work: Any, sums: Any, begin: Any
             above = convert(noise, work.above)
             below = least = 0 - above
             if packed.finite:
-                induct(packed, steps[node], lower, paired, work)
+                induct(packed, steps[node], lower, work)
             else:
                 moves, reward = work.moves, work.reward
                 least, above = solve(
                     packed, moves, reward, packed.allowed, work.above, optimal_rule, work
                 )
-                if lower or paired:
+                if lower:
                     below, _ = solve(
                         packed, moves, reward, work.policy, work.below, fixed_rule, work
                     )

@@ -207,7 +207,7 @@ def summarise(
     rules: Any, first: Any, margins: Any, job: Any, representative: Any, work: Any, sums: Any
 ) -> None:
     """Add the optimal value and the regrets of one MDP to a row of `Sums.table`."""
-    (least, above, below), (policy, (potential, weight, centre), (floor, most)) = margins, job
+    (least, above), ((potential, weight, centre), most) = margins, job
     top, control, actions = -np.inf, -centre, rules.actions
     for pair in range(first, first + actions):
         work.regret[pair - first] = 0
@@ -222,8 +222,6 @@ def summarise(
     for pair in range(first, first + actions):
         if rules.allowed[pair]:
             regret = top - action_value(rules, work.above, pair, work) - (above - least)
-            if len(policy):
-                regret = upper - max(action_value(rules, work.below, pair, work) + below, floor)
             work.regret[representative[0, pair - first]] += max(regret, 0)
     for action in range(actions):
         regret = work.regret[action] / representative[1, action]
@@ -247,13 +245,11 @@ def evaluate(
                 rules, rows, node * len(rules.urn_id), stick, word_of(keys[node], sample), work
             )
             least, above = solve(rules, work.above, True, steps[node], backup_error, rule, work)
-            below = 0.0
-            if policies.shape[1]:
+            if lower:
                 for state in range(rules.states):
                     work.choice[state] = state * rules.actions + policies[node, state]
                 below = solve(rules, work.below, False, steps[node], backup_error, rule, work)[0]
-            if lower:
                 value = action_value(rules, work.below, work.choice[states[node]], work)
                 sums[item, 2] += max(value + below, 0)
-            margins = least, above, below
+            margins = least, above
             summarise(rules, pair, margins, extras, representatives[node], work, sums[item])

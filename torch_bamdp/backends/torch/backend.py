@@ -142,9 +142,6 @@ class TensorBackend(Backend):
         policy, mean = None, belief.new_zeros(self.model.actions, len(nodes))
         if request.lower:
             policy, mean = self._mean_policy(belief, state, nodes.steps, request.tolerance)
-        if request.paired is not None:
-            steps = int(nodes.steps.max()) if self.model.horizon else 1
-            policy = on_device.put(request.paired)[None, :, None].expand(steps, -1, len(nodes))
 
         def sums(draws: slice) -> Tensor:
             key = on_device.sample_keys(nodes.key, draws)

@@ -33,17 +33,13 @@ def summarise(valued: Valued, request: Request, effective_horizon: float) -> lis
     wide = precise(valued.best.device)
     parts = valued.best, valued.fixed, valued.error, valued.mean
     best, fixed, error, mean = (part.to(wide).double() for part in parts)
-    top, fixed = best.amax(0), fixed.clamp(min=request.least)
+    top, fixed = best.amax(0), fixed.clamp(min=0)
     upper, leaf = (
         top.clamp(max=min(effective_horizon, request.most)),
         torch.arange(best.shape[1], device=wide),
     )
     lower = fixed[greedy(mean[None])[0], leaf] * request.lower
-    regret = (
-        (top - best - error if request.paired is None else upper - fixed)
-        .clamp(min=0)
-        .where(best > -torch.inf, 0)
-    )
+    regret = (top - best - error).clamp(min=0).where(best > -torch.inf, 0)
     if valued.representative is not None:
         actions = torch.arange(len(best), device=wide)
         is_symmetric = actions[:, None, None] == valued.representative.to(wide).T  # [first, A, N]

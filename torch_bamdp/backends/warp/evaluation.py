@@ -135,7 +135,7 @@ def kernel_for(size: Size, dtype: torch.dtype) -> Any:
             complete(mdp, payoff, job.floor, at, own, team)
             held = hold(mdp, at, own, team)
 
-            for turn in range(wp.where((job.lower or job.is_paired) and not is_mean, 2, 1)):
+            for turn in range(wp.where(job.lower and not is_mean, 2, 1)):
                 use = wp.where(is_mean, RECORDS, wp.where(turn == 0, IGNORES, FOLLOWS))
                 bracket = solve(held, mdp, job, at, own, team, nodes.policies[node], use, steps)
                 solution = wp.where(turn == 0, at.optimal, at.fixed)
@@ -151,7 +151,7 @@ def kernel_for(size: Size, dtype: torch.dtype) -> Any:
                 if team.lane == 0:
                     chosen = nodes.policies[node, 0, state]
                     add_values(mdp, job, at, own, distance, chosen, out)
-                add_regrets(mdp, job, at, own, team, nodes.representative[node], out)
+                add_regrets(mdp, at, own, team, nodes.representative[node], out)
                 add_children(mdp, at, own, team, state, out)
             sample, left = sample + wp.int64(1), left - 1
             team = idle_if(team, left == 0)

@@ -105,12 +105,10 @@ class Job:
     """See `Request`."""
 
     lower: bool
-    is_paired: bool
     is_finite: bool
     floor: float  # see `sampling.FLOOR`
     noise: wp.float64  # with a horizon, the most that rounding moves a value in one step
     error: wp.float64  # and in all steps
-    least: wp.float64
     most: wp.float64
     optimal: SolverRule
     fixed: SolverRule

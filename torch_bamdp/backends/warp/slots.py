@@ -194,7 +194,6 @@ class Evaluator:
             layout.Job,
             request,
             device,
-            is_paired=request.paired is not None,
             is_finite=model.horizon is not None,
             floor=FLOOR[self.dtype],
             noise=noise,
@@ -208,13 +207,9 @@ class Evaluator:
         return job, struct_of(layout.Control, control, device, row=row, weight=weight[row])
 
     def _inputs(self, nodes: Hyperstates) -> list[Any]:
-        xp, model, paired = self._xp, self.model, self.request.paired
+        xp, model = self._xp, self.model
         shape = (len(nodes), model.horizon or 1, model.states)
-        if self.request.lower:
-            policies = xp.empty(shape, np.int32)
-        else:
-            policy = np.zeros(model.states) if paired is None else paired
-            policies = xp.put(policy.astype(np.int32)).expand(shape)
+        policies = xp.full(shape if self.request.lower else model.states, 0, np.int32).expand(shape)
         representative = (
             xp.empty((len(nodes), 0), int) if nodes.representative is None else nodes.representative
         )

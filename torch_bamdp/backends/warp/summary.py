@@ -78,14 +78,10 @@ def add_values(
 
 
 @wp.func
-def regret_of(mdp: Matrix, job: Job, at: Work, own: Own, top: wp.float64, action: int) -> Any:
+def regret_of(mdp: Matrix, at: Work, own: Own, top: wp.float64, action: int) -> Any:
     value = value_of(own, at.optimal, action)
     if wp.isinf(value):  # the action is forbidden
         return ZERO
-    if job.is_paired:
-        upper = wp.min(at_most(mdp, own, at.optimal, top), job.most)
-        earned = at_least(mdp, own, at.fixed, value_of(own, at.fixed, action))
-        return wp.max(upper - wp.max(earned, job.least), ZERO)
     return wp.max(at_least(mdp, own, at.optimal, top) - at_most(mdp, own, at.optimal, value), ZERO)
 
 
@@ -99,14 +95,14 @@ def leader_of(representative: Longs, action: int) -> int:
 
 @wp.func
 def add_regrets(
-    mdp: Matrix, job: Job, at: Work, own: Own, team: Team, representative: Longs, sums: Doubles
+    mdp: Matrix, at: Work, own: Own, team: Team, representative: Longs, sums: Doubles
 ) -> None:
     """The first of some symmetric actions gets the mean over them."""
     for leader in range(team.lane, mdp.actions, team.lanes):
         top, total, count = best_value(mdp, at, own), wp.float64(0), wp.float64(0)
         for action in range(leader, wp.max(representative.shape[0], leader + 1)):
             weight = wp.float64(leader_of(representative, action) == leader)
-            total += weight * regret_of(mdp, job, at, own, top, action)
+            total += weight * regret_of(mdp, at, own, top, action)
             count += weight
         mean = total / wp.max(count, ONE)
         add(sums, _PER_ACTION + leader, mean)
