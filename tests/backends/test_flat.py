@@ -21,7 +21,6 @@ KEY = np.array([5], np.uint64)
 @pytest.fixture(autouse=True)
 def always_flat(monkeypatch):
     monkeypatch.setattr(tabulate, "_SLOTS_A_LISTED_MOVE", 0)
-    monkeypatch.setattr("torch_bamdp.backends.torch.backend._SLOTS_A_PIECE", 0)
 
 
 def flat_problem(kind, actions=2, **settings):

@@ -158,7 +158,7 @@ def test_a_horizon_that_the_discount_wastes_is_pointed_out(source, write, monkey
 
 def test_numbers_close_to_1_are_not_printed_as_1(capsys):
     options = ["--discount", "0.9999999", "--confidence", "0.9999999999999", "--expansions", "1"]
-    assert main(["plan", *BANDIT, *options, "--samples", "16"]) == 0
+    assert main(["plan", *BANDIT, *options, "--horizon", "50", "--samples", "4096"]) == 0
     printed = capsys.readouterr().out
     assert "discount 0.9999999." in printed and "99.99999999999% confidence" in printed
 

@@ -68,8 +68,7 @@ def test_both_tails_have_their_weight(engine, shape):
 @pytest.mark.parametrize("shape", [1e-30, 1e-8, 1e-7, 1.6e-7, 3e-7, 4.8e-7, 1e-6, 1e-4, 0.01, 0.12])
 def test_the_mean_over_all_lots_of_a_small_shape_keeps_its_stated_error(shape):
     words = (torch.arange(2**23) << 41)[None] + 2**31 - 1  # the second uniform is as good as 1
-    shapes, (log, margin) = torch.tensor([[shape]]), torch.empty(2, *words.shape)
-    sampling._attempt_small(shapes, shapes * (1 / np.e) + 1, words, log, margin)
+    log, margin = sampling._attempt_small(torch.tensor([[shape]]), words)
     accepted = margin.double().exp()
     mean = (log.double().exp() * accepted).sum() / accepted.sum()
     assert abs(mean - shape) < sampling.SMALL_SHAPE_ERROR

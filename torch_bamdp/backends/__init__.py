@@ -98,7 +98,7 @@ def choose_backend(
 @cache
 def _say_what_is_lost(remedy: str) -> None:
     warn(
-        f"The GPU is running plain tensor operations, which are slower than the Warp kernels and "
-        f"have no fast path for the sparse prior. {remedy}",
+        f"The GPU is running plain tensor operations, which are slower than the Warp kernels. "
+        f"{remedy}",
         RuntimeWarning,
     )

@@ -24,7 +24,6 @@ from ..backends.torch.solving import (
     MAX_SWEEPS,
     MDPs,
     accumulate,
-    greedy,
     optimal,
     rounding,
     sweeps_needed,
@@ -125,7 +124,7 @@ def _settle(known: Known, values: Tensor, lean: int) -> Tensor:
         )  # more would settle only values that are near 0
     for sweep in range(most):
         action_values, error = known.back_up(values)
-        policy = greedy(action_values.add_(error, alpha=lean))
+        policy = action_values.add_(error, alpha=lean).argmax(1)
         fresh, noise = (x.gather(1, policy[:, None])[:, 0] for x in (action_values, error))
         moving = ((fresh - values).abs() > noise).any(0)
         if not moving.any():

@@ -47,8 +47,7 @@ class PolicyBound(MeanBound):
     def untried_work(self) -> float:
         if self._has_learned:
             return math.inf
-        cost = self._learners[0].cost(self.root.backend, self._steps)
-        return (cost.once + cost.batch + LEAST_RUNS * cost.each) / TUNING_SHARE
+        return self._learners[0].cost(self.root.backend, self._steps).of(LEAST_RUNS) / TUNING_SHARE
 
     def next_work(self) -> float:
         learner = self._cheap or self._learners[0]
@@ -58,11 +57,11 @@ class PolicyBound(MeanBound):
     def sampler(self, budget: Budget, key: Array, work: float) -> Sampler:
         model, backend = self.model, self.root.backend
         trial, steps = self._winner(budget, key, work)
-        limit, cost = _LIMIT * max(trial.dip, 0), trial.learner.cost(backend, steps)
+        limit, cost = _LIMIT * trial.dip, trial.learner.cost(backend, steps)
         whole, sure = model.effective_horizon, self._sure
 
         weight = self._control_weight(trial, work)
-        floor = weight * limit + (1 - weight) * sure
+        floor = self._floor(trial, weight)
 
         def draw(key: Array, actions: Array, samples: int) -> Array:
             returns = trial.learner.returns(backend, key, actions, Runs(samples, steps, limit))
@@ -105,10 +104,14 @@ class PolicyBound(MeanBound):
         fitted = np.cov(trial.earned, control, ddof=0)[0, 1] / (control.var() or 1)
         return min(1.0, float(np.clip(fitted, 0, 1)), key=lambda x: self._radius(trial, work, x))
 
+    def _floor(self, trial: Trial, weight: float) -> float:
+        """No gain is below minus this, if its control variate has such a weight."""
+        return weight * _LIMIT * trial.dip + (1 - weight) * self._sure
+
     def _radius(self, trial: Trial, work: float, weight: float | None = None) -> float:
         """About that of the bound which a learner would give with so much work."""
         weight = self._control_weight(trial, work) if weight is None else weight
         n = max(work / trial.learner.cost(self.root.backend, self._steps).each / 2, 1)
         gain = weight * trial.gain + (1 - weight) * trial.earned
-        floor = weight * _LIMIT * trial.dip + (1 - weight) * self._sure
+        floor = self._floor(trial, weight)
         return float(_ERRORS * gain.std() / math.sqrt(n) + _RANGES * (gain.mean() + floor) / n)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from ..backends.devices import as_device, chunks
-from ..backends.torch.solving import MDPs, greedy
+from ..backends.torch.solving import MDPs
 from ..errors import InputError
 from ..model import checks
 from ..model.checks import Array
@@ -45,7 +45,7 @@ def solve(transitions: Any, rewards: Any, discount: float) -> Solution:
         mdps = MDPs(batch_last, paid - base, None, discount)
         best = values_of(mdps, None)
         values.append((best + base / (1 - discount)).T)
-        policies.append(greedy(mdps.action_values(best)).T)
+        policies.append(mdps.action_values(best).argmax(1).T)
     shape = (*batch, states)
     return Solution(torch.cat(values).reshape(shape), torch.cat(policies).reshape(shape))
 

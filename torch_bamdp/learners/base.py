@@ -34,6 +34,10 @@ class Cost(NamedTuple):
     batch: float  # for each call of `returns`
     each: float
 
+    def of(self, runs: float) -> float:
+        """So many runs in one call."""
+        return self.once + self.batch + runs * self.each
+
 
 @dataclass(frozen=True, eq=False)
 class Learner(ABC):

@@ -10,7 +10,7 @@ from ..model.budget import Budget
 from ..model.checks import Array
 from ..model.model import Model
 from ..model.urns import Hyperstates
-from .base import Learner
+from .base import Cost, Learner
 from .optimistic import Optimistic
 
 LEARNERS: list[type[Learner]] = [Optimistic]
@@ -47,14 +47,12 @@ def candidates(model: Model, root: Hyperstates, work: float) -> list[Learner]:
 def affordable(backend: Backend, learners: list[Learner], steps: int, work: float) -> list[Learner]:
     """Those that can be tried, taken in their order. The more there are, the more runs each needs,
     or noise would pick the winner."""
-    chosen, fixed, each = list[Learner](), 0.0, 0.0
+    chosen = dict[Learner, Cost]()
     for learner in learners:
-        cost = learner.cost(backend, steps)
-        runs = LEAST_RUNS * max(len(chosen), 1)
-        if fixed + cost.once + cost.batch + runs * (each + cost.each) <= work:
-            chosen.append(learner)
-            fixed, each = fixed + cost.once + cost.batch, each + cost.each
-    return chosen
+        more = chosen | {learner: learner.cost(backend, steps)}
+        if sum(cost.of(LEAST_RUNS * max(len(chosen), 1)) for cost in more.values()) <= work:
+            chosen = more
+    return list(chosen)
 
 
 def try_out(
@@ -62,14 +60,14 @@ def try_out(
 ) -> list[Trial]:
     """With as many of the `runs` for each as the budget affords. The first is always tried."""
     costs, trials = [learner.cost(backend, runs.steps) for learner in learners], list[Trial]()
-    spare = budget.left - sum(cost.once + cost.batch for cost in costs)
+    spare = budget.left - sum(cost.of(0) for cost in costs)
     samples = int(np.clip(spare / sum(cost.each for cost in costs), LEAST_RUNS, runs.samples))
     for learner, cost in zip(learners, costs, strict=True):
         if trials and budget.is_late:
             break
         found = learner.returns(backend, key, np.full(1, OWN_CHOICE), Runs(samples, runs.steps))
         trials.append(Trial(learner, found.gain[0], found.earned[0], float(found.dip.max())))
-        budget.spend(cost.once + cost.batch + samples * cost.each)
+        budget.spend(cost.of(samples))
     return trials
 
 

@@ -13,10 +13,8 @@ kernels follow the same rule, so on `SlotModel` every backend draws the same MDP
 """
 
 import math
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
@@ -37,9 +35,7 @@ NO_COST = -60.0  # the logarithm of a proposal of that method that is too small 
 # rounding error of the dtype, for subnormal numbers would slow a CPU many times over.
 FLOOR = {torch.float32: -25.0, torch.float64: -60.0}
 
-_IN_CACHE = 2**18  # draws whose thirty-odd passes stay in a CPU's cache
-_FEW_DRAWS = 2**14  # that cost a CPU less than the operations' own overhead
-_ATTEMPTS_AT_ONCE = 4  # after which so few draws seldom have a rejected one left
+Attempt = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
 
 
 def is_small(shape: Array) -> Array:
@@ -95,113 +91,44 @@ def fine_uniforms(key: Tensor, counter: int | Tensor) -> Tensor:
     return ((word & (2**52 - 1)).to(precise(key.device)).double() + 0.5) * 2.0**-52
 
 
-def _halves(word: Tensor, x: Tensor, log_u: Tensor) -> None:
-    """Write a uniform on (−1, 1), and the logarithm of one on (0, 1). Overwrites `word`."""
-    _middles(log_u.copy_(word.int().bitwise_and_(0x7FFFFFFF)), 2.0**-31).log_()
-    _middles(x.copy_(word.bitwise_right_shift_(41).int()), 2.0**-22)
+def _halves(word: Tensor) -> tuple[Tensor, Tensor]:
+    """A uniform on (−1, 1), and the logarithm of one on (0, 1)."""
+    high, low = (word >> 41).float(), (word.int() & 0x7FFFFFFF).float()
+    return (high + 0.5) * 2.0**-22, ((low + 0.5) * 2.0**-31).log()
 
 
-def _middles(cells: Tensor, width: float) -> Tensor:
-    """(cells + ½) × width, in place and in one pass."""
-    return torch.add(cells.new_full((), width / 2), cells, alpha=width, out=cells)
+def _attempt_small(shape: Tensor, word: Tensor) -> tuple[Tensor, Tensor]:
+    """A proposal's logarithm and its margin; it is accepted where the margin is positive."""
+    (x, log_u), mass = _halves(word), shape * (1 / math.e) + 1
+    u = x * 0.5 + 0.5
+    is_tail = u * mass > 1
+    z = torch.where(is_tail, (1 - u) * mass / (mass - 1), u * mass).log()
+    body, tail = z * shape.reciprocal(), (1 - z).log()
+    cost = torch.where(is_tail, (1 - shape) * tail, body.clamp(NO_COST, 0).exp())
+    return torch.where(is_tail, tail, body), -(log_u + cost)
 
 
-def _attempt_small(
-    shape: Tensor, mass: Tensor, word: Tensor, boost: Tensor, margin: Tensor
-) -> None:
-    """Write a proposal's logarithm and its margin; it is accepted where the margin is positive."""
-    _halves(word, boost, margin)
-    u = torch.rsub(boost, 0.5, alpha=-0.5)
-    z = torch.mul(u, mass, out=boost)
-    tail = _places(operator.gt, z, 1)
-    z.log_().mul_(shape.reciprocal())
-    cost = z.clamp(NO_COST, 0).exp_()
-    row = _rows_of(tail, z.shape[1])
-    shape, mass = (x.view(-1).index_select(0, row) for x in (shape, mass))
-    far = (1 - ((1 - u.view(-1).index_select(0, tail)) * mass / (mass - 1)).log()).log()
-    z.view(-1).scatter_(0, tail, far)
-    cost.view(-1).scatter_(0, tail, (1 - shape) * far)
-    margin.add_(cost).neg_()
-
-
-def _attempt(d: Tensor, c: Tensor, word: Tensor, size: Tensor, margin: Tensor) -> None:
-    """Write a proposal and its margin; it is accepted where the margin is positive."""
-    _halves(word, size, margin)
-    normal = size.erfinv_()
-    y = normal.mul_(c).add_(1).clamp_(min=1e-10)
+def _attempt(d: Tensor, word: Tensor) -> tuple[Tensor, Tensor]:
+    """A proposal of shape d + 1/3 and its margin; it is accepted where the margin is positive."""
+    x, log_u = _halves(word)
+    y = (x.erfinv() * (d.rsqrt() * (math.sqrt(2) / 3)) + 1).clamp(min=1e-10)
     # x²/2 + d(1 − y³ + 3 ln y), rearranged so that nothing large cancels when d is large.
     t = y - 1
-    series = torch.rsub(t, 0.5, alpha=1 / 3).mul_(t).sub_(1)
-    margin.neg_().addcmul_(y.log().addcmul_(series, t), d, value=3)
-    y.pow_(3).mul_(d)
+    return y**3 * d, 3 * d * (y.log() + ((0.5 - t / 3) * t - 1) * t) - log_u
 
 
-def _places(compare: Callable[[Any, float], Any], values: Tensor, limit: float) -> Tensor:
-    """The flat indices where a comparison holds. On the CPU, NumPy finds them far sooner."""
-    if values.is_cpu:
-        return torch.from_numpy(np.flatnonzero(compare(values.numpy(), limit)))
-    return compare(values.view(-1), limit).nonzero()[:, 0]
-
-
-def _rows_of(places: Tensor, width: int) -> Tensor:
-    """The row of each flat index. On the CPU, NumPy divides whole numbers far sooner."""
-    return torch.from_numpy(places.numpy() // width) if places.is_cpu else places // width
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """R gamma variables, each to be drawn for n samples."""
-
-    key: Tensor  # [N, n]
-    node: Tensor  # [R] the line of `key`
-    entry: Tensor  # [R]
-    stride: int
-
-    def accepted(self, attempt: Callable[..., None], a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
-        """[R, n] the first proposal that is accepted, and its margin. `a` and `b` are [R, 1]."""
-        key, count, n = self.key, len(self.node), self.key.shape[1]
-        value, margin = a.new_empty(2, count, n)
-        rows = max(1, _IN_CACHE // n if key.is_cpu else count)
-        for start in range(0, count, rows):
-            part = slice(start, start + rows)
-            keys = key if len(key) == 1 else key.index_select(0, self.node[part])
-            attempt(
-                a[part], b[part], derive(keys, self.entry[part, None]), value[part], margin[part]
-            )
-        rejected, done = _places(operator.le, margin, 0), 1
-        while len(rejected):
-            # Several attempts at once save trips to the host, and cost little once few are left.
-            more = 1 if key.is_cpu and len(rejected) > _FEW_DRAWS else _ATTEMPTS_AT_ONCE
-            row = _rows_of(rejected, n)
-            node, entry = (x.index_select(0, row) for x in (self.node, self.entry))
-            # A draw's key is in the same column as the draw, and in the line of its node.
-            keys = key.reshape(-1).index_select(0, rejected.add(node - row, alpha=n))
-            tries = torch.arange(done, done + more, device=key.device)[:, None]
-            word = derive(keys, entry + tries * self.stride)
-            values, margins = a.new_empty(2, *word.shape)
-            own = (x.view(-1).index_select(0, row).repeat(more) for x in (a, b))
-            attempt(*(x.view(-1, 1) for x in (*own, word, values, margins)))
-            first, last = values[-1], margins[-1]
-            for k in reversed(range(more - 1)):
-                is_accepted = margins[k] > 0
-                first, last = (
-                    values[k].where(is_accepted, first),
-                    margins[k].where(is_accepted, last),
-                )
-            value.view(-1).scatter_(0, rejected, first)
-            margin.view(-1).scatter_(0, rejected, last)
-            rejected, done = rejected.index_select(0, _places(operator.le, last, 0)), done + more
-        return value, margin
-
-    def small(self, shape: Tensor) -> tuple[Tensor, Tensor]:
-        boost, size = self.accepted(_attempt_small, shape, shape * (1 / math.e) + 1)
-        return size.copy_(shape.sign()), boost
-
-    def large(self, shape: Tensor) -> tuple[Tensor, Tensor]:
-        is_boosted = shape < 1
-        d = shape + is_boosted - 1 / 3
-        size, margin = self.accepted(_attempt, d, d.rsqrt() * (math.sqrt(2) / 3))
-        return size.mul_(shape.sign()), margin.mul_(torch.where(is_boosted, -1 / shape, 0))
+def _accepted(
+    attempt: Attempt, parameter: Tensor, key: Tensor, entry: Tensor, stride: int
+) -> tuple[Tensor, Tensor]:
+    """[R, n] the first accepted proposal and its margin, for R variables with the keys [R, n]."""
+    value, margin = attempt(parameter, derive(key, entry))
+    (row, column), tries = (margin <= 0).nonzero().T, 1
+    while len(row):
+        word = derive(key[row, column], entry[row, 0] + tries * stride)
+        value[row, column], margin[row, column] = fresh = attempt(parameter[row, 0], word)
+        is_open = fresh[1] <= 0
+        row, column, tries = row[is_open], column[is_open], tries + 1
+    return value, margin
 
 
 def gammas(
@@ -213,16 +140,19 @@ def gammas(
     entry has shape 0 and size 0, and its boost is below every other.
     """
     entries, nodes, shapes = len(shape), len(key), shape.reshape(-1, 1)
+    size, boost = shape.new_ones(2, len(shapes), key.shape[1])
+
+    def draw(attempt: Attempt, row: Tensor, parameter: Tensor) -> tuple[Tensor, Tensor]:
+        entry = (row // nodes + first)[:, None]
+        return _accepted(attempt, parameter, key[row % nodes], entry, stride or entries)
+
     is_simple = (shapes[:, 0] < small) & (shapes[:, 0] > 0)
-    size, boost = shape.new_empty(2, len(shapes), key.shape[1])
-    for method, is_own in ((_Rows.small, is_simple), (_Rows.large, ~is_simple)):
-        row = is_own.nonzero()[:, 0]
-        rows = _Rows(key, row % nodes, row // nodes + first, stride or entries)
-        if len(row) == len(shapes):
-            size, boost = method(rows, shapes)
-        elif len(row):
-            for whole, part in zip((size, boost), method(rows, shapes[row]), strict=True):
-                whole[row] = part
+    row = is_simple.nonzero()[:, 0]
+    boost[row] = draw(_attempt_small, row, shapes[row])[0]
+    row = (~is_simple).nonzero()[:, 0]
+    own = shapes[row]
+    value, margin = draw(_attempt, row, own + (own < 1) - 1 / 3)
+    size[row], boost[row] = value * own.sign(), margin * torch.where(own < 1, -1 / own, 0)
     return size.view(entries, *key.shape), boost.view(entries, *key.shape)
 
 

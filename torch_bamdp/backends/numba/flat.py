@@ -1,6 +1,9 @@
 """Draw one MDP at a time from a flat prior with counts, solve it, and add up the results.
 
-The method is that of `backends.torch.flat`, but a row stops breaking its stick once little is left.
+A row is a Dirichlet over its listed states and its flat part. The flat part is broken like a stick
+(Sethuraman 1994): each piece goes to a state chosen at random, and takes a Beta(1, U) share of what
+is left, where U is the part's whole concentration. Once little is left, the last piece takes all
+the *remainder*. The row is then within that of a true draw, which widens every bracket.
 A row with an unknown support draws the size, then the states, and then a Dirichlet on them.
 """
 

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from ...model import sampling
-from ...model.arrays import HOST, arrays_of, tensor_of
-from ...model.belief import Property
+from ...model.arrays import arrays_of, tensor_of
 from ...model.checks import Array
 from ...model.flat_model import FlatModel
 from ...model.model import Model
@@ -18,16 +16,15 @@ from ...model.sampling import precise
 from ...model.urns import Hyperstates
 from ..devices import chunk_size, is_out_of_memory, no_room, slices
 from ..interface import VECTOR, Backend, Request, Sums, can_fuse
-from ..mean import mean_policies
 from ..profile import profile_of
-from . import bandit, flat
+from . import bandit
 from .draws import DeviceModel
-from .solving import MDPs, greedy, optimal, rounding
+from .solving import MDPs, optimal, rounding
 from .summary import Valued, control_of, summarise
 
 SLOWNESS = 12.0  # against fused kernels on the same device
 _BYTES_A_NUMBER = 48  # of a sample, with the copies that working on it takes
-_SLOTS_A_PIECE = 10  # that tensor operations work through in the time of one piece of a flat row
+_SPARSE = 10  # slots for each move of a drawn MDP, from which the host's kernel lists the moves
 
 
 @dataclass(frozen=True)
@@ -56,9 +53,12 @@ class TensorBackend(Backend):
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
         xp, model = nodes.arrays, self.model
-        is_flat = isinstance(model, FlatModel) and model.has(Property.DIRICHLET)
-        if is_flat and _SLOTS_A_PIECE * model.moves < model.allowed.size * model.states:
-            return self._evaluate_flat(nodes, request)
+        if (
+            isinstance(model, FlatModel)
+            and model.moves * _SPARSE < model.allowed.size * model.states
+        ):
+            assert self.host
+            return self.host.evaluate(nodes, request)
         table = xp.empty((len(nodes), Sums.width(model, request)))
 
         def run(part: slice, fit: int) -> None:
@@ -150,40 +150,6 @@ class TensorBackend(Backend):
 
         return reduce(torch.add, map(sums, slices(request.samples, fit)))
 
-    def _evaluate_flat(self, nodes: Hyperstates, request: Request) -> Sums:
-        model, table = self.model, np.empty((len(nodes), Sums.width(self.model, request)))
-
-        def run(batch: Array, part: slice, fit: int) -> None:
-            table[batch[part]] = HOST.put(self._flat_sums(nodes[batch[part]], request, fit))
-
-        for batch in self._flat_batches(nodes):
-            self._in_chunks(len(batch), request.samples, 4 * model.moves, partial(run, batch))
-        return Sums(table, model.actions)
-
-    def _flat_batches(self, nodes: Hyperstates) -> list[Array]:
-        """The nodes whose MDPs can be drawn and solved together."""
-        return list(np.arange(len(nodes))[:, None])
-
-    def _flat_drawer(self, nodes: Hyperstates) -> Callable[[Tensor], flat.Solvable]:
-        """From the keys [N, n] of some samples to their MDPs."""
-        model = self.model
-        assert isinstance(model, FlatModel)
-        return lambda key: flat.draw(model, nodes, key[0])
-
-    def _flat_sums(self, nodes: Hyperstates, request: Request, fit: int) -> Tensor:
-        model, device, draw = self.model, precise(self.device), self._flat_drawer(nodes)
-        policy = None if request.paired is None else np.tile(request.paired, (len(nodes), 1))
-        mean = policy, np.zeros((len(nodes), model.actions))
-        if request.lower:
-            mean = mean_policies(model, nodes)
-        keys = sampling.as_keys(nodes.key, device)[:, None]
-
-        def sums(draws: slice) -> Tensor:
-            mdps = draw(sampling.derive(keys, torch.arange(draws.start, draws.stop, device=device)))
-            return flat.sums_of(mdps, model, nodes, mean, request)
-
-        return reduce(torch.add, map(sums, slices(request.samples, fit)))
-
     def _mean_policy(
         self, belief: Tensor, state: Tensor, steps: Array, tolerance: float
     ) -> tuple[Tensor, Tensor]:
@@ -191,12 +157,12 @@ class TensorBackend(Backend):
         mdps, leaf = self.on_device.mean(belief), torch.arange(len(state), device=state.device)
         if self.model.horizon is None:
             action_values = mdps.action_values(optimal(mdps, tolerance).values)
-            return greedy(action_values)[None], action_values[state, :, leaf].T
+            return action_values.argmax(1)[None], action_values[state, :, leaf].T
         values, policy = torch.zeros_like(mdps.reward[:, 0]), []
         left = self.on_device.put(steps)
         for step in range(1, int(steps.max()) + 1):
             action_values = mdps.action_values(values)
-            policy.append(greedy(action_values))
+            policy.append(action_values.argmax(1))
             values = action_values.amax(1).where(step < left, values)
         return torch.stack(policy), action_values[state, :, leaf].T
 

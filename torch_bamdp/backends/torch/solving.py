@@ -23,7 +23,6 @@ MAX_IMPROVEMENTS = 100
 MAX_SWEEPS = 200_000
 _ELEMENTWISE = 32  # states up to which elimination by tensor operations beats LAPACK
 _LEAD = 8  # sweeps before the first policy is chosen; a better start saves a step
-_WORTH_A_LOOP = 2**14  # rows × MDPs; a loop over slots reads the moves once and writes no copy
 _BLOCK = 96  # batched LAPACK calls on larger matrices can fail once threads have been set
 
 
@@ -46,12 +45,7 @@ class MDPs:
 
     def action_values(self, values: Tensor) -> Tensor:
         ahead = self.next_values(values * self.discount)
-        if not values.is_cpu or self.reward.numel() < _WORTH_A_LOOP:
-            return (self.moves * ahead).sum(2).add_(self.reward)
-        total = self.reward.clone(memory_format=torch.contiguous_format)
-        for moves, worth in zip(self.moves.unbind(2), ahead.unbind(-2), strict=True):
-            total.addcmul_(moves, worth)
-        return total
+        return (self.moves * ahead).sum(2).add_(self.reward)
 
     def following(self, policy: Tensor) -> "MDPs":
         """The one-action MDPs of the policies [S, n]."""
@@ -62,12 +56,7 @@ class MDPs:
         if successor is not None:
             successor = successor[..., None].expand(self.moves.shape).gather(1, index)
         reward = self.reward.gather(1, policy[:, None])
-        if self.moves.shape[1] == 2 and policy.is_cpu:  # there, weights of 0 and 1 are exact
-            first, second = self.moves.split(1, 1)
-            moves = first.lerp(second, policy[:, None, None].to(first.dtype))
-        else:
-            moves = self.moves.gather(1, index)
-        return MDPs(moves, reward, successor, self.discount)
+        return MDPs(self.moves.gather(1, index), reward, successor, self.discount)
 
     def take(self, index: Tensor) -> "MDPs":
         def subset(tensor: Tensor) -> Tensor:
@@ -113,14 +102,6 @@ def schedule(states: int, moves: int, discount: float, tolerance: float) -> tupl
     return period, min(sweeps_needed(discount, tolerance), MAX_SWEEPS, period * MAX_IMPROVEMENTS)
 
 
-def greedy(action_values: Tensor) -> Tensor:
-    """[S, n] the first best action. PyTorch's argmax is slow on any axis but the last."""
-    actions = action_values.shape[1]
-    rank = torch.arange(actions, 0, -1, dtype=action_values.dtype, device=action_values.device)
-    best = (action_values - action_values.amax(1, keepdim=True)).sign_().add_(1)
-    return (actions - best.mul_(rank[:, None]).amax(1)).long()
-
-
 def optimal(mdps: MDPs, tolerance: float) -> Bracket:
     """Bracket each optimal value function to `tolerance`, or as well as rounding allows."""
     states, actions, slots, n = mdps.moves.shape
@@ -153,7 +134,7 @@ def optimal(mdps: MDPs, tolerance: float) -> Bracket:
                 action_values = action_values[..., left]
         stepped = sweep >= lead and (sweep + 1 - lead) % period == 0
         if stepped:
-            chain = mdps.following(greedy(action_values))
+            chain = mdps.following(action_values.argmax(1))
             residual = accumulate(chain, residual - residual[0])
         values = values + residual
         values -= (values.amax(0) + values.amin(0)) / 2

@@ -7,7 +7,6 @@ from torch import Tensor
 
 from ...model.sampling import precise
 from ..interface import Control, Request
-from .solving import greedy
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ def summarise(valued: Valued, request: Request, effective_horizon: float) -> lis
         top.clamp(max=min(effective_horizon, request.most)),
         torch.arange(best.shape[1], device=wide),
     )
-    lower = fixed[greedy(mean[None])[0], leaf] * request.lower
+    lower = fixed[mean.argmax(0), leaf] * request.lower
     regret = (top - best - error).clamp(min=0).where(best > -torch.inf, 0)
     if valued.representative is not None:
         actions = torch.arange(len(best), device=wide)

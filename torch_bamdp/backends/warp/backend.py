@@ -1,26 +1,28 @@
 """The Warp backend: fused kernels on PyTorch's tensors, with the tensor backend around them."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ...model.arrays import arrays_of, arrays_on
+from ...model.arrays import HOST, arrays_of, arrays_on
 from ...model.checks import Array
 from ...model.index import Index
 from ...model.model import Model
 from ...model.passes import Edges, Passes
-from ...model.sampling import FLOOR
+from ...model.sampling import FLOOR, as_keys, derive
 from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
+from ..devices import slices
 from ..interface import Backend, MeanPolicy, Request, Returns, Runs, Sums, solver_tolerance
+from ..mean import mean_policies
 from ..profile import LAUNCH_SECONDS, DeviceProfile, profile_of
 from ..torch.backend import TensorBackend
-from ..torch.flat import Solvable
 from . import bandit, beliefs, flat, graphs, launching, sums
+from .brackets import sums_of
 from .launching import launch
 from .listed import ListKernels
 from .parts import Parts
@@ -95,14 +97,29 @@ class WarpBackend(TensorBackend):
             return super().evaluate_each(nodes, samples, request)
         return Sums(self.evaluator(request).evaluate(nodes, samples), self.model.actions)
 
-    def _flat_drawer(self, nodes: Hyperstates) -> Callable[[Tensor], Solvable]:
-        rows = self._lists.rows_of(nodes)
-        return lambda key: self._lists.draw(rows, key)
+    def _evaluate_flat(self, nodes: Hyperstates, request: Request) -> Sums:
+        model, table = self.model, np.empty((len(nodes), Sums.width(self.model, request)))
 
-    def _flat_batches(self, nodes: Hyperstates) -> list[Array]:
-        """With a horizon, MDPs are solved together only if they have the same steps left."""
-        steps = nodes.steps * (self.model.horizon is not None)
-        return [np.flatnonzero(steps == left) for left in np.unique(steps)]
+        def run(batch: Array, part: slice, fit: int) -> None:
+            table[batch[part]] = HOST.put(self._flat_sums(nodes[batch[part]], request, fit))
+
+        # With a horizon, MDPs are solved together only if they have the same steps left.
+        steps = nodes.steps * (model.horizon is not None)
+        for batch in (np.flatnonzero(steps == left) for left in np.unique(steps)):
+            self._in_chunks(len(batch), request.samples, 4 * model.moves, partial(run, batch))
+        return Sums(table, model.actions)
+
+    def _flat_sums(self, nodes: Hyperstates, request: Request, fit: int) -> Tensor:
+        model, device, rows = self.model, self.device, self._lists.rows_of(nodes)
+        nothing = None, np.zeros((len(nodes), model.actions))
+        mean = mean_policies(model, nodes) if request.lower else nothing
+        keys = as_keys(nodes.key, device)[:, None]
+
+        def sums(draws: slice) -> Tensor:
+            key = derive(keys, torch.arange(draws.start, draws.stop, device=device))
+            return sums_of(self._lists.draw(rows, key), model, nodes, mean, request)
+
+        return reduce(torch.add, map(sums, slices(request.samples, fit)))
 
     def look_ahead(self, arms: Array, depth: int) -> Array:
         given, out = self.xp.put(arms), self.xp.empty(arms.shape[1])

@@ -22,15 +22,15 @@ _MEASURING, _DRAWING, _BACKING_UP = 2, 100, 4  # one row, as in `costs`
 
 @dataclass(frozen=True)
 class ListedMDPs:
-    """n MDPs with R rows: all states and actions, or one action a state. See `flat.Solvable`."""
+    """n MDPs with R rows: all states and actions, or one action a state."""
 
     starts: Tensor  # [R, n] of each row's moves
     stops: Tensor
     successor: Tensor  # [moves]
     chance: Tensor
-    reward: Tensor  # [S, A or 1, n]
+    reward: Tensor  # [S, A or 1, n]; −inf forbids the action
     discount: float
-    backup_error: Tensor
+    backup_error: Tensor  # [n] bounds one backup's error, relative to 2 + the range of the values
 
     def action_values(self, values: Tensor) -> Tensor:
         out = torch.empty_like(self.reward)
