@@ -157,10 +157,10 @@ def test_a_horizon_that_the_discount_wastes_is_pointed_out(source, write, monkey
 
 
 def test_numbers_close_to_1_are_not_printed_as_1(capsys):
-    options = ["--discount", "0.9999999", "--confidence", "0.9999999999999", "--expansions", "1"]
-    assert main(["plan", *BANDIT, *options, "--horizon", "50", "--samples", "4096"]) == 0
+    options = ["--discount", "0.9999999", "--confidence", "0.9999999999999", "--expansions", "20"]
+    assert main(["plan", *BANDIT, *options, "--horizon", "50", "--samples", "512"]) == 0
     printed = capsys.readouterr().out
-    assert "discount 0.9999999." in printed and "99.99999999999% confidence" in printed
+    assert "discount 0.9999999," in printed and "99.99999999999% confidence" in printed
 
 
 def test_a_loss_bound_that_means_little_is_called_so(capsys):
