@@ -152,7 +152,7 @@ def gammas(
     row = (~is_simple).nonzero()[:, 0]
     own = shapes[row]
     value, margin = draw(_attempt, row, own + (own < 1) - 1 / 3)
-    size[row], boost[row] = value * own.sign(), margin * torch.where(own < 1, -1 / own, 0)
+    size[row], boost[row] = value * own.sign(), margin * torch.where(own < 1, -1 / own.abs(), 0)
     return size.view(entries, *key.shape), boost.view(entries, *key.shape)
 
 
