@@ -8,9 +8,10 @@ import math
 
 from ..model.model import Model
 from ..model.slots import SlotModel
-from .interface import VECTOR
+from .interface import VECTOR, Pricing
 
 NODE_COST = 1000  # of handing one hyper-state to a backend
+_CALLS_COST = 1e5  # of the calls of the kernels for one pool
 
 
 def sample_cost(model: Model) -> float:
@@ -55,9 +56,18 @@ def plain_sweep_cost(model: Model) -> tuple[float, float]:
     return 1.4e5, 50 * model.allowed.size + 12 * _listed(model)
 
 
-def sample_path_cost(model: Model, visits: int, steps: int) -> float:
-    """One sample of the priced bound, with `steps` steps of the search for prices."""
-    return model.allowed.size * visits * (60 + 12 * model.slots + 6 * steps)
+def pool_cost(model: SlotModel, job: Pricing) -> float:
+    """Drawing and solving one pool of the priced bound."""
+    if model.horizon is None:
+        return _CALLS_COST + job.size * sample_cost(model)
+    return _CALLS_COST + job.size * (3 * model.draws + 0.09 * model.horizon * model.moves)
+
+
+def node_cost(model: SlotModel, job: Pricing) -> float:
+    """One node of a search on such a pool."""
+    counts, actions = min(model.draws, job.steps / 3), model.allowed.sum() / model.states
+    operations = 15 + counts + 1.2 * model.moves / model.states + 3 * actions
+    return 150 + 40 * actions + 3 * counts + 0.025 * job.size * operations
 
 
 def expansion_cost(model: Model) -> float:

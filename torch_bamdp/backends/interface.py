@@ -126,11 +126,41 @@ class MeanPolicy:
     cost: float  # of one run, as in `costs`
 
 
+@dataclass(frozen=True)
+class Pricing:
+    """Priced foresight, as `bounds.priced` explains it. Path j is drawn from member j of a pool."""
+
+    size: int  # MDPs in a pool
+    paths: int  # for each pool
+    nodes: int  # at most, in the searches of one path
+    steps: int  # that are charged for
+    first: Array  # root actions, each of which is its own representative
+    symmetric: Array  # [S, A] the representative of each action
+    most: float  # no MDP is worth more, even with the rounding of a table
+    control: Array  # [drawn places] times a member's chances is taken off its value; see `Packed`
+    memory: float = math.inf  # bytes on the host, though there is always room for one pool
+
+    @property
+    def searches(self) -> int:
+        return 1 + len(self.first) * (len(self.first) > 1)
+
+
+class Prices(NamedTuple):
+    # [pools, paths, searches] at most the least total: after any of the first actions, and then, if
+    # there are several, after each
+    charges: Array
+    nodes: Array  # [pools, paths] that its searches made
+    # [pools, size] each member's optimal value or a little more, at most `most`, less the control
+    values: Array
+    covariances: Array  # [pools, drawn places] of the chances with the values before the control
+
+
 class Backend(ABC):
     """The batched work of the planner, for one problem on one device."""
 
     profile = DeviceProfile()
     threads = math.inf  # of the host, at most: each has a work space of its own
+    searches_at_once, most_nodes = 2, math.inf  # of `price`: that keep it busy, and in each
 
     def __init__(self, model: Model, device: torch.device) -> None:
         self.model, self.device = model, device
@@ -179,6 +209,10 @@ class Backend(ABC):
             group = xp.put(np.flatnonzero(samples == count))
             table[group] = self.evaluate(nodes[group], replace(request, samples=count)).table
         return Sums(table, self.model.actions)
+
+    @abstractmethod
+    def price(self, root: Hyperstates, keys: Array, job: Pricing) -> Prices:
+        """For one pool from each key. The root is on the host."""
 
     @abstractmethod
     def look_ahead(self, arms: Array, depth: int) -> Array:

@@ -1,6 +1,5 @@
 """The interface of every method that the planner's loop runs."""
 
-import math
 from abc import ABC, abstractmethod
 from enum import Enum, auto
 from typing import ClassVar
@@ -12,6 +11,8 @@ from ..model.checks import Array
 from ..model.model import Model
 from .evidence import Interval, backup_error
 from .root import Root
+
+HOPE = 0.4  # of the gap between the two sides: what a method that is yet to be tried may close
 
 
 class Side(Enum):
@@ -47,7 +48,12 @@ class Bound(ABC):
 
     @classmethod
     def suits(cls, root: Root) -> bool:
-        """Whether it is worth trying. By default, where the search cannot do without samples."""
+        """Whether it is worth trying."""
+        return cls.samples_help(root)
+
+    @staticmethod
+    def samples_help(root: Root) -> bool:
+        """Whether the search cannot do without a bound that samples."""
         return not root.has_closed_forms and not (root.options.confidence is None and root.can_draw)
 
     def next_work(self) -> float:
@@ -67,10 +73,9 @@ class Bound(ABC):
         """By how much its statements are widened for rounding."""
         return backup_error(self.model)
 
-    @property
-    def untried_work(self) -> float:
-        """With so much it would try something new, which its last estimate says nothing about."""
-        return math.inf
+    def hope(self, work: float) -> float:
+        """By how much so much work may move its estimate, beside what it takes off its radius."""
+        return 0.0
 
     @property
     def is_solved(self) -> bool:

@@ -43,6 +43,7 @@ class Interval:
     basis: Basis = Basis.SURE
     below: Estimate | None = None  # of the policy behind `lower`, if that is fit to rank actions
     above: Estimate | None = None  # of `upper`
+    is_guide: bool = True  # whether `above` is fit to rank actions
 
     def __and__(self, other: "Interval") -> "Interval":
         return Interval(
@@ -77,6 +78,7 @@ class Evidence:
     is_guide_above: bool = False
     raw: Interval | None = None
     below: dict[Any, Estimate] = field(default_factory=dict)  # the latest of each bound
+    above: dict[Any, Estimate] = field(default_factory=dict)
 
     @classmethod
     def first(
@@ -96,14 +98,18 @@ class Evidence:
             changes["sure"] = self.sure & new
         if new.below:
             changes["below"] = self.below | {source: new.below}
-        if new.above and np.ptp(new.above.value[self.offered]):
+        if new.above:
+            changes["above"] = self.above | {source: new.above}
+        if new.above and new.is_guide and np.ptp(new.above.value[self.offered]):
             changes |= {"guide": new.above.value, "is_guide_above": True}
         return replace(self, **changes)
 
     def only_sure(self, source: Any) -> Self:
         """Without any samples, once an exact bound has made them needless."""
         below = {x: estimate for x, estimate in self.below.items() if x is source}
-        return replace(self, proved=self.sure, is_guide_above=False, raw=None, below=below)
+        return replace(
+            self, proved=self.sure, is_guide_above=False, raw=None, below=below, above={}
+        )
 
     @property
     def interval(self) -> Interval:
@@ -118,6 +124,14 @@ class Evidence:
         return float(
             self.interval.upper[self.offered].max() - self.interval.lower[self.offered].max()
         )
+
+    @property
+    def gap(self) -> float:
+        """The part of the width that is not noise: between the best estimates of the two sides."""
+        interval, offered = self.interval, self.offered
+        lower = [interval.lower, *(x.value + NOISE * x.error for x in self.below.values())]
+        upper = [interval.upper, *(x.value - NOISE * x.error for x in self.above.values())]
+        return max(min(x[offered].max() for x in upper) - max(x[offered].max() for x in lower), 0)
 
     @property
     def favourite(self) -> int:

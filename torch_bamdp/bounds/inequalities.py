@@ -13,7 +13,7 @@ holds at every n at once. The samples may therefore stop wherever the clock stop
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,10 @@ class Moments:
     mean: Array
     variance: Array
 
+    @classmethod
+    def of(cls, n: int, total: Array, squares: Array) -> "Moments":
+        return cls(n, total / n, np.maximum(squares / n - (total / n) ** 2, 0))
+
     @property
     def error(self) -> Array:
         return np.sqrt(self.variance / self.n)
@@ -70,6 +74,8 @@ class Source:
     draw: Draw
     each: float  # the work of one
     batch: float = 0.0  # and of a call of `draw`
+    group: int = 0  # samples that keep the device busy, if that is not two vectors of MDPs
+    least_chunk: float = 0.0  # of work, between two readings of the clock
 
     @property
     def affordable(self) -> int:
@@ -78,45 +84,50 @@ class Source:
     def moments(self, start: int, count: int, goes_on: bool = False) -> Moments:
         """Of so many samples from `start` on, or as many as there is time for.
 
-        If it `goes_on`, it also uses any time that they leave.
+        If it `goes_on`, a clock decides when they end.
         """
         budget, n, total, squares = self.budget, 0, np.zeros(()), np.zeros(())
-        group = 2 * sample_group(self.backend.model)  # which fills two threads
+        group = self.group or 2 * sample_group(self.backend.model)
         while not budget.is_late:
-            work = max(chunk_work(self.backend, budget), self.batch / _CALLS_SHARE)
+            work = max(
+                chunk_work(self.backend, budget), self.batch / _CALLS_SHARE, self.least_chunk
+            )
             size = group * max(int(min(work / self.each, _MOST_IN_A_CHUNK) / group), 1)
-            if n < count:
+            if goes_on and budget.is_timed and n >= min(count, LEAST_SAMPLES):
+                size = min(size, group * int((budget.left - self.batch) / self.each / group))
+            else:
                 size = min(size, count - n)
-            elif not (goes_on and budget.is_timed and budget.affords(size * self.each)):
+            if size <= 0:
                 break
             sums = self.draw(slice(start + n, start + n + size))
             n, total, squares = n + size, total + sums[0], squares + sums[1]
             budget.spend(self.batch + size * self.each)
         if not n:
             raise OutOfTime
-        return Moments(n, total / n, np.maximum(squares / n - (total / n) ** 2, 0))
+        return Moments.of(n, total, squares)
 
 
 def pilot_size(samples: int) -> int:
     return max(math.ceil(_PILOT_SHARE * samples), _LEAST_PILOT) * (samples >= _WORTH_A_PILOT)
 
 
-def lower_mean(source: Source, span: float, risk: float) -> Mean:
-    """The mean of samples X ≥ 0. `span` > 0 is a guess at their range."""
+def lower_mean(source: Source, span: float, risk: Any) -> Mean:
+    """The mean of samples X ≥ 0. `span` > 0 is a guess at their range.
+
+    Where samples are vectors, each entry has the `risk`, or its own entry of that.
+    """
     first = pilot_size(source.affordable)
     pilot = source.moments(0, first) if first else None
     drawn = source.moments(first, planned := source.affordable, goes_on=True)
     return Mean(drawn.mean, radius_of(drawn, pilot, planned, span, risk), drawn.error)
 
 
-def radius_of(
-    drawn: Moments, pilot: Moments | None, planned: int, span: float, risk: float
-) -> Array:
+def radius_of(drawn: Moments, pilot: Moments | None, planned: int, span: float, risk: Any) -> Array:
     """Two scales share the risk: one trusts the pilot, one allows for a large value that it
     missed."""
     guess = np.array((_QUARTER * span) ** 2)
     centre, spread = (pilot.mean.clip(0), pilot.variance) if pilot else (np.array(span / 2), guess)
-    log, radii = math.log(2 / risk), []
+    log, radii = np.log(2 / risk), []
     for unseen, floor in zip(
         (0, (span / 2) ** 2 / pilot.n if pilot else guess), _LEAST_SCALES, strict=True
     ):

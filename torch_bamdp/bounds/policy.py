@@ -14,7 +14,7 @@ from ..learners.trials import LEAST_RUNS, Trial, affordable, candidates, try_out
 from ..model.budget import Budget
 from ..model.checks import Array
 from ..model.model import annuity
-from .base import Side
+from .base import HOPE, Side
 from .one_mean import TUNING_SHARE, MeanBound, Sampler
 from .root import Root
 
@@ -43,11 +43,10 @@ class PolicyBound(MeanBound):
         for learner in (self._cheap, self._learners[0]):
             learner.prepare(root.backend, self._steps)
 
-    @property
-    def untried_work(self) -> float:
-        if self._has_learned:
-            return math.inf
-        return self._learners[0].cost(self.root.backend, self._steps).of(LEAST_RUNS) / TUNING_SHARE
+    def hope(self, work: float) -> float:
+        cost = self._learners[0].cost(self.root.backend, self._steps).of(LEAST_RUNS)
+        is_new = not self._has_learned and cost <= TUNING_SHARE * work
+        return is_new * HOPE * self.root.evidence.gap
 
     def next_work(self) -> float:
         learner = self._cheap or self._learners[0]
@@ -96,7 +95,11 @@ class PolicyBound(MeanBound):
         self._learners = [best.learner, *(x for x in others if x not in {best.learner, *beaten})]
         self._cheap = None if cheap in beaten else cheap
         self._has_learned, self._forgone = True, max(best.lead(winner, errors=0), 0)
+        self._learn_from(trials)
         return winner, steps
+
+    def _learn_from(self, trials: list[Trial]) -> None:
+        """A subclass may take note of the trials."""
 
     def _control_weight(self, trial: Trial, work: float) -> float:
         """Less than 1 where the control variate overshoots, as it does if runs often end early."""

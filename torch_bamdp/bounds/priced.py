@@ -1,204 +1,136 @@
-"""The priced information-relaxation bound (after Brown, Smith and Sun 2010).
+"""Priced foresight: an information relaxation (Brown, Smith and Sun 2010) in the form of regrets.
 
-A sample reveals the next states x_1, x_2, … of every pair (s, a). For any W, a policy that cannot
-see them is worth W(s₀) + E Σ γ^t [m_k − W(s)], where m_k is the posterior mean of R + γW(s') before
-visit k. Adding the telescoping sum of any prices δ changes no path's total.
+Any policy is worth the informed value less the mean of its discounted regrets in the true MDP.
+Draw a *pool* of MDPs from the belief, and let one of them be the truth. For one who knows the pool,
+the posterior weighs each member by the likelihood of the outcomes so far. So charging each step the
+weighted mean of the members' regrets costs an honest policy just its mean regret.
 
-Let visit k come at time t_k. With d the length of a shortest path, put w_1 = γ^d(s₀, s) and
-w_(k+1) = w_k γ^(1 + d(x_k, s)). Then γ^t_k / w_k starts at 1 or below and never increases, since a
-path needs at least 1 + d(x_k, s) steps to come back. Summing by parts, a pair's terms therefore add
-up to at most their best partial sum under the weights w, whatever their signs. For every sample,
-the total is at most
-
-    W(s₀) + δ(s₀) + Σ_(s, a)  max_(n ≥ 0)  Σ_(k ≤ n)  w_k [m_k − W(s) + γδ(x_k) − δ(s)].
-
-Its mean is an upper bound on V*. `prices` searches for a good δ, sample by sample. Visits after
-the sample path's end are each given the largest term there can be.
+Now show the player each urn's future draws. Its least total charge is a shortest path, and no
+honest policy pays less on the same draws. The mean of that, or of anything below it, thus bounds
+the least regret from below. The members of all pools are the samples of the informed value.
 """
 
-import numpy as np
-import torch
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
-from ..backends.costs import sample_path_cost
-from ..backends.devices import chunks
-from ..backends.torch.solving import MDPs, optimal
+import numpy as np
+
+from ..backends.interface import Prices
+from ..backends.packed import packed_of
+from ..backends.pools import LEAST_CHANCE, backup_error, least_job
 from ..model import streams
-from ..model.belief import NO_URN, Property
+from ..model.belief import Property
 from ..model.budget import Budget
 from ..model.checks import Array
-from ..model.model import Model
-from ..model.sampling import precise
-from ..model.slots import SlotModel
-from ..model.urns import Hyperstates, Urns
+from ..model.urns import Urns
+from ..search.sampled import draw_error
+from ..search.symmetry import symmetric_actions
 from .base import Side
-from .exact import values_of
-from .known import exact_place
-from .one_mean import MeanBound, Sampler
-from .prices import SamplePaths, price
+from .evidence import Basis, Estimate, Interval
+from .inequalities import Mean, Moments, Source, lower_mean, radius_of, sums_of
+from .informed import PaperBound
 from .root import Root
+from .sizing import Sizing
 
-CUT = 2e-3  # a sample path ends where the discount of the next visit falls below this
-MAX_VISITS = 256
-_LEAST_SAMPLES = 32
-STEPS = 100  # of the search for prices
-_FIRST_RATE, _LAST_RATE = 0.2, 0.002  # of that search, relative to the range of W
-_START_TOLERANCE = 1e-2  # of the prices that it starts from
-_FIT_NUMBERS, _FIT_SAMPLES = 2**20, 1024  # the most probabilities, and MDPs, that W is fitted on
+_TAIL = 0.01  # a path ends where the discount has fallen to this
+_CHUNKS = 12  # calls that draw the pools
+_INFORMED_SHARE = 0.2  # of the risk
+_JOINT_SHARE = 0.75  # of the rest, for the search from all first actions together
+_CHANCE_ERROR = 2.0**-19  # of the mean of a drawn chance
 
 
-class Priced(MeanBound):
-    """It caps every root action alike. The proof gives each row its own sample path."""
+class Priced(PaperBound):
+    name, side, is_optional = "priced", Side.UPPER, True
 
-    name, side = "priced", Side.UPPER
-    assumes = Property.EXCHANGEABLE, Property.INDEPENDENT_ROWS
-
-    _relaxation: "Relaxation | None" = None
-
-    @classmethod
-    def need(cls, model: Model) -> str | None:
-        if model.horizon is not None or not model.discount:
-            return "a positive discount and no horizon"
-        return super().need(model)
+    def __init__(self, root: Root) -> None:
+        super().__init__(root)
+        self._slots, self._radius = self.model.slotted, 0.0
+        whole, job = self.model.effective_horizon, least_job(self._slots)
+        found = symmetric_actions(self.model, root.node) if root.options.merge else None
+        self._job = replace(
+            job,
+            steps=min(self.model.steps_until(_TAIL), root.steps),
+            symmetric=job.symmetric if found is None else found,
+            most=root.extremes.most + 2 * whole * backup_error(self._slots, 2 * whole),
+        )
+        self._sizing = Sizing(root, self._job)
+        if self.next_work() < root.work or root.options.named_bounds:
+            self.backend.prepare("price")
 
     @classmethod
     def suits(cls, root: Root) -> bool:
-        return super().suits(root) and (root.can_draw or root.options.bounds is not None)
-
-    @property
-    def cost(self) -> float:
-        return sample_path_cost(self.model, visits(self.model), STEPS)
+        """A flat prior that is stored as lists has too many unknowns for a pool to say much."""
+        if root.options.named_bounds:
+            return cls.samples_help(root)
+        return super().suits(root) and root.model.is_listed
 
     def next_work(self) -> float:
-        return _LEAST_SAMPLES * self.cost + (0 if self._relaxation else self.model.states**3)
+        return self._sizing.least_work
 
-    def sampler(self, budget: Budget, key: Array, work: float) -> Sampler:
-        relaxation = self._relaxation = self._relaxation or self._fit(key)
+    def hope(self, work: float) -> float:
+        """`Sizing` lets its bias fall about as fast as its radius."""
+        return self._radius
 
-        def draw(key: Array, actions: Array, samples: int) -> Array:
-            return relaxation.sample(streams.derive(key, np.arange(samples)))[None]
+    def refine(self, budget: Budget, risk: float, key: Array) -> Interval:
+        root, keys = self.root, streams.derive(key, np.arange(2))[:, None]
+        first = root.open_actions
+        job, cost, pilot = self._sizing.tuned(first, budget, keys[0])
+        slopes, limit = self._control(pilot)
+        job, members = replace(job, control=slopes), list[Array]()
 
-        return Sampler(draw, self.cost, relaxation.cap)
+        def draw(part: slice) -> tuple[Array, Array]:
+            pools = streams.derive(keys[1], np.arange(part.start, part.stop))
+            prices = self.backend.price(root.node, pools, job)
+            members.append(np.array([prices.values.size, *sums_of(limit - prices.values.ravel())]))
+            return sums_of(prices.charges.mean(1).T)
 
-    def _fit(self, key: Array) -> "Relaxation":
-        """W is the mean optimal value of each state, over MDPs that serve nothing else."""
-        model, root = self.model.slotted, self.model.in_slots(self.root.node)
-        on_device = exact_place(model)
-        count = int(np.clip(_FIT_NUMBERS // model.successor.size, 1, _FIT_SAMPLES))
-        keys = on_device.sample_keys(key, slice(0, count))
-        mdps = on_device.draw(on_device.beliefs(root.belief), keys)
-        potential = values_of(mdps, None).mean(1).numpy()
-        return Relaxation(model, precise(self.root.backend.device), root, potential)
+        together, chunk = self.backend.searches_at_once, budget.left / _CHUNKS
+        source = Source(self.backend, budget, draw, cost, group=together, least_chunk=chunk)
+        planned, span = source.affordable * job.size, 2 * pilot.charges.mean() or job.most or 1
+        own = np.full(job.searches - 1, (1 - _JOINT_SHARE) / len(first))
+        risks = (1 - _INFORMED_SHARE) * risk * np.append(1 - own.sum(), own)
+        regret, margin, _ = lower_mean(source, span, risks)
+        below = _mean_of(members, planned, job.most or 1, _INFORMED_SHARE * risk)
+        informed = limit - below.value + slopes @ self._mean_chances
+        error = draw_error(self.model) + _CHANCE_ERROR * abs(slopes).sum()
 
+        # A first action's own search may say more than the one from all of them.
+        sure = (regret - margin).clip(0)
+        best = np.where(sure[1:] > sure[0], np.arange(1, len(sure)), 0) if len(own) else 0
+        self._radius = float(regret[0] - sure[0])
+        upper = informed + below.radius + error - root.spread(sure[best], first)
+        value = informed - root.spread(regret[best], first, regret.max())
+        above = Estimate(value, upper - value, below.error)
+        return Interval(upper=upper, basis=Basis.SAMPLED, above=above, is_guide=False)
 
-def visits(model: Model) -> int:
-    """The length of the longest sample path."""
-    return min(model.steps_until(CUT), MAX_VISITS)
+    @cached_property
+    def _mean_chances(self) -> Array:
+        """[drawn places]"""
+        return self._by_place(lambda urns, part: urns.chances(part))
 
+    def _control(self, pilot: Prices) -> tuple[Array, float]:
+        """The slopes of a linear control variate, and the most that a value less that can be.
 
-class _PathUrns:
-    """An urn for each of some sample paths, which learns from its own draws."""
-
-    def __init__(self, urns: Urns, root: Hyperstates, pairs: tuple[Array, ...]) -> None:
-        urn = urns.urn[pairs]
-        self.urns, self.is_sure = urns, urn == NO_URN
-        self.parameters = urns.part(root.belief)[0, urn]
-
-    def chances(self) -> Array:
-        chance = self.urns.chances(self.parameters)
-        chance[self.is_sure] = np.arange(self.urns.slots) == 0
-        return chance
-
-    def learn(self, slot: Array) -> None:
-        self.parameters[np.arange(len(slot)), slot] += 1
-
-    def keep(self, paths: Array) -> None:
-        self.parameters, self.is_sure = self.parameters[paths], self.is_sure[paths]
-
-
-class Relaxation:
-    """Samples of the bound for one belief and start state, with W = `potential`."""
-
-    def __init__(
-        self, model: SlotModel, device: torch.device, root: Hyperstates, potential: Array
-    ) -> None:
-        from scipy.sparse import csgraph, csr_array
-
-        self.model, self.device, self.root = model, device, root
-        start = self.start = int(root.state[0])
-        s, a, slot = np.nonzero(model.possible & model.allowed[..., None])
-        moves = (s.astype(np.int32), model.successor[s, a, slot].astype(np.int32))
-        distance = csgraph.shortest_path(
-            csr_array((np.ones(len(s)), moves), shape=(model.states,) * 2), unweighted=True
-        )
-        nearness = model.discount**distance
-        self.pairs = np.nonzero(model.allowed & (nearness[start] > 0)[:, None])
-        self.origin, self.successor = self.pairs[0].copy(), model.successor[self.pairs]
-        self.first_weight = nearness[start, self.origin]
-        self.decay = model.discount * nearness[self.successor, self.origin[:, None]]
-        self.base = potential[start]
-        self.worth = model.payoff[self.pairs] + model.discount * potential[self.successor]
-        self.worth -= potential[self.origin, None]
-        self.best_gain = np.where(model.possible[self.pairs], self.worth, -np.inf).max(1)
-        self.best_gain += model.bernoulli[self.pairs]
-        # No path can earn more than the largest term on every step.
-        self.cap = float(self.base + max(self.best_gain.max(), 0) * model.effective_horizon)
-        self.rates = (np.ptp(potential) + 1) * np.geomspace(_FIRST_RATE, _LAST_RATE, STEPS)
-
-    def sample(self, key: Array) -> Array:
-        """One sample of the bound for each key, at most `cap`."""
-        numbers = len(self.origin) * visits(self.model)
-        parts = chunks(len(key), numbers, self.device)
-        bounds = [price(self._paths(key[part]), self.device) for part in parts]
-        return np.minimum(self.base + np.concatenate(bounds), self.cap)
-
-    def _paths(self, key: Array) -> SamplePaths:
-        model, pairs = self.model, np.arange(len(self.origin))
-        shape = (len(key), len(pairs), visits(model))
-        gain, weight, tail = np.zeros(shape), np.zeros(shape), np.zeros(shape[:2])
-        slots = np.zeros(shape, np.int32)
-        # Every array below has one entry for each sample path that has not been cut yet.
-        path = np.arange(tail.size)
-        pair, stream = path % len(pairs), streams.derive(key[:, None], pairs).ravel()
-        rows, reach = tuple(x[pair] for x in self.pairs), self.first_weight[pair]
-        moves = _PathUrns(model.move_urns, self.root, rows) if model.move_urns else None
-        rewards = _PathUrns(model.reward_urns, self.root, rows) if model.reward_urns else None
-        known, paid = model.chance[self.pairs], model.bernoulli[self.pairs]
-        for visit in range(shape[2]):
-            chance = moves.chances() if moves else known[pair]
-            mean = np.einsum("tk,tk->t", chance, self.worth[pair])
-            slot = streams.pick(chance, streams.uniform(stream, 2 * visit))
-            if moves:
-                moves.learn(slot)
-            if rewards:
-                odds = rewards.chances()
-                mean += odds[:, 0] * paid[pair]
-                rewards.learn(streams.pick(odds, streams.uniform(stream, 2 * visit + 1)))
-            place = path * shape[2] + visit
-            gain.flat[place], weight.flat[place], slots.flat[place] = mean, reach, slot
-            reach = reach * self.decay[pair, slot]
-            tail.flat[path] = reach * model.effective_horizon
-            if not (going := reach >= CUT).all():
-                path, pair, stream, reach = (x[going] for x in (path, pair, stream, reach))
-                for urns in filter(None, (moves, rewards)):
-                    urns.keep(going)
-        following = self.successor[pairs[:, None], slots].astype(np.int32)
-        return SamplePaths(
-            self.origin, gain, following, weight, tail, self.best_gain,
-            self._first_prices(gain, slots, weight), self.start, model.discount, self.rates,
-        )  # fmt: skip
-
-    def _first_prices(self, gain: Array, slots: Array, weight: Array) -> Array:
-        """[n, S] the prices at which no sample path, played to its end, gains anything.
-
-        They are the optimal values of the MDP whose rows are the sample paths' weighted averages.
+        They are those of a regression on independent Dirichlets, shrunk for the pilot's noise.
         """
-        model, n = self.model, len(gain)
-        share = weight / weight.sum(2, keepdims=True)
-        moves = np.broadcast_to(model.chance[..., None], (*model.chance.shape, n)).copy()
-        for slot in range(model.slots):
-            moves[:, :, slot][self.pairs] = np.einsum("npv,npv->pn", share, slots == slot)
-        reward = np.where(model.allowed, 0.0, -np.inf)[..., None].repeat(n, 2)
-        reward[self.pairs] = np.einsum("npv,npv->pn", share, gain)
-        rows, paid, pattern = map(torch.from_numpy, (moves, reward, model.successor))
-        best = optimal(MDPs(rows, paid, pattern, model.discount), _START_TOLERANCE)
-        return np.ascontiguousarray((best.values + best.above).numpy().T)
+        most, packed = self._job.most, packed_of(self._slots, np.float32)
+        totals = self._by_place(lambda urns, part: part * 0 + part.sum(2, keepdims=True))
+        slopes = pilot.covariances.mean(0) * (totals + 1) / self._mean_chances.clip(LEAST_CHANCE)
+        trust = pilot.values.size / (pilot.values.size + len(slopes))
+        slopes = slopes.clip(-most, most) * trust * self.model.has(Property.INDEPENDENT_URNS)
+        least = np.minimum.reduceat(slopes, packed.first[: packed.drawn]).sum()
+        return slopes, float(most - least + _CHANCE_ERROR * abs(slopes).sum())
+
+    def _by_place(self, of: Callable[[Urns, Array], Array]) -> Array:
+        """From a function of some urns and their parameters at the root."""
+        belief, slots = self.model.in_slots(self.root.node).belief, self._slots
+        parts = [of(urns, urns.part(belief)).ravel() for urns in slots.urns]
+        return np.concatenate(parts)[packed_of(slots, np.float32).entry]
+
+
+def _mean_of(batches: list[Array], planned: int, span: float, risk: float) -> Mean:
+    """From each batch's count and sums. The first is the pilot, unless it is the only one."""
+    pilot = Moments.of(*batches[0]) if len(batches) > 1 else None
+    drawn = Moments.of(*np.sum(batches[bool(pilot) :], 0))
+    return Mean(drawn.mean, radius_of(drawn, pilot, planned, span, risk), drawn.error)

@@ -26,7 +26,7 @@ from ..model.budget import Budget
 from ..model.checks import Array
 from ..search.backup import Backup
 from ..search.graph import Graph
-from ..search.sampled import UPPER_COST, mean_sums
+from ..search.sampled import UPPER_COST, draw_error, mean_sums
 from ..search.strategies import upper_flow
 from .base import Side
 from .evidence import Basis, Estimate, Interval
@@ -71,7 +71,7 @@ class GraphRegrets(PaperBound):
         informed, radius, error = informed_value(self, next(parts), _ROOT_SHARE * risk, key)
         best = root.actions[regret[root.actions].argmin()]
         self._root_share = shares_for(np.array([radius, margin[best]]), works)[0]
-        above = Estimate(informed - regret, radius + margin, error)
+        above = Estimate(informed - regret, radius + margin + draw_error(self.model), error)
         return Interval(upper=above.value + above.radius, basis=Basis.SAMPLED, above=above)
 
     def _regret(

@@ -19,6 +19,7 @@ from ..model.model import Model
 from ..model.options import Options
 from ..model.urns import Hyperstates
 from ..search.backup import Backup
+from ..search.room import room_for
 from ..search.symmetry import symmetric_actions
 from .evidence import Basis, Estimate, Evidence, Interval
 
@@ -56,6 +57,12 @@ class Root:
         return choose_backend(self.model, options.backend, options.device)
 
     @property
+    def spare_memory(self) -> int:
+        """Bytes of the limit that the search does not hold, for a bound's own work."""
+        rows = self.backup.graph.rows if self.backup else 1
+        return room_for(self.model, self.options.memory_limit).spare(rows)
+
+    @property
     def has_closed_forms(self) -> bool:
         return self.model.is_bandit and self.options.samples is None
 
@@ -78,10 +85,16 @@ class Root:
         """Those that need bounds of their own: the allowed representatives."""
         return np.flatnonzero(self.offered & (self.representative == np.arange(self.model.actions)))
 
+    @property
+    def open_actions(self) -> Array:
+        """Those of them that have not been ruled out."""
+        return self.actions[self.evidence.not_ruled_out[self.actions]]
+
     def shortlist(self, count: float) -> Array:
-        """So many of `actions`, but at least one, with the guide's favourite first."""
-        order = np.argsort(-self.evidence.guide[self.actions], kind="stable")
-        return self.actions[order[: int(np.clip(count, 1, len(order)))]]
+        """So many `open_actions`, but at least one, with the guide's favourite first."""
+        actions = self.open_actions
+        order = np.argsort(-self.evidence.guide[actions], kind="stable")
+        return actions[order[: int(np.clip(count, 1, len(order)))]]
 
     def spread(self, values: Any, actions: Array | None = None, rest: Any = 0.0) -> Array:
         """[A] from a value for each of `actions`, or one for all. Any others get the `rest`."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from ..backends.costs import plain_sweep_cost
 from ..backends.devices import slices
 from ..backends.interface import OWN_CHOICE, SAME_SCORE, Backend, Returns, Runs
 from ..backends.mean import MeanMDPs
-from ..backends.profile import HOST_NUMBERS
 from ..model import streams
+from ..model.arrays import HOST, Arrays, arrays_of
 from ..model.checks import Array
 from ..model.model import Model, annuity
 from ..model.urns import Hyperstates
@@ -46,6 +46,9 @@ class Learner(ABC):
     model: Model
     root: Hyperstates  # one node, from which its runs start
 
+    # Its values are those of the next beliefs, so they hold what an outcome teaches.
+    follows_belief: ClassVar[bool] = False
+
     @classmethod
     def candidates(cls, model: Model, root: Hyperstates, work: float) -> Sequence["Learner"]:
         """Its variants for trials to choose among, with the most promising first.
@@ -68,8 +71,24 @@ class Learner(ABC):
 
     def choose(self, advice: Advice, among: Array, key: Array) -> Array:
         """[N] the best of the actions that `among` [N, A] marks."""
-        scores = np.where(among, np.nan_to_num(advice.scores), -np.inf)
-        return streams.best_of(scores, key, SAME_SCORE * self.model.effective_horizon)
+        xp = arrays_of(among)
+        scores = xp.where(among, xp.nan_to_num(advice.scores), -np.inf)
+        least = xp.row_max(scores) - SAME_SCORE * self.model.effective_horizon
+        return xp.pick(scores >= least[:, None], xp.uniform(key, 0))
+
+    def ahead(self, advice: Advice, action: Array, following: Array) -> Array:
+        """[N, outcomes] its values after each outcome of the actions, which lead to `following`."""
+        return np.take_along_axis(advice.values, following, 1)
+
+    def arrays(self, backend: Backend) -> Arrays:
+        """Where the nodes of its runs are to live."""
+        return HOST
+
+    @property
+    def numbers(self) -> int:
+        """About how many it takes to act in one run."""
+        remembered = sum(x.size for x in self.memory(1).values())
+        return _SWEEPS_A_STEP * (self.model.numbers + self.model.moves + remembered)
 
     def prepare(self, backend: Backend, steps: int) -> None:  # noqa: B027
         """Load the kernel of its runs, if it has one, so that a time budget is not spent on it."""
@@ -80,64 +99,77 @@ class Learner(ABC):
 
     def returns(self, backend: Backend, key: Array, first: Array, runs: Runs) -> Returns:
         """See `Runs`. A learner that has a kernel leaves them to the `backend`."""
-        model, results = self.model, []
+        xp, results = self.arrays(backend), []
         keys = np.tile(streams.derive(key, np.arange(runs.samples)), len(first))
-        numbers = model.numbers + model.moves + sum(x.size for x in self.memory(1).values())
-        for part in slices(len(keys), HOST_NUMBERS // (_SWEEPS_A_STEP * numbers)):
-            nodes = replace(self.root[np.zeros(len(keys[part]), int)], key=keys[part])
-            results.append(_run(self, nodes, first.repeat(runs.samples)[part], runs))
+        for part in slices(len(keys), backend.numbers_in(xp) // self.numbers):
+            nodes = replace(self.root[np.zeros(len(keys[part]), int)], key=keys[part]).moved(xp)
+            found = _run(self, nodes, xp.put(first.repeat(runs.samples)[part]), runs)
+            results.append(HOST.put(found))
         return Returns(*np.concatenate(results, 1).reshape(3, len(first), runs.samples))
 
 
 def _run(learner: Learner, nodes: Hyperstates, first: Array, runs: Runs) -> Array:
-    """[3, N] the fields of `Returns`, for copies of one root with keys of their own."""
-    model, key, live = learner.model, nodes.key, np.arange(len(nodes))
-    memory, sure, left = (
-        learner.memory(len(nodes)),
-        model.sure_reward,
-        min(runs.steps, int(nodes.steps[0])),
-    )
-    evidence = MeanMDPs(model, nodes[:1]).least_evidence.ravel()
-    visits = np.zeros((len(nodes), model.allowed.size), np.int64)
-    gain, dip, earned = results = np.zeros((3, len(nodes)))
-    ties = streams.named(key, streams.Stream.TIES)
+    """[3, N] the fields of `Returns`, for copies of the learner's root with keys of their own."""
+    model, xp, key = learner.model, nodes.arrays, nodes.key
+    memory, sure, live = learner.memory(len(nodes)), model.sure_reward, xp.arange(len(nodes))
+    left, draws = min(runs.steps, int(learner.root.steps[0])), _Draws(learner, nodes)
+    gain, dip, earned = results = xp.full((3, len(nodes)), 0)
+    ties = xp.named(key, streams.Stream.TIES)
     for step in range(left):
-        weight, is_over = model.discount**step, model.terminal[nodes.state]
-        rest = (model.resting[nodes.state] - sure) * annuity(model.discount, left - step)
-        gain[live] += is_over * weight * rest
-        earned[live] += is_over * weight * rest
-        going = np.flatnonzero(~is_over & (gain[live] + runs.limit >= weight * sure))
+        weight, is_over = model.discount**step, xp.look_up(model.terminal, nodes.state)
+        rest = (xp.look_up(model.resting, nodes.state) - sure) * annuity(
+            model.discount, left - step
+        )
+        gain[live] += rest * is_over * weight
+        earned[live] += rest * is_over * weight
+        going = xp.nonzero(~is_over & (gain[live] + runs.limit >= weight * sure))
         if not len(going):
             break
-        live, nodes, each = live[going], nodes[going], np.arange(len(going))
-        advice = learner.act(nodes, memory, live)
-        action = learner.choose(
-            advice, model.allowed[nodes.state], streams.derive(ties[live], step)
-        )
-        action = np.where((first[live] == OWN_CHOICE) | (step > 0), action, first[live])
+        live, nodes, each = live[going], nodes[going], xp.arange(len(going))
+        advice, allowed = learner.act(nodes, memory, live), xp.look_up(model.allowed, nodes.state)
+        action = learner.choose(advice, allowed, xp.derive(ties[live], step))
+        action = xp.where((first[live] == OWN_CHOICE) | (step > 0), action, first[live])
 
-        urn = model.rules.urn_id[nodes.state * model.actions + action]
-        word = streams.derive(key[live], (visits[live, urn] << 32) + urn)
         chance = model.predict(nodes)[0][each, action]
-        by_slot = chance.reshape(len(live), -1, model.pays)
-        slot = streams.pick(by_slot.sum(2), streams.uniform(word, 0))
-        outcome = slot * model.pays + streams.pick(by_slot[each, slot], streams.uniform(word, 2))
+        outcome, lesson = draws.next(live, nodes.state * model.actions + action, chance)
+        lesson *= annuity(model.discount, left - step - 1) / (step + 1 + model.urn_count)
         paid, following = model.outcomes_of(nodes.state, action)
 
-        values = np.nan_to_num(advice.values - advice.values.max(1, keepdims=True))
-        ahead = np.take_along_axis(values.clip(-model.effective_horizon, 0), following, 1)
-        worth = paid + model.discount * ahead
-        surprise = worth - (chance * worth).sum(1, keepdims=True)
-        most = weight * surprise.max(1, where=chance > 0, initial=0)
-        share = (visits[live, urn] + 1) / (step + 1 + model.urn_count)
-        draws = share * annuity(model.discount, left - step - 1)
-        lesson = draws / (evidence[urn] + visits[live, urn] + 1)
-        room = gain[live] - weight * sure
-        dip[live] = np.maximum(dip[live], 2 * (1 + lesson) * most - room)
-        factor = np.minimum(1 + lesson, (room + runs.limit) / np.maximum(2 * most, 1e-300))
-        gain[live] = room + weight * (paid - factor[:, None] * surprise)[each, outcome]
+        ahead = xp.nan_to_num(learner.ahead(advice, action, following))
+        ahead = ahead - xp.row_max(xp.where(chance > 0, ahead, -np.inf))[:, None]
+        worth = paid + model.discount * ahead.clip(-model.effective_horizon, 0)
+        surprise = worth - xp.row_dot(chance, worth)[:, None]
+        most = weight * xp.row_max(surprise * (chance > 0)).clip(0, None)
+        room, factor = gain[live] - weight * sure, 1 + lesson * (not learner.follows_belief)
+        dip[live] = xp.maximum(dip[live], 2 * factor * most - room)
+        factor = xp.minimum(factor, (room + runs.limit) / xp.maximum(2 * most, 1e-300))
+        gain[live] = room + weight * (paid[each, outcome] - factor * surprise[each, outcome])
         earned[live] += weight * (paid[each, outcome] - sure)
-
-        visits[live, urn] += 1
         nodes = model.step(nodes, action * model.outcomes + outcome)
     return results
+
+
+class _Draws:
+    """The outcomes of some runs. Each reads the word of its urn and of that urn's visit."""
+
+    def __init__(self, learner: Learner, nodes: Hyperstates) -> None:
+        model, xp = learner.model, nodes.arrays
+        ids = np.unique(model.rules.urn_id[model.allowed.ravel()])
+        evidence = MeanMDPs(model, learner.root).least_evidence.ravel()[ids]
+        tables = ids, ids.searchsorted(model.rules.urn_id), evidence
+        self.ids, self.urn, self.evidence = map(xp.put, tables)
+        self.visits, self.key, self.pays = (
+            xp.full((len(nodes), len(ids)), 0, int),
+            nodes.key,
+            model.pays,
+        )
+
+    def next(self, runs: Array, pair: Array, chance: Array) -> tuple[Array, Array]:
+        """The outcomes, and their urns' visits over their evidence, each with this visit."""
+        xp, urn = arrays_of(runs), self.urn[pair]
+        visits, by_slot = self.visits[runs, urn], chance.reshape(len(runs), -1, self.pays)
+        word = xp.derive(self.key[runs], (visits << 32) + self.ids[urn])
+        slot = xp.pick(xp.row_sum(by_slot), xp.uniform(word, 0))
+        pay = xp.pick(by_slot[xp.arange(len(runs)), slot], xp.uniform(word, 2))
+        self.visits[runs, urn] = visits + 1
+        return slot * self.pays + pay, (visits + 1) / (self.evidence[urn] + visits + 1)

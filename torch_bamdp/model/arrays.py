@@ -166,6 +166,9 @@ class Arrays:
     def uniform(self, key: Array, counter: Any) -> Array:
         return streams.uniform(key, counter)
 
+    def pick(self, weights: Array, draws: Array) -> Array:
+        return streams.pick(weights, draws)
+
 
 class Tensors(Arrays):
     """PyTorch's way, on one device."""
@@ -265,6 +268,10 @@ class Tensors(Arrays):
 
     def uniform(self, key: Any, counter: Any) -> Any:
         return ((self.derive(key, counter) >> 11) & (2**53 - 1)).double() * 2.0**-53
+
+    def pick(self, weights: Any, draws: Any) -> Any:
+        running = self.floats(weights).cumsum(-1)
+        return (running > draws[..., None] * running[..., -1:]).byte().argmax(-1)
 
 
 HOST = Arrays()

@@ -174,7 +174,8 @@ class Model(ABC):
         """`outcomes_of`, from those of the slots."""
         if self.pays == 1:
             return paid, following
-        return np.resize([1.0, 0.0], (len(paid), self.outcomes)), following.repeat(2, 1)
+        xp, following = arrays_of(paid), arrays_of(paid).repeat(following, 2)
+        return xp.full(following.shape, 1) * (xp.arange(self.outcomes) % 2 == 0), following
 
     @abstractmethod
     def no_counts(self, n: int) -> Counts: ...

@@ -100,7 +100,10 @@ class SlotModel(Model):
         return float(worst.max(1, where=self.allowed, initial=0).min())
 
     def outcomes_of(self, state: Array, action: Array) -> tuple[Array, Array]:
-        return self._with_pays(self.payoff[state, action], self.successor[state, action])
+        xp = arrays_of(state)
+        return self._with_pays(
+            *(xp.constant(x)[state, action] for x in (self.payoff, self.successor))
+        )
 
     def rows(self, nodes: Hyperstates) -> Rows:
         return self._prior_rows if len(nodes) == 1 and not nodes.counts.any() else self._rows(nodes)

@@ -43,6 +43,8 @@ class Stream(Enum):
     INDEX_POLICY = auto()  # the runs that bound a bandit with a horizon from below
     TRIALS = auto()  # the runs from the prior by which an agent chooses its learner
     TREE_SEARCH = auto()  # the simulations of one BAMCP decision
+    SAMPLE_PATHS = auto()  # the draws that a pool's player is shown, beside the pool's own gammas
+    TRAINING = auto()  # the first weights of a network, and the runs that it is fitted on
 
 
 def as_seed(seed: Any) -> int:

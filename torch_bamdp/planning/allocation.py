@@ -1,9 +1,9 @@
 """Which bounds run at a look, and the share of its work that each gets.
 
-Those on both sides get a quarter. The other sides divide the rest so that their radii add up to the
-least. On each side the bound that promises most leads, and the others get a tenth as much. One
-whose estimate trails by more than noise is dropped, unless it may catch up. One that the look
-cannot afford waits for a larger look.
+Those on both sides get a quarter, unless the bounds that follow their graph have fallen behind. The
+other sides divide the rest by what more work could take off each: its leader's radius and hope. On
+each side the bound that promises most leads. One that may catch up gets as much, and the others a
+tenth as much unless they are beaten for good. One that the look cannot afford waits for a larger.
 """
 
 import math
@@ -18,6 +18,7 @@ from ..model.budget import SECONDS_A_UNIT, Budget
 
 SEARCH_SHARE = 1 / 4
 _TRAILING = 0.1  # the weight of a bound that trails, beside the leader's 1
+_GRAPH_HOPE = 0.25  # of the gap: what a bound may gain from the searches of later looks
 _AFFORDABLE = 1 / 4  # of a look; a first try gets only as much as a bound that trails
 _OVERRUN = 2  # times a look's time, at the cautious pace that is assumed at first
 # A tiny part of a look is all overhead, so one look may raise a measured cost by no more than this.
@@ -62,9 +63,6 @@ class Record:
             return work < math.inf and work * self.seconds_per_work <= _OVERRUN * look.seconds
         return self.least_share(look) <= 1 / 2
 
-    def can_try_more(self, share: float, look: Budget) -> bool:
-        return self.bound.untried_work <= share * self.all_work(look)
-
     def radius_with(self, work: float) -> float:
         return self.radius * math.sqrt(self.work / work) if self.work else 0.0
 
@@ -76,56 +74,43 @@ def divide(
     active = [record for record in records if record.is_in_reach(look, is_last)]
     by_side = {side: [x for x in active if x.bound.side is side] for side in Side}
     both = by_side.pop(Side.EXACT) + by_side.pop(Side.BOTH)
-    sides = [side for side in by_side.values() if side]
-    parts = [
-        part
-        for side, share in zip(sides, _side_shares(sides, look), strict=True)
-        for part in _divide_side(side, share, look, evidence.width)
-    ]
-    rest = (1 - SEARCH_SHARE) / (sum(share for _, share in parts) or 1)
-    return [(x, SEARCH_SHARE / len(both)) for x in both] + [(x, rest * y) for x, y in parts]
+    sides, shares, weights = [x for x in by_side.values() if x], {}, dict[Record, float]()
+    for side, share in zip(sides, _side_shares(sides, look), strict=True):
+        weights |= (own := _weights(side, share, look, evidence, is_last))
+        for record, weight in own.items():
+            least = min(record.least_share(look), 1 / 2)
+            shares[record] = max(share * weight / sum(own.values()), least)
+    followers = [weights.get(x, _TRAILING) for x in records if x.bound.follows_graph]
+    search = SEARCH_SHARE * (1 if look.expansions else max(followers, default=1))
+    rest = (1 - search) / (sum(shares.values()) or 1)
+    return [(x, search / len(both)) for x in both] + [(x, rest * y) for x, y in shares.items()]
 
 
 def _side_shares(sides: list[list[Record]], look: Budget) -> list[float]:
     leaders = [min(side, key=lambda x: x.value + x.radius) for side in sides]
     # What a bound needs before it can say anything does not narrow its radius.
     least = np.array([min(x.least_share(look), 1 / len(sides)) for x in leaders])
-    if not all(x.work for x in leaders) or _is_worth_trying(leaders, look):
+    if not all(x.work for x in leaders):
         return list(least + (1 - least.sum()) / len(sides))
-    radii, works = np.array([(x.radius, x.work) for x in leaders]).reshape(-1, 2).T
-    return list(least + (1 - least.sum()) * shares_for(radii, works))
+    needs = [x.radius + x.bound.hope(x.all_work(look) / len(sides)) for x in leaders]
+    works = [x.work for x in leaders]
+    return list(least + (1 - least.sum()) * shares_for(np.array(needs), np.array(works)))
 
 
-def _is_worth_trying(leaders: list[Record], look: Budget) -> bool:
-    """Something new can only close the gap between the estimates, so noise beyond that is first."""
-    gap = sum(x.value - x.noise for x in leaders)
-    is_biased = len(leaders) < 2 or gap > max(x.radius for x in leaders)
-    return is_biased and any(x.can_try_more(1 / len(leaders), look) for x in leaders)
-
-
-def _divide_side(
-    side: list[Record], share: float, look: Budget, width: float
-) -> list[tuple[Record, float]]:
-    """A bound whose radius alone would be more than the present `width` does not run."""
+def _weights(
+    side: list[Record], share: float, look: Budget, evidence: Evidence, is_last: bool
+) -> dict[Record, float]:
+    """Of those that run. One whose radius alone would be more than the present width does not."""
     radii = {x: x.radius_with(share * x.all_work(look)) for x in side}
-    leader = min(side, key=lambda x: x.value + radii[x])
-
-    def is_wanted(record: Record) -> bool:
-        if record.can_try_more(share, look):
-            return True
-        is_beaten = record.work and any(
-            record.value - record.noise > x.value + x.noise for x in side
-        )
-        most = _AFFORDABLE if record.work else _TRAILING
-        can_win = (record.bound.follows_graph or not is_beaten) and radii[record] < width
-        return can_win and record.least_share(look) <= most
-
-    running = [x for x in side if x is leader or is_wanted(x)]
-    weights = [
-        1 if x is leader or not leader.work or x.can_try_more(share, look) else _TRAILING
-        for x in running
-    ]
-    return [
-        (x, max(share * weight / sum(weights), min(x.least_share(look), 1 / 2)))
-        for x, weight in zip(running, weights, strict=True)
-    ]
+    leader, weights = min(side, key=lambda x: x.value + radii[x]), {}
+    for record in side:
+        bound = record.bound
+        hope = bound.hope(share * record.all_work(look))
+        hope += _GRAPH_HOPE * evidence.gap * (bound.follows_graph and not is_last)
+        may_lead = record.value + radii[record] - hope <= leader.value + radii[leader]
+        is_beaten = any(record.value - record.noise > x.value + x.noise for x in side)
+        may_gain = not (record.work and is_beaten) or bound.follows_graph or hope > 0
+        is_affordable = record.least_share(look) <= (_AFFORDABLE if record.work else _TRAILING)
+        if record is leader or (may_gain and is_affordable and radii[record] < evidence.width):
+            weights[record] = 1 if may_lead or not leader.work else _TRAILING
+    return weights

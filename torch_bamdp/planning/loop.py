@@ -111,7 +111,7 @@ class Planner:
         stage = self.schedule.next(self._expansions)
         running = divide(self._records, self.root.evidence, stage, self.schedule.is_last)
         records, budgets = [x for x, _ in running], stage.parts(*(share for _, share in running))
-        risks = self._risks([record.bound for record in records])
+        risks = self._risks({record.bound: share for record, share in running})
         for number, (record, budget, risk) in enumerate(zip(records, budgets, risks, strict=True)):
             self._refine(record, budget, risk, number)
             if not self._is_consistent():
@@ -141,14 +141,16 @@ class Planner:
             self.root.evidence = self.root.evidence.plus(bound, interval.widened(bound.error))
         return interval is not None
 
-    def _risks(self, running: list[Bound]) -> list[float]:
+    def _risks(self, running: dict[Bound, float]) -> list[float]:
         """Of the bounds that run at this look. Each sequential one has an even part of the risk to
-        itself, and the others divide this look's share of the rest."""
+        itself, and the others divide this look's share of the rest as they do its work."""
         sampled = [record.bound for record in self._records if record.bound.is_sampled]
         part = (1 - (self.options.confidence or USUAL_CONFIDENCE)) / max(len(sampled), 1)
         pooled = part * sum(not bound.is_sequential for bound in sampled) * self._share_of_look()
-        each = pooled / max(sum(x.is_sampled and not x.is_sequential for x in running), 1)
-        return [bound.is_sampled * (part if bound.is_sequential else each) for bound in running]
+        each = pooled / (
+            sum(y for x, y in running.items() if x.is_sampled and not x.is_sequential) or 1
+        )
+        return [x.is_sampled * (part if x.is_sequential else each * y) for x, y in running.items()]
 
     def _share_of_look(self) -> float:
         """Alpha spending: look j gets 1/(j(j + 1)) of one half of the risk, and the first look that
@@ -211,7 +213,9 @@ class Planner:
         if is_settled and not (options.has_budget or options.has_goal):
             return "tolerance"
         is_full = self._search and self._search.room <= self._expansions
-        if is_full and self._expansions != options.expansions:
+        # More samples still narrow the interval, but a budget of expansions has none to give them.
+        goes_on = not options.expansions and any(x.bound.is_sampled for x in self._records)
+        if is_full and self._expansions != options.expansions and not goes_on:
             return "memory"
         return self.schedule.spent(stage, self._expansions)
 

@@ -4,8 +4,8 @@ from ..bandits.bounds import BanditSearch, ChargesBound, Induction, RetirementBo
 from ..bandits.index_runs import IndexRuns
 from ..bounds.base import Bound, Side
 from ..bounds.enumeration import Enumeration
+from ..bounds.fitted import FittedBound, LearnersBound
 from ..bounds.graph_policy import GraphPolicy
-from ..bounds.policy import PolicyBound
 from ..bounds.priced import Priced
 from ..bounds.regrets import GraphRegrets
 from ..bounds.root import Root
@@ -15,7 +15,8 @@ BOUNDS: list[type[Bound]] = [
     Enumeration,
     Searching,
     GraphRegrets,
-    PolicyBound,
+    LearnersBound,
+    FittedBound,
     GraphPolicy,
     Priced,
     Induction,

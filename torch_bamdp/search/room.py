@@ -20,6 +20,12 @@ _MIB = 2**20
 class Room(NamedTuple):
     rows: int  # it does not depend on how many threads the machine has, so neither does an answer
     threads: int
+    batch: int  # bytes
+    row: int
+
+    def spare(self, rows: int) -> int:
+        """The bytes for other work, while the graph has so many rows and no batch is under way."""
+        return self.batch + max(self.rows - rows, 0) * self.row
 
 
 def room_for(model: Model, limit: int) -> Room:
@@ -37,5 +43,5 @@ def room_for(model: Model, limit: int) -> Room:
             "moves."
         )
     helpers = min(int(_SHARE * left) // max(thread, 1), _MOST_THREADS - 1)
-    left -= helpers * thread + min(int(_SHARE * left), _BATCH)
-    return Room(1 + left // row, 1 + helpers)
+    batch = min(int(_SHARE * left), _BATCH)
+    return Room(1 + (left - helpers * thread - batch) // row, 1 + helpers, batch, row)

@@ -12,7 +12,8 @@ from .tree_search import Settings, mean_returns
 
 for discount in (0.9, 0.999):  # one for float32, one for float64
     backend = NumbaBackend(model_of(bandit([1], [1], discount)), torch.device("cpu"))
-    backend.prepare("evaluate", "run", "look_ahead", "draw_best_arms")
+    backend.prepare("evaluate", "run", "price", "look_ahead", "draw_best_arms")
+NumbaBackend(model_of(bandit([1], [1], 1, 2)), torch.device("cpu")).prepare("price")
 backend.prepare("index", "passes", "integrate_best")
 flat = model_of(Problem(Sparse.flat(2, 1, None), [[0], [1]]))
 NumbaBackend(flat, torch.device("cpu")).prepare("evaluate")

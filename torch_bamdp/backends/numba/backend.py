@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,12 +18,24 @@ from ...model.sampling import FLOOR
 from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
 from ..costs import sample_cost
-from ..interface import Backend, Control, MeanPolicy, Request, Returns, Runs, Sums
+from ..interface import (
+    Backend,
+    Control,
+    MeanPolicy,
+    Prices,
+    Pricing,
+    Request,
+    Returns,
+    Runs,
+    Sums,
+    solver_tolerance,
+)
 from ..mean import mean_policies
 from ..packed import Packed, lists_of, packed_of, plain, policy_of, rules_of, solver_rules
+from ..pools import Pool, least_job
 from ..threads import Run, share
 from ..torch.solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
-from . import bandit, evaluation, flat, layout, learner
+from . import bandit, evaluation, flat, layout, learner, pools
 from .beliefs import beliefs_for
 from .graphs import HashIndex, LoopPasses
 from .vectors import LANES
@@ -82,6 +95,9 @@ class NumbaBackend(Backend):
             one, root = np.ones(3, int), self.model.at(0, np.zeros(1, np.uint64))
             policy = MeanPolicy(np.zeros((1, self.model.states)), one * 1.0, one, 1, math.inf, 1)
             self.run(root, nobody.state, Runs(1, 1), policy)
+        if "price" in methods:
+            root = self.model.at(0, np.zeros(1, np.uint64))
+            self.price(replace(root, steps=root.state + 1), root.key, least_job(self.model.slotted))
         if "index" in methods:
             self.index(np.zeros((1, 2), int))
         if "passes" in methods:
@@ -181,6 +197,19 @@ class NumbaBackend(Backend):
         return lambda thread, begin, end: flat.evaluate(
             self.rules, rows, arrays, job, work[thread], table, begin, end
         )
+
+    def price(self, root: Hyperstates, keys: Array, job: Pricing) -> Prices:
+        model, root = self.model.slotted, self.model.in_slots(root)
+        dtype = np.float32 if self.single or model.horizon else np.float64
+        packed, belief = packed_of(model, dtype), plain(root.belief[0])
+        rule = solver_rules(model, solver_tolerance(model), float(np.finfo(dtype).eps))[0]
+        floor = FLOOR[torch.float32 if dtype is np.float32 else torch.float64]
+        work: dict[int, Any] = defaultdict(lambda: layout.work_for(packed, rule.eliminates))
+
+        def filler(thread: int, key: np.uint64, pool: Pool) -> None:
+            pools.fill(packed, belief, key, (floor, rule), work[thread], pool)
+
+        return pools.price(model, root, keys, job, filler, self.threads)
 
     def runner(self, cost: float) -> Backend:
         return self

@@ -251,19 +251,25 @@ def sqrt(typing: Any, value: Any) -> Any:
     return value(value), emit
 
 
-@intrinsic
-def total(typing: Any, value: Any) -> Any:
-    """The sum of the lanes, added in a fixed order."""
+def _reduction(emit_pair: Callable[..., Any]) -> Any:
+    """Of the lanes of a vector of floats, in a fixed order."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, half = values[0], LANES // 2
-        while half:
-            order = ir.Constant(ir.VectorType(_I32, LANES), [k ^ half for k in range(LANES)])
-            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, order))
-            half //= 2
-        return builder.extract_element(vector, _I32(0))
+    def reduce(typing: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector, half = values[0], LANES // 2
+            while half:
+                order = ir.Constant(ir.VectorType(_I32, LANES), [k ^ half for k in range(LANES)])
+                other = builder.shuffle_vector(vector, vector, order)
+                vector, half = emit_pair(builder, value.dtype, vector, other), half // 2
+            return builder.extract_element(vector, _I32(0))
 
-    return value.dtype(value), emit
+        return value.dtype(value), emit
+
+    return intrinsic(reduce)
+
+
+total = _reduction(lambda builder, dtype, a, b: builder.fadd(a, b))
+largest = _reduction(partial(_extreme, ">"))
 
 
 @intrinsic

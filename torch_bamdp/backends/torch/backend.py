@@ -4,18 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ...model import sampling
-from ...model.arrays import arrays_of, tensor_of
+from ...model.arrays import HOST, arrays_of, tensor_of
 from ...model.checks import Array
 from ...model.flat_model import FlatModel
 from ...model.model import Model
 from ...model.sampling import precise
 from ...model.urns import Hyperstates
 from ..devices import chunk_size, is_out_of_memory, no_room, slices
-from ..interface import VECTOR, Backend, Request, Sums, can_fuse
+from ..interface import VECTOR, Backend, Prices, Pricing, Request, Sums, can_fuse, solver_tolerance
+from ..pools import Pool
 from ..profile import profile_of
 from . import bandit
 from .draws import DeviceModel
@@ -66,6 +68,27 @@ class TensorBackend(Backend):
 
         self._in_chunks(len(nodes), request.samples, self._numbers_a_sample(), run)
         return Sums(table, model.actions)
+
+    def price(self, root: Hyperstates, keys: Array, job: Pricing) -> Prices:
+        """A search is a long chain of small steps, so only the pools are made on the device."""
+        from ..numba.pools import price
+
+        on_device, root = self.on_device, self.model.in_slots(root)
+        model, belief = on_device.model, on_device.beliefs(root.belief)
+
+        def filler(thread: int, key: np.uint64, pool: Pool) -> None:
+            def run(part: slice, fit: int) -> None:
+                mdps = on_device.draw(belief, on_device.sample_keys(np.array([key]), part))
+                pool.chances[:, part] = HOST.put(on_device.places(mdps))
+                if model.horizon is None:
+                    best = optimal(mdps, solver_tolerance(model))
+                    pool.values[:, part] = HOST.put(best.values)
+                    pool.slack[part] = HOST.put(best.above - best.below)
+                    pool.lift[part] = HOST.put(best.above)
+
+            self._in_chunks(len(pool.slack), 1, self._numbers_a_sample(), run)
+
+        return price(model, root, keys, job, filler, threads=1)
 
     def runner(self, cost: float) -> Backend | None:
         """Runs are a long chain of small steps, which the host's kernel makes faster than a device
