@@ -1,17 +1,24 @@
-"""The learner that the planning agent follows. Trials from the prior choose it, once."""
+"""The learner that the planning agent follows. Trials from the prior choose it, once.
+
+If the budget can pay for it, a network is trained first, and takes part.
+"""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..backends.interface import Backend, Runs
-from ..learners.base import Advice, Learner
+from ..learners.base import Learner
+from ..learners.fitted import Fitted
+from ..learners.training import least_work, trained
 from ..learners.trials import affordable, best_of_trials, candidates, try_out
 from ..model.budget import SECONDS_A_UNIT, Budget
-from ..model.checks import Array, check_size
+from ..model.checks import check_size
 from ..model.options import Options
 from ..model.streams import Stream, named, root_key
 from ..model.urns import Hyperstates
+from .lockstep_search import WORK_AN_EXPANSION
 
 TIME_SHARE = 0.25  # of a decision's `seconds`: for a solve, and again for the trials
 USUAL_EXPANSIONS = 16
@@ -19,6 +26,8 @@ USUAL_EXPANSIONS = 16
 _SOLVING_WORK, _TRIAL_WORK, _TRIAL_RUNS = 5e8, 1.2e8, 256
 _MOST_EXPANSIONS = 64  # beyond them a better choice of learner gains next to nothing
 _TAIL = 0.01  # a trial ends where the discount has fallen to this
+_TRAINING_SHARE, _MOST_TRAINING = 0.5, 1e11  # of the first decision's `seconds`; and of its work
+_TRAINED_TAIL = 0.05  # where the discount has fallen to this, training has seen too few beliefs
 _UNTRIED = -1
 
 
@@ -30,6 +39,7 @@ class Learning:
         in_time = TIME_SHARE * (options.seconds or math.inf) / SECONDS_A_UNIT
         self._backend, root = backend, model.at(start, named(root_key(options.seed), Stream.TRIALS))
         self._learners = candidates(model, root, min(expansions * _SOLVING_WORK, in_time))
+        self._network, self._options = None, options
         expansions = min(expansions, _MOST_EXPANSIONS)
         self._trial_work = min(expansions * _TRIAL_WORK, in_time)
         self._trial_runs = Runs(expansions * _TRIAL_RUNS, model.steps_until(_TAIL))
@@ -39,22 +49,49 @@ class Learning:
             numbers = sum(x.size for x in learner.memory(1).values())
             check_size("What the runs' learners remember", (runs, numbers), "Use fewer runs.")
             self.memory |= learner.memory(runs)
+        if options.has_budget and not Fitted.need(model, root, math.inf):
+            self._network = Fitted.untrained(backend, root, named(root.key, Stream.TRAINING))
+            self.memory["network"] = np.zeros_like(self._network.weights)  # unless it has won
 
-    @property
-    def learner(self) -> Learner:
-        chosen = self.memory["learner"]
+    def learner(self, nodes: Hyperstates) -> Learner:
+        """The one that acts at these nodes."""
+        chosen, model = self.memory["learner"], self._backend.model
         if chosen[0] not in range(len(self._learners)):
-            chosen[:] = self._learners.index(self._winner())
+            chosen[:] = self._learners.index(self._hold_trials())
+        is_early = model.steps - nodes.steps[0] < model.steps_until(_TRAINED_TAIL)
+        if self._network and is_early and self.memory["network"].any():
+            if self._network.weights is not self.memory["network"]:
+                self._network = replace(self._network, weights=self.memory["network"])
+            return self._network
         return self._learners[int(chosen[0])]
 
-    def advise(self, runs: Array, nodes: Hyperstates) -> Advice:
-        return self.learner.act(nodes, self.memory, runs)
+    def _hold_trials(self) -> Learner:
+        """The best quick learner: the most promising one, if it cannot be compared with another.
 
-    def _winner(self) -> Learner:
-        """The most promising one, if there is too little work to compare it with another."""
+        The network's weights are kept if it is better still.
+        """
         backend, runs, first = self._backend, self._trial_runs, self._learners[0]
-        learners = affordable(backend, self._learners, runs.steps, self._trial_work)
+        network = self._trained()
+        learners = [first, *([network] if network else []), *self._learners[1:]]
+        learners = affordable(backend, learners, runs.steps, self._trial_work)
         if len(learners) < 2:
             return first
         trials = try_out(backend, learners, runs, first.root.key, Budget(self._trial_work))
-        return best_of_trials(trials).learner
+        if network and best_of_trials(trials).learner is network:
+            self.memory["network"][:] = network.weights
+        return best_of_trials([x for x in trials if x.learner is not network]).learner
+
+    def _trained(self) -> Fitted | None:
+        """With the work of all decisions of an episode, or with a share of the first one's time."""
+        backend, network, options = self._backend, self._network, self._options
+        if not network or Fitted.need(backend.model, network.root, options.memory_limit):
+            return None
+        work = (
+            (options.expansions or math.inf) * WORK_AN_EXPANSION * backend.model.effective_horizon
+        )
+        budget = Budget(min(work, _MOST_TRAINING), _TRAINING_SHARE * (options.seconds or math.inf))
+        rivals, steps = [self._learners[0], network], self._trial_runs.steps
+        can_try = affordable(backend, rivals, steps, self._trial_work) == rivals
+        if not (can_try and budget.affords(least_work(network, backend))):
+            return None
+        return trained(network, backend, budget, named(network.root.key, Stream.TUNING))

@@ -40,7 +40,9 @@ class Planning(Policy):
         )
         self._search, self._learning = LockstepSearch(self.backend, options, runs, usual), None
         self.memory = self._search.memory
-        learns = options.strategy == "gap" and options.permits("learner")
+        learns = options.strategy == "gap" and (
+            options.permits("learner") or options.permits("fitted")
+        )
         if learns and not (model.is_bandit or model.is_known):
             self._learning = Learning(self.backend, problem.start_position, options, runs)
             self.estimates = self._learning.memory
@@ -54,11 +56,12 @@ class Planning(Policy):
             return by_indices(model, nodes, self._expansions * bandit_cost(model))
         if not (learning := self._learning):
             return self._narrow(runs, nodes)[0]
-        advice, contenders = learning.advise(runs, nodes), model.allowed[nodes.state]
+        clock, learner = Budget(), learning.learner(nodes)
+        advice, contenders = learner.act(nodes, learning.memory, runs), model.allowed[nodes.state]
         is_asked = options.expansions is not None or not options.is_automatic
         if self._plans or (is_asked and self._is_short):
-            contenders = self._narrow(runs, nodes)[1]
-        return learning.learner.choose(advice, contenders, nodes.key)
+            contenders = self._narrow(runs, nodes, clock.elapsed)[1]
+        return learner.choose(advice, contenders, nodes.key)
 
     def observe(self, runs: Array, seen: Observations, branch: Array) -> None:
         self._search.observe(runs, seen, branch)
@@ -73,17 +76,23 @@ class Planning(Policy):
         options, can_draw = self.options, self.model.has(Property.EXCHANGEABLE)
         return options.has_goal or bool(options.seconds or options.confidence) or not can_draw
 
-    def _narrow(self, runs: Array, nodes: Hyperstates) -> tuple[Array, Array]:
-        """An action [N] for each run, and the actions [N, A] that cannot be ranked below it."""
+    def _narrow(self, runs: Array, nodes: Hyperstates, used: float = 0) -> tuple[Array, Array]:
+        """An action [N] for each run, and the actions [N, A] that cannot be ranked below it.
+
+        The learner has `used` so many seconds.
+        """
         if not self._plans:
             return self._search.narrow(runs, nodes)
-        actions, contenders = zip(*(self._plan(nodes[[k]]) for k in range(len(runs))), strict=True)
+        plans = (self._plan(nodes[[k]], used / len(runs)) for k in range(len(runs)))
+        actions, contenders = zip(*plans, strict=True)
         return np.array(actions), np.array(contenders)
 
-    def _plan(self, node: Hyperstates) -> tuple[int, Array]:
+    def _plan(self, node: Hyperstates, used: float) -> tuple[int, Array]:
         options = self.options
-        if options.seconds and self._learning:
-            options = replace(options, seconds=(1 - TIME_SHARE) * options.seconds)
+        if options.seconds:
+            options = replace(
+                options, seconds=max(options.seconds - used, TIME_SHARE * options.seconds)
+            )
         if not (options.has_goal or options.seconds):
             options = replace(options, expansions=self._search.rows)
         planner = Planner(self.problem, node, options, Budget(), self.backend)

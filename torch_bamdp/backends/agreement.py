@@ -4,7 +4,7 @@ A fused GPU backend runs those of its kind before its first use, and `torch-bamd
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -26,6 +26,7 @@ from ..model.tabulate import model_of, slot_model_of
 from ..model.urns import Hyperstates
 from .devices import is_out_of_memory
 from .interface import VECTOR, Backend, MeanPolicy, Request, Runs
+from .pools import least_job
 from .torch.backend import TensorBackend
 
 Maker = Callable[[Model, torch.device], Backend]
@@ -40,6 +41,7 @@ _STANDARD_ERRORS = 5  # between two means of different draws
 _SAMPLES, _NODES, _STEPS, _TOLERANCE = 40, 12, 12, 1e-4
 _LIMIT, _LIFETIME = 0.25, 3  # the first is low enough to cut the factors of most runs
 _FLAT_STATES, _SPARSE_STATES, _FLAT_SAMPLES = 64, 6, 256
+_PRICED = "charges", "values"
 _LATTICE_SIDE, _LATTICE_BRANCHES = 40, 16
 
 
@@ -114,6 +116,17 @@ def _runs(problem: Callable[[], Model], make: Maker, device: torch.device) -> fl
         worst = abs(found - wanted).max(0)
         distances.append(_typical([worst, 0 * worst], _SAME_RUNS * model.effective_horizon))
     return max(distances)
+
+
+def _prices(problem: tuple[Any, ...], make: Maker, device: torch.device) -> float:
+    """Its reference makes the same pools, and searches them by the host's kernel."""
+    model = _small_problem(*problem)
+    backends, nodes = _both(make, device, model)
+    sizes: Any = {"size": _SAMPLES, "paths": 2, "nodes": 4 * _SAMPLES, "short": _STEPS}
+    job = replace(least_job(model), **sizes, steps=_STEPS // 3, first=np.arange(model.actions))
+    found, wanted = (backend.price(nodes[:1], nodes.key, job) for backend in backends)
+    allowed = _SAME_DRAWS * model.effective_horizon
+    return max(_typical([getattr(x, y) for x in (found, wanted)], allowed) for y in _PRICED)
 
 
 def _apart(difference: float, variance: float, samples: int) -> float:
@@ -196,6 +209,8 @@ CHECKS = [
     Check("runs of the learner, flat prior", {"flat"}, partial(_runs, _flat_problem)),
     Check("runs of the learner, sparse prior", {"flat"}, partial(_runs, _sparse_problem)),
     Check("draw and solve, flat prior", {"flat"}, _flat),
+    Check("priced foresight", {"slots"}, partial(_prices, (0.9, None, False))),
+    Check("priced foresight, with a horizon", {"slots"}, partial(_prices, (1, 6, True))),
     Check("merging and backups", {"slots"}, _graph),
     Check("closed forms of a bandit", {"bandit"}, _bandit),
 ]

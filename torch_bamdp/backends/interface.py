@@ -132,22 +132,28 @@ class Pricing:
 
     size: int  # MDPs in a pool
     paths: int  # for each pool
-    nodes: int  # at most, in the searches of one path
+    nodes: int  # at most, in the searches of one path; with 0 there is only the short one
     steps: int  # that are charged for
     first: Array  # root actions, each of which is its own representative
     symmetric: Array  # [S, A] the representative of each action
     most: float  # no MDP is worth more, even with the rounding of a table
     control: Array  # [drawn places] times a member's chances is taken off its value; see `Packed`
+    short: int = 0  # nodes of a search that is cut short, before the others
     memory: float = math.inf  # bytes on the host, though there is always room for one pool
 
     @property
     def searches(self) -> int:
-        return 1 + len(self.first) * (len(self.first) > 1)
+        return 2 + len(self.first) * (len(self.first) > 1)
+
+    @property
+    def room(self) -> int:
+        """For the nodes of one path, with the root."""
+        return 1 + self.nodes + self.short
 
 
 class Prices(NamedTuple):
-    # [pools, paths, searches] at most the least total: after any of the first actions, and then, if
-    # there are several, after each
+    # [pools, paths, searches] at most the least total, and at least the entry before or the second:
+    # after any first action, by the short search and by the long one; then after each of several
     charges: Array
     nodes: Array  # [pools, paths] that its searches made
     # [pools, size] each member's optimal value or a little more, at most `most`, less the control

@@ -57,15 +57,18 @@ class Paths(NamedTuple):
     steps: int  # after which a path has ended
     layered: int  # 1 if each step has values of its own, or else 0
     size: int
-    nodes: int
+    room: int
+    short_nodes: int  # that each of the first two searches may settle
+    long_nodes: int
     discount: float
     cutoff: float  # the logarithm of the least weight that counts
-    follow_up: float
+    follow_up: float  # and each of the others, for each that the long one has settled
 
 
 def paths_of(model: SlotModel, state: int, job: Pricing) -> Paths:
     packed, pair = packed_of(model, np.float32), np.arange(model.allowed.size)
     odds = np.where(model.bernoulli.ravel(), packed.drawn - len(pair) + pair, NO_URN)
+    follow_up = _FOLLOW_UP * (len(job.first) > 1)
     return Paths(
         start=packed.start,
         successor=packed.successor,
@@ -86,10 +89,12 @@ def paths_of(model: SlotModel, state: int, job: Pricing) -> Paths:
         steps=job.steps,
         layered=int(model.horizon is not None),
         size=job.size,
-        nodes=job.nodes,
+        room=job.room,
+        short_nodes=job.short,
+        long_nodes=int(job.nodes / (1 + follow_up)),
         discount=float(model.discount),
         cutoff=math.log(UNCOUNTED / job.size),
-        follow_up=_FOLLOW_UP * (job.searches > 1),
+        follow_up=follow_up / len(job.first),
     )
 
 
@@ -152,7 +157,7 @@ class Shape:
 
     def search_bytes(self, job: Pricing) -> int:
         counts = min(self.drawn, 2 * job.steps)
-        return job.nodes * (_NODE_BYTES + _EDGE_BYTES * self.actions + _COUNT_BYTES * counts)
+        return job.room * (_NODE_BYTES + _EDGE_BYTES * self.actions + _COUNT_BYTES * counts)
 
 
 def padded(size: int) -> int:

@@ -7,17 +7,19 @@ import numpy as np
 from ..errors import InputError
 from ..learners.fitted import Fitted
 from ..learners.training import least_work, trained
-from ..learners.trials import Trial
+from ..learners.trials import LEAST_RUNS, Trial
 from ..model import streams
 from ..model.budget import Budget
 from ..model.checks import Array
 from .base import HOPE
 from .evidence import Interval
+from .one_mean import TUNING_SHARE
 from .policy import PolicyBound
 from .root import Root
 
 _MOST_TRAINING = 0.7  # of the work
-_LEAST_HOPE = 0.05  # of the gap; a network that has stalled may yet gain from far more work
+# Of the gap: what a network that is yet to beat the others may close; and one that has stalled.
+_FIRST_HOPE, _LEAST_HOPE = 0.1, 0.02
 
 
 class LearnersBound(PolicyBound):
@@ -33,6 +35,7 @@ class LearnersBound(PolicyBound):
             key = streams.named(root.node.key, streams.Stream.TRAINING)
             self._network = Fitted.untrained(root.backend, root.node, key)
         self._level, self._ahead = -math.inf, math.inf  # its last mean gain, and what it may add
+        self._most_hope = _FIRST_HOPE
         self._trial: Trial | None = None  # its last
 
     def hope(self, work: float) -> float:
@@ -42,26 +45,37 @@ class LearnersBound(PolicyBound):
         if (network := self._network) and (share := self._training_share(budget.left)):
             own = streams.named(key, streams.Stream.TRAINING)
             self._network = trained(network, self.root.backend, budget.part(share), own)
-            self._learners = [self._network, *(x for x in self._learners if x is not network)]
+            # It is tried right after the best so far, and must beat that by a standard error.
+            others = [x for x in self._learners if x is not network]
+            place = int(self._learners[0] is not network)
+            self._learners = [*others[:place], self._network, *others[place:]]
         return super().refine(budget, risk, key)
 
     def _training_hope(self, work: float) -> float:
         network, gap = self._network, self.root.evidence.gap
-        if not network or least_work(network, self.root.backend) > _MOST_TRAINING * work:
+        if not network or self._least_share(network, work) > _MOST_TRAINING:
             return 0.0
-        return float(np.clip(self._ahead, _LEAST_HOPE * gap, HOPE * gap))
+        return float(np.clip(self._ahead, _LEAST_HOPE * gap, self._most_hope * gap))
 
     def _training_share(self, work: float) -> float:
         if not (self._network and (hope := self._training_hope(work))):
             return 0.0
         radius = self._radius(self._trial, work) if self._trial else 0
         share = min(hope / (hope + radius), _MOST_TRAINING)
-        return share * (share * work >= least_work(self._network, self.root.backend))
+        return share * (share >= self._least_share(self._network, work))
+
+    def _least_share(self, network: Fitted, work: float) -> float:
+        """For training. It is infinite if the rest would be too little to try the network."""
+        backend = self.root.backend
+        trial = network.cost(backend, self._steps)._replace(once=0).of(LEAST_RUNS)
+        is_tried = trial <= TUNING_SHARE * (1 - _MOST_TRAINING) * work
+        return least_work(network, backend) / work if is_tried else math.inf
 
     def _learn_from(self, trials: list[Trial]) -> None:
         for trial in (x for x in trials if x.learner is self._network):
             level, lack = float(trial.gain.mean()), max(x.lead(trial, 0) for x in trials)
             self._trial, self._level, self._ahead = trial, level, 2 * (level - self._level) - lack
+            self._most_hope = _FIRST_HOPE if lack > 0 else HOPE
 
 
 class FittedBound(LearnersBound):

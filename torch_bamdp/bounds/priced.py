@@ -8,10 +8,13 @@ weighted mean of the members' regrets costs an honest policy just its mean regre
 Now show the player each urn's future draws. Its least total charge is a shortest path, and no
 honest policy pays less on the same draws. The mean of that, or of anything below it, thus bounds
 the least regret from below. The members of all pools are the samples of the informed value.
+
+Most of a path's noise is already in a short search. So the mean has two levels (Giles 2008): many
+short searches, and fewer long ones that say only what they add to the short one on the same path.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,10 +34,10 @@ from .evidence import Basis, Estimate, Interval
 from .inequalities import Mean, Moments, Source, lower_mean, radius_of, sums_of
 from .informed import PaperBound
 from .root import Root
-from .sizing import Sizing
+from .sizing import Level, Sizing
 
 _TAIL = 0.01  # a path ends where the discount has fallen to this
-_CHUNKS = 12  # calls that draw the pools
+_CHUNKS = 6  # calls that draw the pools of one level
 _INFORMED_SHARE = 0.2  # of the risk
 _JOINT_SHARE = 0.75  # of the rest, for the search from all first actions together
 _CHANCE_ERROR = 2.0**-19  # of the mean of a drawn chance
@@ -45,7 +48,7 @@ class Priced(PaperBound):
 
     def __init__(self, root: Root) -> None:
         super().__init__(root)
-        self._slots, self._radius = self.model.slotted, 0.0
+        self._slots, self._hope = self.model.slotted, 0.0
         whole, job = self.model.effective_horizon, least_job(self._slots)
         found = symmetric_actions(self.model, root.node) if root.options.merge else None
         self._job = replace(
@@ -69,40 +72,49 @@ class Priced(PaperBound):
         return self._sizing.least_work
 
     def hope(self, work: float) -> float:
-        """`Sizing` lets its bias fall about as fast as its radius."""
-        return self._radius
+        """`Sizing` lets the bias of searches that are cut short fall as fast as the radius."""
+        return self._hope
 
     def refine(self, budget: Budget, risk: float, key: Array) -> Interval:
-        root, keys = self.root, streams.derive(key, np.arange(2))[:, None]
-        first = root.open_actions
-        job, cost, pilot = self._sizing.tuned(first, budget, keys[0])
-        slopes, limit = self._control(pilot)
-        job, members = replace(job, control=slopes), list[Array]()
+        root, keys = self.root, streams.derive(key, np.arange(3))[:, None]
+        levels, pilot = self._sizing.tuned(first := root.open_actions, budget, keys[0])
+        members = _Members(*self._control(pilot))
+        own = np.full(levels[0].job.searches - 2, (1 - _JOINT_SHARE) / len(first))
+        each, span = (1 - _INFORMED_SHARE) * risk / len(levels), 2 * pilot.charges[..., 1].mean()
+        parts, means = budget.parts(*[1] * len(levels)), list[Mean]()
+        for level, part, stream in zip(levels, parts, keys[1:], strict=False):
+            risks = each * np.append(1 - own.sum(), own) if level.job.nodes else each
+            means.append(lower_mean(self._source(level, part, stream, members), span or 1, risks))
+        regret, sure = sum(
+            (np.array([x.value, (x.value - x.radius).clip(0)]) for x in means), np.zeros(())
+        )
+
+        found = members.mean(self._job.most or 1, _INFORMED_SHARE * risk)
+        informed = found.value + members.slopes @ self._mean_chances
+        error = draw_error(self.model) + _CHANCE_ERROR * abs(members.slopes).sum()
+        # A first action's own search may say more than the one from all of them.
+        best = np.where(sure[1:] > sure[0], np.arange(1, len(sure)), 0) if len(own) else 0
+        self._hope = float((regret[0] - sure[0]) * pilot.nodes.mean() / levels[0].job.nodes)
+        upper = informed + found.radius + error - root.spread(sure[best], first)
+        value = informed - root.spread(regret[best], first, regret.max())
+        above = Estimate(value, upper - value, found.error)
+        return Interval(upper=upper, basis=Basis.SAMPLED, above=above, is_guide=False)
+
+    def _source(self, level: Level, budget: Budget, key: Array, members: "_Members") -> Source:
+        """Of what the long searches add to the short one; if there are none, of the short one."""
+        job = replace(level.job, control=members.slopes)
 
         def draw(part: slice) -> tuple[Array, Array]:
-            pools = streams.derive(keys[1], np.arange(part.start, part.stop))
-            prices = self.backend.price(root.node, pools, job)
-            members.append(np.array([prices.values.size, *sums_of(limit - prices.values.ravel())]))
-            return sums_of(prices.charges.mean(1).T)
+            pools = streams.derive(key, np.arange(part.start, part.stop))
+            prices = self.backend.price(self.root.node, pools, job)
+            members.add(prices.values.ravel())
+            short, long = np.split(prices.charges.mean(1).T, [1])
+            return sums_of(long - short if job.nodes else short)
 
         together, chunk = self.backend.searches_at_once, budget.left / _CHUNKS
-        source = Source(self.backend, budget, draw, cost, group=together, least_chunk=chunk)
-        planned, span = source.affordable * job.size, 2 * pilot.charges.mean() or job.most or 1
-        own = np.full(job.searches - 1, (1 - _JOINT_SHARE) / len(first))
-        risks = (1 - _INFORMED_SHARE) * risk * np.append(1 - own.sum(), own)
-        regret, margin, _ = lower_mean(source, span, risks)
-        below = _mean_of(members, planned, job.most or 1, _INFORMED_SHARE * risk)
-        informed = limit - below.value + slopes @ self._mean_chances
-        error = draw_error(self.model) + _CHANCE_ERROR * abs(slopes).sum()
-
-        # A first action's own search may say more than the one from all of them.
-        sure = (regret - margin).clip(0)
-        best = np.where(sure[1:] > sure[0], np.arange(1, len(sure)), 0) if len(own) else 0
-        self._radius = float(regret[0] - sure[0])
-        upper = informed + below.radius + error - root.spread(sure[best], first)
-        value = informed - root.spread(regret[best], first, regret.max())
-        above = Estimate(value, upper - value, below.error)
-        return Interval(upper=upper, basis=Basis.SAMPLED, above=above, is_guide=False)
+        source = Source(self.backend, budget, draw, level.cost, group=together, least_chunk=chunk)
+        members.planned = members.planned or source.affordable * job.size
+        return source
 
     @cached_property
     def _mean_chances(self) -> Array:
@@ -129,8 +141,20 @@ class Priced(PaperBound):
         return np.concatenate(parts)[packed_of(slots, np.float32).entry]
 
 
-def _mean_of(batches: list[Array], planned: int, span: float, risk: float) -> Mean:
-    """From each batch's count and sums. The first is the pilot, unless it is the only one."""
-    pilot = Moments.of(*batches[0]) if len(batches) > 1 else None
-    drawn = Moments.of(*np.sum(batches[bool(pilot) :], 0))
-    return Mean(drawn.mean, radius_of(drawn, pilot, planned, span, risk), drawn.error)
+@dataclass
+class _Members:
+    """The values of all pools' members, less the control variate. The first batch is a pilot."""
+
+    slopes: Array
+    limit: float
+    planned: int = 0
+    batches: list[Array] = field(default_factory=list)  # the count and the sums of each
+
+    def add(self, values: Array) -> None:
+        self.batches.append(np.array([len(values), *sums_of(self.limit - values)]))
+
+    def mean(self, span: float, risk: float) -> Mean:
+        pilot = Moments.of(*self.batches[0]) if len(self.batches) > 1 else None
+        drawn = Moments.of(*np.sum(self.batches[bool(pilot) :], 0))
+        radius = radius_of(drawn, pilot, self.planned, span, risk)
+        return Mean(self.limit - drawn.mean, radius, drawn.error)

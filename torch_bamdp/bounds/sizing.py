@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +15,20 @@ from ..model.checks import Array
 from .root import Root
 
 # With so much work and so many pools, their noise and the searches' bias fall about equally fast.
-_USUAL_WORK, _USUAL_POOLS = 2e10, 256
+_USUAL_WORK, _USUAL_POOLS = 2e10, 200
 _LEAST_POOLS, _LEAST_NODES, _MOST_SIZE, _MOST_EDGES = 48, 256, 2**16, 2**30
 _SIZE = 2  # times the square root of the nodes: the members that a search which is cut short needs
 _SOLVING_SHARE = 0.4  # of a pool's work, at most
 _SPARE_NODES = 8  # times those that the pilot's searches have needed on average
 _PILOT_SHARE = 1 / 24  # of the pools
+_SHORT, _LEVEL_GAIN = 1 / 16, 4  # the nodes of a short search, if that makes a pool so much cheaper
 _GROWTH = 1.2  # of the nodes, between two sizes that are tried
 _POOLS_AT_ONCE = 4  # that the memory is planned for; with more threads, some may have to wait
+
+
+class Level(NamedTuple):
+    job: Pricing
+    cost: float  # of one pool
 
 
 class Sizing:
@@ -37,8 +44,8 @@ class Sizing:
             return math.inf
         return _LEAST_POOLS * self._cost(self.least, _LEAST_NODES)
 
-    def tuned(self, first: Array, budget: Budget, key: Array) -> tuple[Pricing, float, Prices]:
-        """The job for a budget, the cost of one pool, and the pilot that has sized it.
+    def tuned(self, first: Array, budget: Budget, key: Array) -> tuple[list[Level], Prices]:
+        """The levels for a budget, with the long searches first, and the pilot that sized them.
 
         What the pilot's searches leave unused goes half to larger pools and half to more of them.
         Where a pool then costs more than a search, it serves several.
@@ -52,9 +59,16 @@ class Sizing:
         spare = max(budget.left / self._pools(budget) / self._cost(job, used), 1)
         nodes = int(min(job.nodes, max(_SPARE_NODES * used, _LEAST_NODES)))
         job = replace(job, size=self._whole(job.size * math.sqrt(spare)), nodes=nodes)
-        paths = pool_cost(self.model, job) / (used * node_cost(self.model, job))
+        short = int(_SHORT * nodes)
+        if _LEVEL_GAIN * self._cost(job, min(short, used)) > self._cost(job, used):
+            return [self._level(job, used)], pilot
+        job = replace(job, short=short)
+        return [self._level(job, used), self._level(replace(job, nodes=0), short)], pilot
+
+    def _level(self, job: Pricing, nodes: float) -> Level:
+        paths = pool_cost(self.model, job) / (nodes * node_cost(self.model, job))
         job = replace(job, paths=int(np.clip(paths, 1, job.size)))
-        return job, self._cost(job, used), pilot
+        return Level(job, self._cost(job, nodes))
 
     def _pools(self, budget: Budget) -> float:
         work = budget.left / self.backend.profile.slowness

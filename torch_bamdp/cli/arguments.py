@@ -155,7 +155,7 @@ def _search_options(parser: argparse.ArgumentParser) -> None:
         "--strategy",
         help="gap (default), uct, serial, random, lower-bound, thompson or upper-bound",
     )
-    add("--bounds", help="auto (default), paper, or some of look-ahead,learner,priced")
+    add("--bounds", help="auto (default), paper, or some of look-ahead,learner,fitted,priced")
     add("--batch-size", type=count, help="leaves a round; 1 is the paper's algorithm")
     add("--samples", type=count, help="MDPs for each leaf evaluation")
     add(

@@ -46,8 +46,14 @@ class Record:
         value, radius, error = np.broadcast_arrays(estimate.value, estimate.radius, estimate.error)
         merit = value if side is Side.UPPER else value - radius
         best = np.where(offered, merit, -np.inf).argmax()
-        self.value = -value[best] if interval.below else value[best]
-        self.radius, self.noise, self.work = radius[best], NOISE * error[best], max(budget.spent, 1)
+        found, work = -value[best] if interval.below else value[best], max(budget.spent, 1)
+        # One poor look, such as one that the clock cut short, does not undo what a bound has shown.
+        if (
+            found + radius[best] - NOISE * error[best] <= self.value + self.radius
+            or work > 2 * self.work
+        ):
+            self.value, self.radius, self.work = found, radius[best], work
+            self.noise = NOISE * error[best]
 
     def all_work(self, look: Budget) -> float:
         """What it could do with the whole of a look."""
@@ -109,8 +115,9 @@ def _weights(
         hope += _GRAPH_HOPE * evidence.gap * (bound.follows_graph and not is_last)
         may_lead = record.value + radii[record] - hope <= leader.value + radii[leader]
         is_beaten = any(record.value - record.noise > x.value + x.noise for x in side)
-        may_gain = not (record.work and is_beaten) or bound.follows_graph or hope > 0
+        may_gain = not is_last and (not is_beaten or bound.follows_graph or hope > 0)
+        is_wanted = may_lead or may_gain or not record.work
         is_affordable = record.least_share(look) <= (_AFFORDABLE if record.work else _TRAILING)
-        if record is leader or (may_gain and is_affordable and radii[record] < evidence.width):
+        if record is leader or (is_wanted and is_affordable and radii[record] < evidence.width):
             weights[record] = 1 if may_lead or not leader.work else _TRAILING
     return weights

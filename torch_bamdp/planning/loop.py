@@ -57,6 +57,11 @@ class Planner:
             report(answer := qualified(found, self.problem))
         return answer
 
+    @property
+    def forecast(self) -> float:
+        """The seconds that a budget of expansions will take in all; 0 until its pace is known."""
+        return self.schedule.forecast if self._records else 0.0
+
     def _answers(self) -> Iterator[Plan]:
         """The first needs no kernel and no sample, so that one is there whatever happens.
 

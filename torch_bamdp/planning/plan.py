@@ -1,5 +1,6 @@
 """`plan`: checks its arguments, and solves a known problem outright or runs the planner."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -19,6 +20,8 @@ from ..model.urns import Hyperstates
 from .loop import Planner
 from .options import as_options
 from .result import Look, Plan, plan_of, qualified
+
+_LONG = 30  # seconds, of which the user is told beforehand
 
 
 def plan(
@@ -53,7 +56,8 @@ def plan(
     samples: MDPs for each leaf evaluation. None is automatic and allows closed forms.
     merge: keep one node for each hyper-state.
     confidence: the chance that all bounds hold. None gives estimates with no guarantee.
-    bounds: "auto", "paper", or any of "look-ahead", "learner", "priced" in place of the paper's.
+    bounds: "auto", "paper", or any of "look-ahead", "learner", "fitted" and "priced" in place of
+        the paper's.
     memory: the limit for the search, in bytes or as "2GB".
     progress: is called with the answer so far after every look. The first comes before any
         kernel is loaded.
@@ -68,9 +72,29 @@ def plan(
     root = model.at(state, streams.root_key(options.seed))
     report = progress or (lambda answer: None)
     if not model.is_known:
-        return Planner(problem, root, options, budget).run(report)
+        planner = Planner(problem, root, options, budget)
+        return planner.run(_forecasting(planner, report))
     report(answer := qualified(_known_plan(problem, model.slotted, root, options), problem))
     return answer
+
+
+def _forecasting(planner: Planner, report: Callable[[Plan], None]) -> Callable[[Plan], None]:
+    """It also says once, and early, if a budget of expansions will take long."""
+    has_spoken = False
+
+    def forecast(answer: Plan) -> None:
+        nonlocal has_spoken
+        if not has_spoken and answer.stopped_by == "running" and planner.forecast > _LONG:
+            has_spoken, seconds = True, planner.forecast
+            logging.getLogger("torch_bamdp").warning(
+                "A budget of %s expansions will take about %s here%s. Give `seconds` to set a limit.",
+                f"{planner.options.expansions:,}",
+                f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:,.0f} minutes",
+                ", unless the goal is met first" if planner.options.has_goal else "",
+            )
+        report(answer)
+
+    return forecast
 
 
 def _known_plan(problem: Problem, model: SlotModel, root: Hyperstates, options: Options) -> Plan:

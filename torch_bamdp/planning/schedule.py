@@ -1,7 +1,7 @@
 """How a plan's budget is cut into stages, each of which ends in a look at the bounds.
 
-A budget is some work, a time, or both. Stages end at all of it, a third of it, a ninth, and so on,
-down to one that is too small to be worth a look; with a goal, at a half, a quarter and so on, so
+A budget is some work, a time, or both. Stages end at all of it, a quarter, a sixteenth, and so on,
+down to one that is too small to be worth a look; with a goal, they halve, so
 that it is noticed sooner. The last look thus gets most of the samples.
 """
 
@@ -17,11 +17,12 @@ DEFAULT_WORK = 1.2e9  # about a second
 EXACT_WORK = 2e9  # with no budget, an exact answer is worth a few seconds
 GOAL_WORK = 10 * DEFAULT_WORK  # a goal with no budget is given up after this much
 
-_RATIO, _GOAL_RATIO = 3, 2  # of the ends of two stages in a row
+_RATIO, _GOAL_RATIO = 4, 2  # of the ends of two stages in a row
 _FIRST_ROWS, _FIRST_WORK, _FIRST_SECONDS = 16, 4e7, 0.05  # no stage is smaller
 _LEAST_WORK = 4e7  # of a plan, unless the user sets the samples
 _USABLE = 0.98  # of the time; the rest is for what follows the last sample
 _TIME_IS_UP = 5 / 6  # of the time: a look at what is left could add little
+_TIMED_SECONDS = 0.5  # of work, which show its pace
 _EXACT_TIME = 0.7  # of the time, after which an exact answer is given up
 
 
@@ -48,6 +49,13 @@ class Schedule:
         """About how many rounds its search takes. Unless their size is set, they are few."""
         size = self.options.batch_size
         return self.work / (self.expansion_work * size) if size else 0
+
+    @property
+    def forecast(self) -> float:
+        whole, seconds = self.whole, self.whole.elapsed - self._ready
+        if not self.options.expansions or whole.is_timed or seconds < _TIMED_SECONDS:
+            return 0.0
+        return self._ready + seconds / max(self._done, self._least)
 
     def for_exact(self) -> Budget:
         """What an exact answer may cost. With a goal, that is what has been spent."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from ...model.belief import Property
 from ...model.checks import Array
 from ...model.flat_model import FlatModel
 from ...model.index import Index
@@ -34,6 +35,7 @@ from ..mean import mean_policies
 from ..packed import Packed, lists_of, packed_of, plain, policy_of, rules_of, solver_rules
 from ..pools import Pool, least_job
 from ..threads import Run, share
+from ..torch.backend import TensorBackend
 from ..torch.solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
 from . import bandit, evaluation, flat, layout, learner, pools
 from .beliefs import beliefs_for
@@ -199,6 +201,8 @@ class NumbaBackend(Backend):
         )
 
     def price(self, root: Hyperstates, keys: Array, job: Pricing) -> Prices:
+        if not self.model.has(Property.DIRICHLET):  # the kernels draw a sparse prior only as lists
+            return TensorBackend(self.model, self.device).price(root, keys, job)
         model, root = self.model.slotted, self.model.in_slots(root)
         dtype = np.float32 if self.single or model.horizon else np.float64
         packed, belief = packed_of(model, dtype), plain(root.belief[0])

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.belief import NO_URN
 from ..pools import UNCOUNTED, UNIT
-from .compiling import inline, routine
+from .compiling import inline
 from .draws import exp
 from .lists import uniform
 from .vectors import LANES, convert, lanes, larger, largest, load, store, total, where
@@ -58,6 +58,13 @@ def action_values(paths: Any, pool: Any, pair: Any, layer: Any, out: Any, row: A
 
 
 @inline
+def _term(counts: Any, k: Any, blocks: Any) -> Any:
+    """Where the logarithms of a place begin, and its count, which is 0 beyond the list."""
+    listed = counts[np.uint64(min(k, len(counts) - 1))]
+    return listed.place * blocks, listed.count * np.float32(k < len(counts))
+
+
+@inline
 def _weigh(paths: Any, pool: Any, counts: Any, work: Any) -> Any:
     """Fill in each member's weight. Returns at least their sum, and the highest log-likelihood."""
     blocks, weights, top = len(work.weights), work.weights, convert(-np.inf, np.float32)
@@ -65,10 +72,14 @@ def _weigh(paths: Any, pool: Any, counts: Any, work: Any) -> Any:
         store(
             weights, block, where(lanes() < paths.size - block * LANES, convert(0, np.float32), top)
         )
-    for k in range(len(counts)):
-        row, count = counts[k].place * blocks, counts[k].count
+    for k in range(0, len(counts), 4):  # four at a time, which saves stores
+        one, two = _term(counts, k, blocks), _term(counts, k + 1, blocks)
+        three, four = _term(counts, k + 2, blocks), _term(counts, k + 3, blocks)
         for block in range(blocks):
-            store(weights, block, load(weights, block) + load(pool.logs, row + block) * count)
+            log = load(weights, block)
+            for row, count in (one, two, three, four):
+                log += load(pool.logs, row + block) * count
+            store(weights, block, log)
     for block in range(blocks):
         top = larger(top, load(weights, block))
     highest, sum_ = largest(top), convert(0, np.float32)
@@ -127,7 +138,7 @@ def _draw(paths: Any, pool: Any, urn: Any, time: Any, truth: Any, key: Any, work
     return stop - 1 - start
 
 
-@routine
+@inline
 def expand(paths: Any, pool: Any, node: Any, truth: Any, key: Any, work: Any) -> None:
     """Fill in the edges of a node. An action that is not offered has an infinite charge."""
     time, first = work.nodes[node].time, np.int64(work.nodes[node].state) * paths.actions

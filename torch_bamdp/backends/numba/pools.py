@@ -100,6 +100,6 @@ def price(
                 nodes[k, j] = least_charges(paths, pool, j % job.size, key, work, charges[k, j])
 
     room = job.memory // (shape.pool_bytes(job.size) + shape.search_bytes(job))
-    cost = pool_cost(model, job) + job.paths * job.nodes * node_cost(model, job)
+    cost = pool_cost(model, job) + job.paths * job.room * node_cost(model, job)
     share(len(keys), cost, run, min(threads, room))
     return Prices(charges, nodes, values, covariances)

@@ -13,7 +13,7 @@ from ...model.belief import NO_URN
 from ...model.checks import Array
 from ..pools import Paths
 from .charges import expand
-from .compiling import inline, kernel, routine
+from .compiling import inline, kernel
 from .layout import vectors
 from .lists import NONE, word_of
 from .vectors import LANES
@@ -26,7 +26,7 @@ _NODE = np.dtype(
 _EDGE = np.dtype([("charge", np.float32), ("slot", np.int32), ("pay", np.int8)], align=True)
 _COUNT = np.dtype([("place", np.int32), ("count", np.float32)])
 _LOW_BITS, _LAST_EDGE = np.uint64(32), np.uint64(2**32 - 1)
-_ALL = -1  # first actions
+_SHORT = -2  # the number of the first search; those below 0 start from all first actions
 
 
 class Work(NamedTuple):
@@ -46,14 +46,14 @@ class Work(NamedTuple):
 
 
 def work_for(paths: Paths) -> Work:
-    urns, edges, blocks = len(paths.first) - 1, paths.nodes * paths.actions, -(-paths.size // LANES)
+    urns, edges, blocks = len(paths.first) - 1, paths.room * paths.actions, -(-paths.size // LANES)
     urn_of = np.arange(urns).repeat(np.diff(paths.first))
     return Work(
-        nodes=np.empty(paths.nodes, _NODE),
+        nodes=np.empty(paths.room, _NODE),
         edges=np.empty(edges, _EDGE),
         heap=np.empty(edges + 1, np.uint64),
-        cells=np.zeros(2 ** (paths.nodes.bit_length() + 1), np.int32),
-        counts=np.empty(paths.nodes * paths.longest, _COUNT),
+        cells=np.zeros(2 ** (paths.room.bit_length() + 1), np.int32),
+        counts=np.empty(paths.room * paths.longest, _COUNT),
         urn_of=urn_of,
         words=streams.derive(np.zeros(1, np.uint64), np.arange(len(urn_of)) - paths.first[urn_of]),
         visits=np.zeros(urns, np.int64),
@@ -66,12 +66,16 @@ def work_for(paths: Paths) -> Work:
 
 
 @inline
-def _push(heap: Any, size: Any, cost: Any, edge: Any) -> Any:
-    bits = np.uint64(np.float32(cost).view(np.uint32))
-    item, place = (bits << _LOW_BITS) | (_LAST_EDGE - np.uint64(edge)), size + 1
+def _push_from(heap: Any, place: Any, item: Any) -> None:
     while place > 1 and heap[np.uint64(place >> 1)] > item:
         heap[np.uint64(place)], place = heap[np.uint64(place >> 1)], place >> 1
     heap[np.uint64(place)] = item
+
+
+@inline
+def _push(heap: Any, size: Any, cost: Any, edge: Any) -> Any:
+    bits = np.uint64(np.float32(cost).view(np.uint32))
+    _push_from(heap, size + 1, (bits << _LOW_BITS) | (_LAST_EDGE - np.uint64(edge)))
     return size + 1
 
 
@@ -79,12 +83,10 @@ def _push(heap: Any, size: Any, cost: Any, edge: Any) -> Any:
 def _pop(heap: Any, size: Any) -> Any:
     """The cost and the edge that come first. The heap is then one smaller."""
     item, last, place = heap[1], heap[np.uint64(size)], 1
-    while 2 * place < size:
+    while 2 * place < size:  # down to a leaf and back, which has fewer branches to mispredict
         child = 2 * place + (heap[np.uint64(2 * place + 1)] < heap[np.uint64(2 * place)])
-        if heap[np.uint64(child)] >= last:
-            break
         heap[np.uint64(place)], place = heap[np.uint64(child)], child
-    heap[np.uint64(place)] = last
+    _push_from(heap, place, last)
     cost = np.uint32(item >> _LOW_BITS).view(np.float32)
     return cost, np.int64(_LAST_EDGE - (item & _LAST_EDGE))
 
@@ -118,7 +120,7 @@ def _list_counts(paths: Any, parent: Any, node: Any, move: Any, pay: Any, work: 
     return listed
 
 
-@routine
+@inline
 def _search(paths: Any, pool: Any, path: Any, search: Any, count: Any, most: Any, work: Any) -> Any:
     """At most the least charge after the first action `search`, and the new count of nodes.
 
@@ -126,7 +128,7 @@ def _search(paths: Any, pool: Any, path: Any, search: Any, count: Any, most: Any
     """
     (truth, key), size = path, 0
     for k in range(len(paths.starts)):
-        if search in (_ALL, k):
+        if search < 0 or search == k:
             size = _push(work.heap, size, work.edges[paths.starts[k]].charge, paths.starts[k])
     cost = np.float32(0)
     while size:
@@ -164,13 +166,15 @@ def _search(paths: Any, pool: Any, path: Any, search: Any, count: Any, most: Any
 @kernel
 def least_charges(paths: Any, pool: Any, truth: Any, key: Any, work: Any, out: Any) -> Any:
     """Fill `out` for each search of `Prices`. Returns the count of nodes."""
-    root, path, starts = work.nodes[0], (truth, key), len(paths.starts)
+    root, path = work.nodes[0], (truth, key)
     root.counts, root.listed, root.state, root.time = 0, 0, paths.state, 0
     expand(paths, pool, np.int64(0), truth, key, work)
-    most = np.int64((paths.nodes - 1) / (1 + paths.follow_up))
-    out[0], count = _search(paths, pool, path, np.int64(_ALL), np.int64(1), most, work)
-    most = np.int64((count - 1) * paths.follow_up / starts)
-    for k in range(len(out) - 1):
-        own, count = _search(paths, pool, path, k, count, most, work)
-        out[k + 1] = max(own, out[0])
+    count, most = 1, paths.short_nodes
+    for k in range(len(out)):
+        own, count = _search(paths, pool, path, k + _SHORT, count, most, work)
+        out[k] = max(own, out[min(k - 1, 1)]) if k else own * (paths.short_nodes > 0)
+        if k < 2:
+            most = (
+                np.int64(min(count, paths.long_nodes) * paths.follow_up) if k else paths.long_nodes
+            )
     return count

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from ...model.arrays import HOST, arrays_of, arrays_on
+from ...model.belief import Property
 from ...model.checks import Array
 from ...model.index import Index
 from ...model.model import Model
@@ -17,21 +18,34 @@ from ...model.sampling import FLOOR, as_keys, derive
 from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
 from ..devices import slices
-from ..interface import Backend, MeanPolicy, Request, Returns, Runs, Sums, solver_tolerance
+from ..interface import (
+    Backend,
+    MeanPolicy,
+    Prices,
+    Pricing,
+    Request,
+    Returns,
+    Runs,
+    Sums,
+    solver_tolerance,
+)
 from ..mean import mean_policies
 from ..profile import LAUNCH_SECONDS, DeviceProfile, profile_of
 from ..torch.backend import TensorBackend
-from . import bandit, beliefs, flat, graphs, launching, sums
+from . import bandit, beliefs, flat, graphs, launching, pools, sums
 from .brackets import sums_of
 from .launching import launch
 from .listed import ListKernels
 from .parts import Parts
+from .pricing import Pricer, load_pricing
 from .runs import load_learner, run_all, seconds_on_a_card
 from .slots import Evaluator
 
 # The kernels of teams are not among them, since each is a module by itself.
-KERNEL_FILES = sums, beliefs, flat, bandit, graphs
+KERNEL_FILES = sums, beliefs, flat, bandit, graphs, pools
 _CELL, _PULL, _GAMMA = 0.5, 0.1, 5  # of the bandit kernels' inner loops, as in `costs`
+# Nothing can stop a search on a card. At a guess of 10 µs a node, so many take under a second.
+_MOST_NODES = 2**16
 
 
 class WarpBackend(TensorBackend):
@@ -44,6 +58,9 @@ class WarpBackend(TensorBackend):
         self.profile = profile_of(device) if device.type == "cuda" else on_cpu
         self.xp, self._dtype = arrays_on(device), torch.float32 if self.single else torch.float64
         self._parts, self._on_device = Parts(device, self.profile), dict[Any, Any]()
+        if device.type == "cuda":
+            self.searches_at_once = self.profile.threads // (2 * launching.BLOCK_THREADS)
+            self.most_nodes = _MOST_NODES
 
     def __reduce__(self) -> tuple[Any, ...]:
         return WarpBackend, (self.model, self.device)
@@ -55,6 +72,12 @@ class WarpBackend(TensorBackend):
     @cached_property
     def _lists(self) -> ListKernels:
         return ListKernels(self.model, self._parts)
+
+    def price(self, root: Hyperstates, keys: Array, job: Pricing) -> Prices:
+        model = self.model.slotted
+        if not model.has(Property.DIRICHLET):
+            return super().price(root, keys, job)
+        return Pricer(model, self.model.in_slots(root), job, self._parts)(keys)
 
     def runner(self, cost: float) -> Backend | None:
         """Nothing can stop a run on a card, so long ones go to the host."""
@@ -76,6 +99,8 @@ class WarpBackend(TensorBackend):
             self.evaluator(Request(1, solver_tolerance(self.model))).load()
         if "run" in methods:
             load_learner(self.device)
+        if "price" in methods:
+            load_pricing(self.device)
 
     def index(self, names: Array, first: int = 0) -> Index:
         if arrays_of(names) is self.xp:

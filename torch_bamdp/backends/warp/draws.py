@@ -31,7 +31,7 @@ def visit_word(key: wp.uint64, urn_id: int, visits: int) -> wp.uint64:
 
 
 @wp.func
-def uniform(key: wp.uint64, counter: int) -> wp.float64:
+def uniform(key: wp.uint64, counter: Any) -> wp.float64:
     """`streams.uniform` for one key."""
     return wp.float64(derive(key, counter) >> wp.uint64(11)) * UNIT_53
 
