@@ -1,7 +1,7 @@
 """The GPU report: the Warp kernels on a card, beside stock PyTorch there and Numba on all cores.
 
 It gives the MDPs that each draws and solves in a second, and the interval that `plan` reaches in
-equal time. With `--device cpu`, the CPU stands in for the card.
+equal time on problems of `decisions.py`. With `--device cpu`, the CPU stands in for the card.
 """
 
 import os
@@ -9,15 +9,16 @@ import time
 from functools import partial
 
 import torch
+from decisions import PROBLEMS, intervals
 from measure import parse, peak_mib, report, side_by_side
-from stock import generalised_chain, seats, stock_leaf_bounds
+from stock import stock_leaf_bounds
 from throughput import cases, peak_flops, sampler_flops
 
 import torch_bamdp as tb
 from torch_bamdp.backends import check_place
 
 TARGETS = {"25 × 4": 10}  # times stock PyTorch, and times Numba
-PLANNED = {"BBRL GC": generalised_chain, "seats": seats}
+PLANNED = "GC", "seats", "markdown", "upkeep"
 PLAN_SECONDS, BATCH_SECONDS = 10, 0.2
 QUICK = 0.02  # of those times
 STOCK_BYTES = 32  # that stock PyTorch holds for each probability, in all its copies
@@ -69,22 +70,13 @@ def drawing(arguments, places, seconds):
     return details | {"peak_gflops": round(peak / 1e9)}, ratios
 
 
-def planning(places, seconds):
+def planning(names, places, seconds):
     details, ratios = {}, []
-    for name, make in PLANNED.items():
-        plans = {}
-        for way, place in places.items():
-            tb.plan(make(), expansions=1, seed=0, **place)  # this loads the kernels
-            plans[way] = tb.plan(make(), seconds=seconds, seed=0, **place)
-        details[f"{name}, {seconds:g} s"] = {
-            way: {
-                "interval": [round(plan.lower, 2), round(plan.upper, 2)],
-                "expansions": plan.expansions,
-                "seconds": round(plan.seconds, 2),
-            }
-            for way, plan in plans.items()
-        }
-        width = {way: plan.upper - plan.lower for way, plan in plans.items()}
+    for name in names:
+        problem = PROBLEMS[name]()
+        found = {way: intervals(problem, [seconds], **x)[seconds] for way, x in places.items()}
+        details[f"{name}, {seconds:g} s"] = found
+        width = {way: upper - lower for way, (lower, upper) in found.items()}
         narrowing = width["numba"] / width["warp"]
         ratios.append((f"{name}: numba's width over warp's", narrowing, None, None))
     return details, ratios
@@ -103,7 +95,9 @@ def main(argv=None):
     torch.set_num_threads(threads if arguments.quick else os.cpu_count())
     try:
         drawn, speeds = drawing(arguments, places, share * BATCH_SECONDS)
-        planned, widths = planning(places, share * PLAN_SECONDS)
+        planned, widths = planning(
+            PLANNED[:1] if arguments.quick else PLANNED, places, share * PLAN_SECONDS
+        )
         name = torch.cuda.get_device_name(card) if card.type == "cuda" else "none"
         totals = {"peak_mib": peak_mib(str(card)), "seconds": round(time.perf_counter() - started)}
         report(arguments, {"card": name} | drawn | planned | totals, speeds + widths)

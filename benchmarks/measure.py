@@ -18,12 +18,16 @@ SETTLING_SECONDS = 0.02
 
 
 def parse(description, name, argv, device="cpu"):
+    return parser_of(description, name, device).parse_args(argv)
+
+
+def parser_of(description, name, device="cpu"):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--device", default=device)
     parser.add_argument("--quick", action="store_true", help="a tiny version, to see that it runs")
     parser.add_argument("--against", metavar="COMMIT", help="also time the package of that commit")
     parser.add_argument("--output", type=Path, default=Path("results", f"{name}.json"))
-    return parser.parse_args(argv)
+    return parser
 
 
 def package_at(commit):

@@ -22,31 +22,6 @@ def sparse_problem(states, actions=4, moves=3):
     return tb.Problem(tb.Dirichlet(concentration), rng.random((states, actions)), 0.95)
 
 
-def generalised_chain():
-    """The accurate prior GC of BBRL (Castronovo, Ernst, Couëtoux and Fonteneau 2016).
-
-    Each of three actions goes back to the first of five states, which pays 2, or on towards the
-    last, which pays 10. Its chance of doing either is uniform.
-    """
-    concentration, state = np.zeros((5, 3, 5)), np.arange(5)
-    concentration[state, :, 0] = concentration[state, :, np.minimum(state + 1, 4)] = 1
-    rewards = np.broadcast_to([2.0, 0, 0, 0, 10], concentration.shape)
-    return tb.Problem(tb.Dirichlet(concentration), rewards, 0.95)
-
-
-def seats():
-    """40 seats and 100 buyers. Of four prices, only the lowest has been tried much."""
-
-    def step(left, price, buyer):
-        return (left - 1, price) if buyer == "buys" else (left, 0)
-
-    seen = [(80, 22, 18), (100, 1, 1), (120, 1, 2), (160, 1, 4)]
-    priors = {price: {"buys": buys, "leaves": leaves} for price, buys, leaves in seen}
-    return tb.from_dynamics(
-        step, 40, lambda left: list(priors) * (left > 0), priors, lambda _, price: price, 1, 100
-    )
-
-
 def shared_and_independent(states, actions, events):
     """Two problems with the same moves: one unknown for all rows, or one for each."""
     rewards = np.random.default_rng(0).random((states, actions))

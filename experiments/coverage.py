@@ -30,14 +30,17 @@ from oracles import (
 from tqdm import tqdm
 
 import torch_bamdp as tb
-from torch_bamdp.bounds.priced import Priced
 from torch_bamdp.model.tabulate import model_of
 
 SETTINGS = [
     {"samples": 4, "expansions": 1, "bounds": "paper"},
     {"samples": 4, "expansions": 30, "bounds": "paper"},
     {"samples": 4, "expansions": 30, "bounds": "learner"},
-    {"samples": 4, "expansions": 30, "bounds": "priced"},
+    # `samples` is the size of a pool. These budgets cut searches short, and train no network.
+    {"samples": 1, "expansions": 30, "bounds": "priced"},
+    {"samples": 2, "expansions": 3, "bounds": "priced"},
+    {"expansions": 20, "bounds": "priced"},
+    {"expansions": 20, "bounds": "fitted"},
     {"samples": 4, "expansions": 8, "strategy": "upper-bound", "merge": False, "batch_size": 1},
     {"samples": 16, "expansions": 60},
     {"expansions": 20, "bounds": "learner"},
@@ -130,7 +133,7 @@ def main(argv=None):
         (name, options)
         for name, (problem, _) in cases().items()
         for options in (BANDIT_SETTINGS if model_of(problem).is_bandit else SETTINGS)
-        if options.get("bounds") != "priced" or not Priced.need(model_of(problem))
+        if options.get("bounds") != "fitted" or model_of(problem).is_listed
     ]
     done = [(row["problem"], row["setting"]) for row in rows]
     grid = [cell for cell in grid if cell not in done]

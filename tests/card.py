@@ -172,6 +172,7 @@ class Card(TorchFunctionMode):
 
         def plain(x):
             is_tensor, is_place = isinstance(x, OnCard), isinstance(x, torch.device)
+            is_tensor &= function is not torch.autograd.grad  # an alias would not be in the graph
             return x.as_subclass(torch.Tensor) if is_tensor else _CPU if is_place else x
 
         plain_args, plain_kwargs = tree_map(plain, (args, kwargs))

@@ -107,7 +107,9 @@ def test_each_experiment_runs_and_prints_its_table(name, tmp_path, monkeypatch, 
     assert capsys.readouterr().out.count("\n|") >= 3
 
 
-@pytest.mark.parametrize("name", ["throughput", "search", "agents", "large", "gpu", "bandits"])
+@pytest.mark.parametrize(
+    "name", ["throughput", "search", "agents", "large", "gpu", "bandits", "decisions"]
+)
 def test_each_benchmark_runs_and_writes_its_figures(name, tmp_path, monkeypatch):
     arguments = "--device", "cpu", "--output", tmp_path / "out.json"
     run_script(ROOT / "benchmarks" / f"{name}.py", monkeypatch, *arguments)

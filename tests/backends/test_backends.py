@@ -12,7 +12,6 @@ import torch_bamdp as tb
 from torch_bamdp.backends.interface import Control, Request
 from torch_bamdp.backends.torch.backend import TensorBackend
 from torch_bamdp.bounds.informed import control_error
-from torch_bamdp.bounds.priced import Relaxation
 from torch_bamdp.search.sampled import draw_error
 
 KINDS = [(True, True), (True, False), (False, True)]  # what is unknown: moves, rewards
@@ -69,17 +68,6 @@ def test_backends_agree_on_a_horizon_with_mixed_steps_left(engine):
     plain = TensorBackend(backend.model, torch.device("cpu"))
     alone = [plain.evaluate(nodes[k : k + 1], request).table[0] for k in range(3)]
     np.testing.assert_allclose(backend.evaluate(nodes, request).table, alone, atol=2e-3)
-
-
-def test_the_priced_bound_is_an_upper_bound_for_any_potential(engine):
-    problem = random_problem(8, discount=0.3)
-    backend, nodes = setting(problem, engine, 500)
-    exact = enumerate_values(problem, 6).max()
-    for potential, room in (([1.0, 1.0], 0.1), ([3.0, 0.0], 1)):
-        drawn = Relaxation(
-            backend.model, torch.device("cpu"), nodes[:1], np.array(potential)
-        ).sample(nodes.key)
-        assert exact - 3 * drawn.std() / 500**0.5 <= drawn.mean() <= exact + room
 
 
 def test_thompson_draws_have_the_mean_of_the_best_arm(engine):

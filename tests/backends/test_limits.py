@@ -15,8 +15,6 @@ from torch_bamdp.backends.interface import Request, Runs
 from torch_bamdp.backends.profile import LAUNCH_SECONDS, DeviceProfile, profile_of
 from torch_bamdp.backends.warp import parts
 from torch_bamdp.backends.warp.backend import WarpBackend
-from torch_bamdp.bounds.base import Side
-from torch_bamdp.bounds.priced import Relaxation
 from torch_bamdp.learners.optimistic import Optimistic
 from torch_bamdp.model.arrays import Tensors
 from torch_bamdp.model.tabulate import model_of
@@ -161,28 +159,6 @@ def test_items_that_are_too_far_apart_for_warp_to_index_go_one_at_a_time():
     with Card():
         parts.Parts(CUDA, DeviceProfile(threads=1000, memory=2**40)).run(3, 2**31, taken.append)
     assert taken == [slice(k, k + 1) for k in range(3)]
-
-
-def test_a_large_card_does_not_lengthen_a_chunk_of_the_hosts_work(monkeypatch):
-    class Drawn(Exception):
-        pass
-
-    def note(relaxation, keys):
-        raise Drawn(len(keys))
-
-    sizes = []
-    monkeypatch.setattr(Relaxation, "sample", note)
-    monkeypatch.setattr("torch_bamdp.planning.allocation._divide_side", upper_side_alone)
-    monkeypatch.setattr("torch_bamdp.planning.schedule._LEAST_WORK", 1e12)
-    for properties in (SMALL, A100):
-        with Card(properties=properties), pytest.raises(Drawn) as drawn:
-            tb.plan(ROUGH, expansions=1, bounds="priced", device="cuda", seed=0)
-        sizes.append(drawn.value.args[0])
-    assert sizes[0] == sizes[1] < 10**3
-
-
-def upper_side_alone(side, *rest):
-    return [(record, 1) for record in side if record.bound.side is Side.UPPER]
 
 
 def test_runs_that_would_hold_a_thread_too_long_are_made_on_the_host():

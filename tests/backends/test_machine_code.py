@@ -11,7 +11,7 @@ import pytest
 import torch
 from machine_code import Entry, Instruction, assemble, inner_loop, resident_share
 
-from torch_bamdp.backends.warp import launching
+from torch_bamdp.backends.warp import launching, shortest_path
 from torch_bamdp.backends.warp.backend import KERNEL_FILES
 from torch_bamdp.backends.warp.evaluation import kernel_for
 from torch_bamdp.backends.warp.learner import KERNEL
@@ -69,9 +69,13 @@ def test_the_learners_sweep_is_short_and_a_run_of_the_maze_keeps_out_of_global_m
     assert figures["global_scratch_bytes"] == figures["spill_bytes"] == 0
 
 
-def test_the_learners_kernel_has_no_spills_on_sm_80_either(tmp_path):
+@pytest.mark.parametrize(
+    ("kernel", "architecture"),
+    [(KERNEL, 80), (shortest_path.KERNEL, 80), (shortest_path.KERNEL, 90)],
+)
+def test_the_kernels_of_runs_and_of_searches_have_no_spills(kernel, architecture, tmp_path):
     launching.start()
-    (entry,) = assemble(KERNEL.module, tmp_path, 80)[1].values()
+    (entry,) = assemble(kernel.module, tmp_path, architecture)[1].values()
     assert entry.spill_bytes == 0 and entry.shared_bytes <= 48 * 2**10
 
 

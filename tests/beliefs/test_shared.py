@@ -75,9 +75,9 @@ def test_sampled_bounds_hold_and_narrow_on_every_backend(engine):
     assert 50 < plan.lower < 58.191 and 58.208 < plan.upper < 66
 
 
-def test_the_priced_bound_refuses_shared_unknowns():
-    with pytest.raises(tb.InputError, match="teach nothing about each other"):
-        tb.plan(shop(), bounds="priced")
+def test_the_priced_bound_serves_shared_unknowns():
+    priced, paper = (tb.plan(shop(), expansions=300, bounds=x, seed=0) for x in ("priced", "paper"))
+    assert 805.515746 < priced.upper < paper.upper
 
 
 def test_names_are_the_users_and_whole_numbers_sort_by_value():

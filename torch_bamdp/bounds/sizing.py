@@ -16,7 +16,8 @@ from .root import Root
 
 # With so much work and so many pools, their noise and the searches' bias fall about equally fast.
 _USUAL_WORK, _USUAL_POOLS = 2e10, 200
-_LEAST_POOLS, _LEAST_NODES, _MOST_SIZE, _MOST_EDGES = 48, 256, 2**16, 2**30
+_LEAST_POOLS, _USEFUL_NODES = 48, 256  # with less, the bound is not worth choosing
+_LEAST_NODES, _MOST_SIZE, _MOST_EDGES = 16, 2**16, 2**30
 _SIZE = 2  # times the square root of the nodes: the members that a search which is cut short needs
 _SOLVING_SHARE = 0.4  # of a pool's work, at most
 _SPARE_NODES = 8  # times those that the pilot's searches have needed on average
@@ -35,14 +36,14 @@ class Sizing:
     def __init__(self, root: Root, job: Pricing) -> None:
         self.root, self.model, self.backend = root, root.model.slotted, root.backend
         self.shape = Shape.of(self.model, root.steps)
-        self.least = replace(job, size=VECTOR, paths=1, nodes=_LEAST_NODES)
+        self.least = replace(job, size=root.options.samples or VECTOR, paths=1, nodes=_LEAST_NODES)
 
     @property
     def least_work(self) -> float:
-        needed = self.shape.pool_bytes(VECTOR) + self.shape.search_bytes(self.least)
+        needed = self.shape.pool_bytes(self.least.size) + self.shape.search_bytes(self.least)
         if needed > self.root.spare_memory:
             return math.inf
-        return _LEAST_POOLS * self._cost(self.least, _LEAST_NODES)
+        return _LEAST_POOLS * self._cost(self.least, _USEFUL_NODES)
 
     def tuned(self, first: Array, budget: Budget, key: Array) -> tuple[list[Level], Prices]:
         """The levels for a budget, with the long searches first, and the pilot that sized them.
@@ -57,7 +58,7 @@ class Sizing:
         used = float(pilot.nodes.mean())
         budget.spend(len(keys) * self._cost(job, used))
         spare = max(budget.left / self._pools(budget) / self._cost(job, used), 1)
-        nodes = int(min(job.nodes, max(_SPARE_NODES * used, _LEAST_NODES)))
+        nodes = int(min(job.nodes, max(_SPARE_NODES * used, _USEFUL_NODES)))
         job = replace(job, size=self._whole(job.size * math.sqrt(spare)), nodes=nodes)
         short = int(_SHORT * nodes)
         if _LEVEL_GAIN * self._cost(job, min(short, used)) > self._cost(job, used):
@@ -88,7 +89,9 @@ class Sizing:
             job = more
 
     def _whole(self, size: float) -> int:
-        """The nearest size in whole vectors that fits the memory."""
+        """The nearest size in whole vectors that fits the memory, unless the user has set one."""
+        if self.root.options.samples:
+            return self.root.options.samples
         most = min(self._room / self.shape.pool_bytes(VECTOR), _MOST_SIZE / VECTOR)
         return VECTOR * max(min(round(size / VECTOR), int(most)), 1)
 

@@ -87,7 +87,7 @@ def _forecasting(planner: Planner, report: Callable[[Plan], None]) -> Callable[[
         if not has_spoken and answer.stopped_by == "running" and planner.forecast > _LONG:
             has_spoken, seconds = True, planner.forecast
             logging.getLogger("torch_bamdp").warning(
-                "A budget of %s expansions will take about %s here%s. Give `seconds` to set a limit.",
+                "A budget of %s expansions will take about %s here%s. `seconds` sets a limit.",
                 f"{planner.options.expansions:,}",
                 f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:,.0f} minutes",
                 ", unless the goal is met first" if planner.options.has_goal else "",

@@ -15,7 +15,7 @@ from .teams import Team, barrier, block_size, positive, shared_memory
 
 NONE = -1
 SPARE = 2 * BLOCK_THREADS + 2  # numbers that the lanes add up their sums in
-_BLOCKS = 4  # that one multiprocessor is to hold
+_BLOCKS = 3  # that one multiprocessor is to hold
 _spare_of = shared_memory(wp.float32, 4 * SPARE)
 
 
