@@ -48,13 +48,13 @@ def test_a_loaded_agent_goes_on_as_the_unbroken_one(tmp_path, name, states):
 
 
 def test_a_loaded_agent_repeats_no_trial_unless_its_choice_is_damaged(tmp_path, monkeypatch):
-    chosen, choose, path = [], learning.Learning._winner, tmp_path / "agent.npz"
+    chosen, choose, path = [], learning.Learning._hold_trials, tmp_path / "agent.npz"
 
     def note(self):
         chosen.append((winner := choose(self)).optimism)
         return winner
 
-    monkeypatch.setattr(learning.Learning, "_winner", note)
+    monkeypatch.setattr(learning.Learning, "_hold_trials", note)
     tb.Agent(random_problem(0, 2, 3, discount=0.8), seed=0).save(path)
     for _ in range(3):
         live(agent := tb.Agent.load(path), 1)

@@ -115,7 +115,7 @@ def test_a_search_on_the_device_that_runs_out_of_memory_keeps_its_best_answer(mo
     options = {"expansions": 900, "bounds": "paper", "confidence": 0.9999, "seed": 0}
     with Card(properties=SMALL), pytest.warns(RuntimeWarning, match="Memory ran out"):
         plan = tb.plan(problem, **options, device="cuda", progress=answers.append)
-    assert (plan.stopped_by, plan.expansions) == ("memory", 100) and answers[-1] is plan
+    assert (plan.stopped_by, plan.expansions) == ("memory", 57) and answers[-1] is plan
     assert holds(plan, enumerate_values(problem))
     assert plan.upper - plan.lower < (answers[0].upper - answers[0].lower) / 2
 

@@ -76,7 +76,9 @@ def test_sampled_bounds_hold_and_narrow_on_every_backend(engine):
 
 
 def test_the_priced_bound_serves_shared_unknowns():
-    priced, paper = (tb.plan(shop(), expansions=300, bounds=x, seed=0) for x in ("priced", "paper"))
+    priced, paper = (
+        tb.plan(seats(), expansions=100, bounds=x, seed=0) for x in ("priced", "paper")
+    )
     assert 805.515746 < priced.upper < paper.upper
 
 

@@ -1,5 +1,6 @@
 """Priced foresight, against every path of a plain recursion and against exact values."""
 
+import tracemalloc
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -25,6 +26,7 @@ from torch_bamdp.backends.pools import least_job
 from torch_bamdp.bounds.known import exact_place
 from torch_bamdp.model import streams
 from torch_bamdp.model.tabulate import model_of
+from torch_bamdp.planning.loop import Planner
 from torch_bamdp.search.symmetry import symmetric_actions
 
 COVERAGE = run_path(str(Path(__file__).parents[2] / "experiments" / "coverage.py"))
@@ -129,7 +131,7 @@ def test_the_kernels_find_the_least_charge_and_never_more(engine, name):
 
 
 def test_longer_searches_charge_more_and_a_short_one_repeats_by_itself(engine):
-    problem = replace(ROUGH, discount=0.95)
+    problem = tb.bandit([1, 2], [1, 3], 0.95)
     backend, root, job = setting(problem, engine, steps=40, short=8, paths=4)
     found = [backend.price(root, KEYS, replace(job, nodes=x)) for x in (0, 20, 400)]
     short, middle, long = (x.charges for x in found)
@@ -166,11 +168,11 @@ def test_larger_pools_close_in_on_the_exact_value_from_above(name):
 def test_the_coverage_check_fails_if_the_pool_charges_as_though_nothing_had_been_learned(
     monkeypatch,
 ):
-    problem = tb.bandit([1, 1], [1, 1], 1, 20)
+    problem = tb.bandit([1, 2], [1, 3], 1, 20)
     arguments = (
         problem,
-        two_arm_values([1, 1], [1, 1], 1, 20),
-        {"samples": 16, "expansions": 300, "bounds": "priced"},
+        two_arm_values([1, 2], [1, 3], 1, 20),
+        {"samples": 16, "expansions": 2000, "bounds": "priced"},
     )
     assert passes(tally(*arguments, range(3)))
     complete = pools.complete
@@ -180,6 +182,7 @@ def test_the_coverage_check_fails_if_the_pool_charges_as_though_nothing_had_been
         pool.logs[:] = 0
 
     monkeypatch.setattr(pools, "complete", forgetful)
+    monkeypatch.setattr(Planner, "_is_consistent", lambda _: True)  # or it would see the fault
     assert not passes(tally(*arguments, range(3)))
 
 
@@ -188,3 +191,19 @@ def test_the_answer_does_not_depend_on_the_threads(threads):
     one = tb.plan(ROUGH, **options)
     threads(2)
     assert tb.plan(ROUGH, **options).action_upper.tolist() == one.action_upper.tolist()
+
+
+@pytest.mark.parametrize("bounds", ["auto", "priced"])
+def test_a_discount_near_1_takes_no_array_over_all_steps(bounds):
+    options = {"expansions": 20, "memory": "100MB", "bounds": bounds, "seed": 0}
+    tb.plan(replace(ROUGH, discount=0.999), **options)
+    tracemalloc.start()
+    tb.plan(replace(ROUGH, discount=1 - 1e-7), **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100e6
+
+
+def test_a_pool_that_does_not_fit_the_memory_is_refused_by_name():
+    with pytest.raises(tb.InputError, match="MiB more than `memory` has to spare"):
+        tb.plan(ROUGH, bounds="priced", samples=10**6, memory="50MB")

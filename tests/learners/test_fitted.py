@@ -114,6 +114,7 @@ def test_an_agent_with_a_budget_acts_on_a_network_and_its_checkpoint_keeps_it(
     tmp_path, monkeypatch
 ):
     problem = markdown()
+    monkeypatch.setattr(learning, "_MOST_EXPANSIONS", 4)  # for shorter trials
     agent = tb.Agent(problem, expansions=500, seed=0)
     assert agent.act(problem.start) == 100
     agent.save(tmp_path / "agent.npz")

@@ -123,7 +123,7 @@ def test_both_frontiers_grow_the_same_tree_whatever_its_neighbours(strategy):
 def test_merging_keeps_one_node_for_each_hyper_state():
     problem = tb.bandit([1, 1], [1, 2], 1, 5)
     merged, tree = (
-        tb.plan(problem, expansions=1200, strategy="serial", merge=x) for x in (True, False)
+        tb.plan(problem, expansions=1400, strategy="serial", merge=x) for x in (True, False)
     )
     assert (merged.expansions, merged.nodes) == (70, 126)  # counts of four kinds: C(8, 4), C(9, 4)
     assert (tree.expansions, tree.nodes) == (341, 1365)

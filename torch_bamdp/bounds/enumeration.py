@@ -22,6 +22,7 @@ from .root import Root
 from .search import Searching
 
 _NEGLIGIBLE = 1e-4  # with no horizon, the graph is whole once the discount has fallen to this
+_LARGEST_LOG = 500  # keeps a forecast finite
 _PILOT_WORK = 5e6  # as in `backends.costs`: the first layers take about 5 ms
 _PILOT_SHARE = 0.1  # of the rows that can be afforded, at most
 
@@ -76,6 +77,8 @@ class Enumeration(Searching):
             return math.inf
         depth = len(layers) - 1
         degree = max(depth * (layers[-1] / layers[-2] - 1), 0)
-        later = np.arange(depth + 1, self._depth + 1)
-        with np.errstate(over="ignore"):
-            return float(layers.sum() + layers[-1] * np.cumprod(1 + degree / later).sum())
+        # The layers before d add up to C(d + p, p + 1), which is layer d times d / (p + 1).
+        ends = depth + 1, self._depth + 1
+        log = [math.lgamma(d + degree + 1) - math.lgamma(d) for d in ends]
+        growth = math.expm1(min(max(log[1] - log[0], 0), _LARGEST_LOG))
+        return float(layers.sum() + layers[-1] * (depth + 1 + degree) / (degree + 1) * growth)

@@ -22,6 +22,7 @@ import numpy as np
 from ..backends.interface import Prices
 from ..backends.packed import packed_of
 from ..backends.pools import LEAST_CHANCE, backup_error, least_job
+from ..errors import InputError
 from ..model import streams
 from ..model.belief import Property
 from ..model.budget import Budget
@@ -58,6 +59,8 @@ class Priced(PaperBound):
             most=root.extremes.most + 2 * whole * backup_error(self._slots, 2 * whole),
         )
         self._sizing = Sizing(root, self._job)
+        if root.options.named_bounds and (lack := self._sizing.lack):
+            raise InputError(f"The {self.name} bound needs {lack}. Use bounds='auto'.")
         if self.next_work() < root.work or root.options.named_bounds:
             self.backend.prepare("price")
 

@@ -12,6 +12,7 @@ from ..backends.pools import Shape
 from ..model import streams
 from ..model.budget import Budget
 from ..model.checks import Array
+from ..model.memory import lack_of_memory
 from .root import Root
 
 # With so much work and so many pools, their noise and the searches' bias fall about equally fast.
@@ -39,9 +40,13 @@ class Sizing:
         self.least = replace(job, size=root.options.samples or VECTOR, paths=1, nodes=_LEAST_NODES)
 
     @property
-    def least_work(self) -> float:
+    def lack(self) -> str | None:
         needed = self.shape.pool_bytes(self.least.size) + self.shape.search_bytes(self.least)
-        if needed > self.root.spare_memory:
+        return lack_of_memory(needed, self.root.spare_memory)
+
+    @property
+    def least_work(self) -> float:
+        if self.lack:
             return math.inf
         return _LEAST_POOLS * self._cost(self.least, _USEFUL_NODES)
 
@@ -53,6 +58,7 @@ class Sizing:
         """
         pools, job = self._pools(budget), replace(self.least, first=first)
         job = self._longest(replace(job, memory=self.root.spare_memory), budget.left / pools)
+        job = replace(job, steps=min(job.steps, 2 * job.nodes))  # no search goes deeper
         keys = streams.derive(key, np.arange(max(int(_PILOT_SHARE * pools), 2)))
         pilot = self.backend.price(self.root.node, keys, job)
         used = float(pilot.nodes.mean())

@@ -11,8 +11,8 @@ from torch import Tensor
 from ..backends.interface import Backend
 from ..model.arrays import Arrays, arrays_of, tensor_of
 from ..model.checks import Array
+from ..model.memory import lack_of_memory
 from ..model.model import Model
-from ..model.slots import SlotModel
 from ..model.urns import Hyperstates
 from .base import Advice, Cost, Learner, Memory
 from .features import DRAWS
@@ -46,11 +46,11 @@ class Fitted(Learner):
     @staticmethod
     def need(model: Model, root: Hyperstates, memory: float) -> str | None:
         """What the problem lacks, if anything, for a network to be fitted in so many bytes."""
-        if not isinstance(model, SlotModel):
+        if not model.is_listed:
             return "a prior that lists its possible moves, and not a large flat one"
         rows = model.states * (int(root.steps[0]) + 1 if model.horizon else 1)
-        size = _BYTES_A_DRAW * DRAWS * (rows + model.successor.size)
-        return f"{size / 2**20:,.0f} MiB of free `memory` here" if size > memory else None
+        size = _BYTES_A_DRAW * DRAWS * (rows + model.allowed.size * model.slots)
+        return lack_of_memory(size, memory)
 
     def act(self, nodes: Hyperstates, memory: Memory, runs: Array) -> Advice:
         return self.look_ahead(nodes, self._on_device)[0]

@@ -28,3 +28,9 @@ def _worker_memory() -> float | None:
     except ValueError:  # this is not a worker
         return None
     return (worker.memory_manager.memory_limit or 0) / worker.state.nthreads
+
+
+def lack_of_memory(needed: float, spare: float) -> str | None:
+    """What a method lacks, in words, if it needs more bytes than a plan's limit has to spare."""
+    more = -(-(needed - spare) // 2**20) if needed > spare else 0
+    return f"at least {more:,.0f} MiB more than `memory` has to spare" if more else None

@@ -19,6 +19,7 @@ from ...model.sampling import FLOOR
 from ...model.slots import SlotModel
 from ...model.urns import Hyperstates
 from ..costs import sample_cost
+from ..devices import chunks
 from ..interface import (
     Backend,
     Control,
@@ -35,7 +36,8 @@ from ..mean import mean_policies
 from ..packed import Packed, lists_of, packed_of, plain, policy_of, rules_of, solver_rules
 from ..pools import Pool, least_job
 from ..threads import Run, share
-from ..torch.backend import TensorBackend
+from ..torch.draws import DeviceModel
+from ..torch.pools import fill as fill_by_tensors
 from ..torch.solving import EPSILON, MAX_SWEEPS, rounding, sweeps_needed
 from . import bandit, evaluation, flat, layout, learner, pools
 from .beliefs import beliefs_for
@@ -201,9 +203,21 @@ class NumbaBackend(Backend):
         )
 
     def price(self, root: Hyperstates, keys: Array, job: Pricing) -> Prices:
-        if not self.model.has(Property.DIRICHLET):  # the kernels draw a sparse prior only as lists
-            return TensorBackend(self.model, self.device).price(root, keys, job)
         model, root = self.model.slotted, self.model.in_slots(root)
+        filler = self._filler if model.has(Property.DIRICHLET) else self._tensor_filler
+        return pools.price(model, root, keys, job, filler(model, root), self.threads)
+
+    def _tensor_filler(self, model: SlotModel, root: Hyperstates) -> pools.Filler:
+        """For the sparse prior, which the kernels draw only as lists."""
+        on_device, size = DeviceModel(model, self.device, torch.float64), model.successor.size
+
+        def filler(thread: int, key: np.uint64, pool: Pool) -> None:
+            for part in chunks(len(pool.slack), size, self.device):
+                fill_by_tensors(on_device, root.belief, key, pool, part)
+
+        return filler
+
+    def _filler(self, model: SlotModel, root: Hyperstates) -> pools.Filler:
         dtype = np.float32 if self.single or model.horizon else np.float64
         packed, belief = packed_of(model, dtype), plain(root.belief[0])
         rule = solver_rules(model, solver_tolerance(model), float(np.finfo(dtype).eps))[0]
@@ -213,7 +227,7 @@ class NumbaBackend(Backend):
         def filler(thread: int, key: np.uint64, pool: Pool) -> None:
             pools.fill(packed, belief, key, (floor, rule), work[thread], pool)
 
-        return pools.price(model, root, keys, job, filler, self.threads)
+        return filler
 
     def runner(self, cost: float) -> Backend:
         return self

@@ -9,17 +9,17 @@ import torch
 from torch import Tensor
 
 from ...model import sampling
-from ...model.arrays import HOST, arrays_of, tensor_of
+from ...model.arrays import arrays_of, tensor_of
 from ...model.checks import Array
 from ...model.flat_model import FlatModel
 from ...model.model import Model
 from ...model.sampling import precise
 from ...model.urns import Hyperstates
 from ..devices import chunk_size, is_out_of_memory, no_room, slices
-from ..interface import VECTOR, Backend, Prices, Pricing, Request, Sums, can_fuse, solver_tolerance
+from ..interface import VECTOR, Backend, Prices, Pricing, Request, Sums, can_fuse
 from ..pools import Pool
 from ..profile import profile_of
-from . import bandit
+from . import bandit, pools
 from .draws import DeviceModel
 from .solving import MDPs, optimal, rounding
 from .summary import Valued, control_of, summarise
@@ -73,18 +73,11 @@ class TensorBackend(Backend):
         """A search is a long chain of small steps, so only the pools are made on the device."""
         from ..numba.pools import price
 
-        on_device, root = self.on_device, self.model.in_slots(root)
-        model, belief = on_device.model, on_device.beliefs(root.belief)
+        model, root = self.model.slotted, self.model.in_slots(root)
 
         def filler(thread: int, key: np.uint64, pool: Pool) -> None:
             def run(part: slice, fit: int) -> None:
-                mdps = on_device.draw(belief, on_device.sample_keys(np.array([key]), part))
-                pool.chances[:, part] = HOST.put(on_device.places(mdps))
-                if model.horizon is None:
-                    best = optimal(mdps, solver_tolerance(model))
-                    pool.values[:, part] = HOST.put(best.values)
-                    pool.slack[part] = HOST.put(best.above - best.below)
-                    pool.lift[part] = HOST.put(best.above)
+                pools.fill(self.on_device, root.belief, key, pool, part)
 
             self._in_chunks(len(pool.slack), 1, self._numbers_a_sample(), run)
 

@@ -13,7 +13,6 @@ from ...model.belief import NO_URN, Property
 from ...model.checks import Array
 from ...model.slots import SlotModel
 from ...model.urns import Urns
-from ..packed import packed_of
 from .solving import MDPs
 
 
@@ -73,19 +72,6 @@ class DeviceModel:
             )
 
         return self._assemble(chances, key.numel())
-
-    def places(self, mdps: MDPs) -> Tensor:
-        """[places, n] the chances of some MDPs, as `Packed` lays them out."""
-        packed, n = packed_of(self.model, np.float32), mdps.reward.shape[2]
-        place = np.arange(len(packed.successor)) + packed.offset.repeat(np.diff(packed.start))
-        place, move = np.unique(place, return_index=True)
-        table = mdps.reward.new_empty(len(packed.chance), n)
-        slot = np.flatnonzero(self.model.possible)[move]
-        table[self.put(place)] = mdps.moves.flatten(0, 2)[self.put(slot)]
-        if self.model.reward_urns:
-            odds = mdps.reward.clamp(min=0).flatten(0, 1)
-            table[packed.odds : len(packed.entry)] = torch.stack([odds, 1 - odds], 1).flatten(0, 1)
-        return table
 
     def evidence(self, urns: Urns, belief: Tensor) -> Tensor:
         """[S, A, n] the sum of the parameters of each row's urn; infinite where it has none."""
