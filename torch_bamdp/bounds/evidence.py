@@ -133,6 +133,11 @@ class Evidence:
         upper = [interval.upper, *(x.value - NOISE * x.error for x in self.above.values())]
         return max(min(x[offered].max() for x in upper) - max(x[offered].max() for x in lower), 0)
 
+    def behind(self, source: Any) -> float:
+        """By how much some bound's estimate from below trails the best."""
+        levels = {x: float(own.value[self.offered].max()) for x, own in self.below.items()}
+        return max(levels.values()) - levels[source] if source in levels else 0.0
+
     @property
     def favourite(self) -> int:
         return int(np.where(self.offered, self.guide, -np.inf).argmax())

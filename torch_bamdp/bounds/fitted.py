@@ -44,6 +44,7 @@ class LearnersBound(PolicyBound):
     def refine(self, budget: Budget, risk: float, key: Array) -> Interval:
         if (network := self._network) and (share := self._training_share(budget.left)):
             own = streams.named(key, streams.Stream.TRAINING)
+            self._tried.discard(network)
             self._network = trained(network, self.root.backend, budget.part(share), own)
             # It is tried right after the best so far, and must beat that by a standard error.
             others = [x for x in self._learners if x is not network]

@@ -15,6 +15,7 @@ from ..model.budget import Budget
 from ..model.checks import Array
 from ..model.model import annuity
 from .base import HOPE, Side
+from .evidence import NOISE
 from .one_mean import TUNING_SHARE, MeanBound, Sampler
 from .root import Root
 
@@ -38,15 +39,19 @@ class PolicyBound(MeanBound):
         # The last winner comes first, and those that have been beaten are dropped.
         self._learners = candidates(self.model, root.node, root.mean_work / 2)
         self._cheap: Learner | None = self._learners[0].cheaper()
-        self._has_learned = False  # more than the cheap one has been tried
+        self._tried = set[Learner]()  # beside the cheap one
+        self._upside = 0.0  # the most by which one of them may lead the winner
         self._forgone = 0.0  # by how much the best one led the winner
         for learner in (self._cheap, self._learners[0]):
             learner.prepare(root.backend, self._steps)
 
     def hope(self, work: float) -> float:
-        cost = self._learners[0].cost(self.root.backend, self._steps).of(LEAST_RUNS)
-        is_new = not self._has_learned and cost <= TUNING_SHARE * work
-        return is_new * HOPE * self.root.evidence.gap
+        """What trials with so much work may find: among the learners tried, or in a new one."""
+        backend, evidence, tried = self.root.backend, self.root.evidence, self._tried
+        learners = affordable(backend, self._learners, self._steps, TUNING_SHARE * work)
+        if all(learner in tried for learner in learners):
+            return self._upside
+        return max(evidence.behind(self) + HOPE * evidence.gap / (1 + len(tried)), self._upside)
 
     def next_work(self) -> float:
         learner = self._cheap or self._learners[0]
@@ -94,7 +99,9 @@ class PolicyBound(MeanBound):
         beaten = {trial.learner for trial in trials if winner.lead(trial, _ERRORS) > 0}
         self._learners = [best.learner, *(x for x in others if x not in {best.learner, *beaten})]
         self._cheap = None if cheap in beaten else cheap
-        self._has_learned, self._forgone = True, max(best.lead(winner, errors=0), 0)
+        self._tried |= {trial.learner for trial in learning}
+        self._forgone = max(best.lead(winner, errors=0), 0)
+        self._upside = max(trial.lead(winner, errors=-NOISE) for trial in trials)
         self._learn_from(trials)
         return winner, steps
 

@@ -15,6 +15,7 @@ from ..bounds.base import Bound, Side
 from ..bounds.evidence import NOISE, Evidence, Interval
 from ..bounds.inequalities import shares_for
 from ..model.budget import SECONDS_A_UNIT, Budget
+from ..model.checks import Array
 
 SEARCH_SHARE = 1 / 4
 _TRAILING = 0.1  # the weight of a bound that trails, beside the leader's 1
@@ -33,7 +34,7 @@ class Record:
     seconds_per_work: float = SECONDS_A_UNIT
     value: float = math.inf  # its estimate at the best action, signed so that lower is better
     radius: float = math.inf
-    noise: float = math.inf
+    noise: float = 0.0
     work: float = 0.0  # that this took; 0 until it has given an estimate
 
     def note(self, interval: Interval | None, budget: Budget) -> None:
@@ -96,11 +97,19 @@ def _side_shares(sides: list[list[Record]], look: Budget) -> list[float]:
     leaders = [min(side, key=lambda x: x.value + x.radius) for side in sides]
     # What a bound needs before it can say anything does not narrow its radius.
     least = np.array([min(x.least_share(look), 1 / len(sides)) for x in leaders])
+    even = least + (1 - least.sum()) / max(len(sides), 1)
     if not all(x.work for x in leaders):
-        return list(least + (1 - least.sum()) / len(sides))
-    needs = [x.radius + x.bound.hope(x.all_work(look) / len(sides)) for x in leaders]
-    works = [x.work for x in leaders]
-    return list(least + (1 - least.sum()) * shares_for(np.array(needs), np.array(works)))
+        return list(even)
+
+    def hopes(shares: Array) -> Array:
+        return np.array(
+            [x.bound.hope(y * x.all_work(look)) for x, y in zip(leaders, shares, strict=True)]
+        )
+
+    radii, works = np.array([(x.radius, x.work) for x in leaders]).reshape(-1, 2).T
+    shares = least + (1 - least.sum()) * shares_for(radii + hopes(even), works)
+    # A hope may rest on a method that less work could not try at all.
+    return list(even if (hopes(shares) < hopes(even)).any() else shares)
 
 
 def _weights(
@@ -113,7 +122,9 @@ def _weights(
         bound = record.bound
         hope = bound.hope(share * record.all_work(look))
         hope += _GRAPH_HOPE * evidence.gap * (bound.follows_graph and not is_last)
-        may_lead = record.value + radii[record] - hope <= leader.value + radii[leader]
+        may_lead = (
+            record.value - record.noise + radii[record] - hope <= leader.value + radii[leader]
+        )
         is_beaten = any(record.value - record.noise > x.value + x.noise for x in side)
         may_gain = not is_last and (not is_beaten or bound.follows_graph or hope > 0)
         is_wanted = may_lead or may_gain or not record.work
