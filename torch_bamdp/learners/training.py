@@ -2,11 +2,14 @@
 
 A step's error is the best one-step look-ahead less the value. That is an exact mean over the next
 outcome, so targets have little noise. A run explores by a noise on its actions' scores that lasts
-some steps, and the trace is cut where that changes the action (Watkins 1989).
+some steps, and the trace is cut where that changes the action (Watkins 1989). Some runs stay calm,
+or steps that cannot be undone would keep them all from where the policy goes.
+
+A round fits only the newest steps. Older targets lag behind the values, and make them swing.
 """
 
-from collections import deque
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -22,12 +25,12 @@ from .fitted import Fitted
 
 # The runs take a *window* of steps between two rounds of fitting. A long problem needs a long one,
 # or its end would take too many rounds to reach its start. λ is 1 − 1/window.
-_WINDOW_SHARE, _WINDOWS = 1 / 8, (16, 64)  # of the effective horizon; the least and the most
+_WINDOW_SHARE, _WINDOWS = 1 / 12, (16, 64)  # of the effective horizon; the least and the most
 _STEPS = 8192  # of all runs in a window, on a laptop
 _UPDATES, _PASSES = 32, 2  # in a round; and how often they use each step, on average
-_KEPT = 2  # windows that a round draws from
 _LEAST_ROUNDS = 6  # with fewer, a network is seldom better than none
 _NOISE_SIZES, _NOISE_LIFE = (-1.3, 0.3), 10  # powers of ten of the usual range of scores; steps
+_CALM = 0.25  # of the runs; their noise starts only at a random step, up to twice their length
 _HUBER = 0.05  # of the values' scale: larger errors count linearly
 _RATE = 1e-2  # of Adam, which falls to 0 with the budget
 _MEMORY, _LEAST_ENERGY = (0.1, 0.01), 1e-8  # how fast its two moments follow the gradient
@@ -62,11 +65,9 @@ def trained(learner: Fitted, backend: Backend, budget: Budget, key: Array) -> Fi
     budget.spend(once)
     weights = tensor_of(learner.weights.astype(np.float32)).to(learner.device)
     runs, optimiser = _Runs(learner, backend, key), _Adam(weights)
-    windows = deque[list[Tensor]](maxlen=_KEPT)
     while budget.affords(cost):
         rate = _RATE * budget.left / (budget.left + budget.spent)
-        windows.append(runs.window(weights))
-        features, rows, targets = (torch.cat(x) for x in zip(*windows, strict=True))
+        features, rows, targets = runs.window(weights)
         picks = tensor_of(runs.uniforms(_PASSES * runs.length) * len(targets)).long()
         for batch in picks.to(learner.device).view(-1).chunk(_UPDATES):
             with torch.enable_grad():
@@ -104,13 +105,13 @@ class _Runs:
         self.key = xp.put_keys(key)
         self.nodes = self.roots = learner.root[np.zeros(self.count, int)].moved(xp)
         self.size, self.noise = xp.full(self.count, 0), xp.full((self.count, 1), 0)
-        self.is_new = xp.full(self.count, True, bool)
+        self.is_new, self.calm = xp.full(self.count, True, bool), xp.full(self.count, 0)
         # Each starts again once at a random step, which spreads them over the times.
-        self.restart = self.uniforms(1)[:, 0] * min(learner.model.effective_horizon, self._steps)
+        self.restart = self.uniforms(1)[:, 0] * self._duration
 
-    @property
-    def _steps(self) -> int:
-        return int(self.learner.root.steps[0])
+    @cached_property
+    def _duration(self) -> float:
+        return float(self.learner.model.annuity(self.learner.root.steps)[0])
 
     def uniforms(self, each: int) -> Array:
         """[runs, each] fresh ones."""
@@ -148,13 +149,16 @@ class _Runs:
         return *inputs, tensor_of(best).float(), tensor_of(trace).float()
 
     def _next_noise(self) -> Array:
-        xp, draws = self.xp, self.uniforms(self.learner.model.actions + 2)
+        xp, draws = self.xp, self.uniforms(self.learner.model.actions + 3)
         low, high = _NOISE_SIZES
         size = 10 ** (low + (high - low) * draws[:, 0])
         self.size = xp.where(self.is_new, size, self.size)
         is_due = self.is_new | (draws[:, 1] * _NOISE_LIFE < 1)
-        self.noise = xp.where(is_due[:, None], 2 * draws[:, 2:] - 1, self.noise)
-        return self.size[:, None] * self.noise
+        self.noise = xp.where(is_due[:, None], 2 * draws[:, 3:] - 1, self.noise)
+        self.calm = xp.where(
+            self.is_new, 2 * self._duration * (1 - draws[:, 2] / _CALM), self.calm - 1
+        )
+        return (self.size * (self.calm <= 0))[:, None] * self.noise
 
 
 def _mixed(mask: Array, one: Hyperstates, other: Hyperstates) -> Hyperstates:

@@ -107,7 +107,8 @@ def _side_shares(sides: list[list[Record]], look: Budget) -> list[float]:
         )
 
     radii, works = np.array([(x.radius, x.work) for x in leaders]).reshape(-1, 2).T
-    shares = least + (1 - least.sum()) * shares_for(radii + hopes(even), works)
+    needs = radii + np.minimum(hopes(even), radii.sum())  # a hope is less sure than a radius
+    shares = least + (1 - least.sum()) * shares_for(needs, works)
     # A hope may rest on a method that less work could not try at all.
     return list(even if (hopes(shares) < hopes(even)).any() else shares)
 
