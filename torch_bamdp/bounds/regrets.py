@@ -22,7 +22,7 @@ import numpy as np
 from ..backends.costs import NODE_COST, sample_group
 from ..model import streams
 from ..model.arrays import HOST
-from ..model.budget import Budget
+from ..model.budget import SECONDS_A_UNIT, Budget
 from ..model.checks import Array
 from ..search.backup import Backup
 from ..search.graph import Graph
@@ -88,6 +88,9 @@ class GraphRegrets(PaperBound):
         # One part goes where the best policy seems to go, the other wherever any policy can.
         likely = xp.sqrt(reach * exposure)
         share = (likely / likely.sum() + exposure / exposure.sum()) / 2
+        # The passes may have used up its time, but they are wasted unless the rows get samples.
+        least_seconds = SECONDS_A_UNIT * self.next_work()
+        budget = budget.up_to(budget.work, max(budget.seconds - budget.elapsed, least_seconds))
         samples = self._samples_for(budget, HOST.put(share))
         planned = xp.put(samples)
         log = math.log(len(_RATES) * len(self.root.actions) / risk)

@@ -18,8 +18,9 @@ from ..model.budget import SECONDS_A_UNIT, Budget
 from ..model.checks import Array
 
 SEARCH_SHARE = 1 / 4
+STAGE_RATIO = 4  # of the ends of two stages in a row
 _TRAILING = 0.1  # the weight of a bound that trails, beside the leader's 1
-_GRAPH_HOPE = 0.25  # of the gap: what a bound may gain from the searches of later looks
+_GRAPH_HOPE = 0.15  # of the gap: what a bound may gain from one more stage of search
 _AFFORDABLE = 1 / 4  # of a look; a first try gets only as much as a bound that trails
 _OVERRUN = 2  # times a look's time, at the cautious pace that is assumed at first
 # A tiny part of a look is all overhead, so one look may raise a measured cost by no more than this.
@@ -73,6 +74,10 @@ class Record:
     def radius_with(self, work: float) -> float:
         return self.radius * math.sqrt(self.work / work) if self.work else 0.0
 
+    def promise(self, work: float) -> float:
+        """Where its end would be with so much work, if only its radius fell."""
+        return self.value + self.radius_with(work)
+
 
 def divide(
     records: list[Record], evidence: Evidence, look: Budget, is_last: bool
@@ -85,7 +90,9 @@ def divide(
     for side, share in zip(sides, _side_shares(sides, look), strict=True):
         weights |= (own := _weights(side, share, look, evidence, is_last))
         for record, weight in own.items():
-            least = min(record.least_share(look), 1 / 2)
+            # The graph grows before its followers run, and what they need grows with it.
+            growth = STAGE_RATIO if record.bound.follows_graph and weight == 1 else 1
+            least = min(growth * record.least_share(look), 1 / 2)
             shares[record] = max(share * weight / sum(own.values()), least)
     followers = [weights.get(x, _TRAILING) for x in records if x.bound.follows_graph]
     search = SEARCH_SHARE * (1 if look.expansions else max(followers, default=1))
@@ -94,7 +101,7 @@ def divide(
 
 
 def _side_shares(sides: list[list[Record]], look: Budget) -> list[float]:
-    leaders = [min(side, key=lambda x: x.value + x.radius) for side in sides]
+    leaders = [min(x, key=lambda y: y.promise(y.all_work(look) / len(sides))) for x in sides]
     # What a bound needs before it can say anything does not narrow its radius.
     least = np.array([min(x.least_share(look), 1 / len(sides)) for x in leaders])
     even = least + (1 - least.sum()) / max(len(sides), 1)
@@ -117,19 +124,20 @@ def _weights(
     side: list[Record], share: float, look: Budget, evidence: Evidence, is_last: bool
 ) -> dict[Record, float]:
     """Of those that run. One whose radius alone would be more than the present width does not."""
-    radii = {x: x.radius_with(share * x.all_work(look)) for x in side}
-    leader, weights = min(side, key=lambda x: x.value + radii[x]), {}
+    work = {x: share * x.all_work(look) for x in side}
+    leader, weights = min(side, key=lambda x: x.promise(work[x])), {}
     for record in side:
-        bound = record.bound
-        hope = bound.hope(share * record.all_work(look))
-        hope += _GRAPH_HOPE * evidence.gap * (bound.follows_graph and not is_last)
-        may_lead = (
-            record.value - record.noise + radii[record] - hope <= leader.value + radii[leader]
-        )
+        bound, to_beat = record.bound, leader.promise(work[leader])
+        hope = bound.hope(work[record])
+        if bound.follows_graph:
+            # It costs the search's work too, so at the last look it must beat the leader's hope.
+            hope += _GRAPH_HOPE * evidence.gap * (1 if is_last else 2)
+            to_beat -= is_last * leader.bound.hope(work[leader])
+        may_lead = record.promise(work[record]) - record.noise - hope <= to_beat or record is leader
         is_beaten = any(record.value - record.noise > x.value + x.noise for x in side)
-        may_gain = not is_last and (not is_beaten or bound.follows_graph or hope > 0)
-        is_wanted = may_lead or may_gain or not record.work
+        is_wanted = may_lead or not record.work or (not is_last and (hope > 0 or not is_beaten))
         is_affordable = record.least_share(look) <= (_AFFORDABLE if record.work else _TRAILING)
-        if record is leader or (is_wanted and is_affordable and radii[record] < evidence.width):
+        is_narrow = record.radius_with(work[record]) < evidence.width
+        if record is leader or (is_wanted and is_affordable and is_narrow):
             weights[record] = 1 if may_lead or not leader.work else _TRAILING
     return weights

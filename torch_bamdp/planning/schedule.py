@@ -11,13 +11,13 @@ from ..backends.costs import expansion_cost, sample_cost, sample_group
 from ..model.budget import SECONDS_A_UNIT, Budget
 from ..model.model import Model
 from ..model.options import Options
-from .allocation import SEARCH_SHARE
+from .allocation import SEARCH_SHARE, STAGE_RATIO
 
 DEFAULT_WORK = 1.2e9  # about a second
 EXACT_WORK = 2e9  # with no budget, an exact answer is worth a few seconds
 GOAL_WORK = 10 * DEFAULT_WORK  # a goal with no budget is given up after this much
 
-_RATIO, _GOAL_RATIO = 4, 2  # of the ends of two stages in a row
+_GOAL_RATIO = 2  # in place of the usual `STAGE_RATIO`
 _FIRST_ROWS, _FIRST_WORK, _FIRST_SECONDS = 16, 4e7, 0.05  # no stage is smaller
 _LEAST_WORK = 4e7  # of a plan, unless the user sets the samples
 _USABLE = 0.98  # of the time; the rest is for what follows the last sample
@@ -37,7 +37,7 @@ class Schedule:
         if not (model.is_bandit and options.samples is None):
             self.expansion_work += (options.samples or sample_group(model)) * sample_cost(model)
             self.expansion_work /= SEARCH_SHARE if options.confidence else 1
-        self._ratio, self._done = _GOAL_RATIO if options.has_goal else _RATIO, 0.0
+        self._ratio, self._done = _GOAL_RATIO if options.has_goal else STAGE_RATIO, 0.0
 
     @property
     def work(self) -> float:
@@ -71,7 +71,7 @@ class Schedule:
         options, whole = self.options, self.whole
         whole.expansions = options.expansions and int(min(options.expansions, room))
         # The last stage alone has room for the whole search and for the samples that go with it.
-        share = SEARCH_SHARE * (1 - 1 / _RATIO) if samples else 1
+        share = SEARCH_SHARE * (1 - 1 / STAGE_RATIO) if samples else 1
         whole.work = self._counted(expansion_work / share)
         self._ready, first = whole.elapsed, _FIRST_WORK if samples else _FIRST_ROWS * expansion_work
         if options.has_goal:
