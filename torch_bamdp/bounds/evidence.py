@@ -32,6 +32,10 @@ class Estimate:
     error: Any = 0.0  # its standard error
     margin: Any = 0.0  # of error in each action's lead on the one that `Evidence.guide` favours
 
+    def level(self, offered: Array, errors: float) -> float:
+        """That of the best action, with so many standard errors added."""
+        return float((self.value + errors * self.error)[offered].max())
+
 
 @dataclass(frozen=True)
 class Interval:
@@ -127,11 +131,16 @@ class Evidence:
 
     @property
     def gap(self) -> float:
-        """The part of the width that is not noise: between the best estimates of the two sides."""
+        """The part of the width that is not noise: between the best estimates of the two sides.
+
+        The best is the one that leads despite its noise, so a rough one cannot close the gap.
+        """
         interval, offered = self.interval, self.offered
-        lower = [interval.lower, *(x.value + NOISE * x.error for x in self.below.values())]
-        upper = [interval.upper, *(x.value - NOISE * x.error for x in self.above.values())]
-        return max(min(x[offered].max() for x in upper) - max(x[offered].max() for x in lower), 0)
+        lower = [Estimate(interval.lower), *self.below.values()]
+        upper = [Estimate(interval.upper), *self.above.values()]
+        below = max(lower, key=lambda x: x.level(offered, -NOISE)).level(offered, NOISE)
+        above = min(upper, key=lambda x: x.level(offered, NOISE)).level(offered, -NOISE)
+        return max(above - below, 0)
 
     def behind(self, source: Any) -> float:
         """By how much some bound's estimate from below trails the best."""
@@ -190,7 +199,4 @@ class Evidence:
 
     @property
     def _best_policy(self) -> Estimate | None:
-        def level(estimate: Estimate) -> float:
-            return float((estimate.value - NOISE * estimate.error)[self.offered].max())
-
-        return max(self.below.values(), key=level, default=None)
+        return max(self.below.values(), key=lambda x: x.level(self.offered, -NOISE), default=None)

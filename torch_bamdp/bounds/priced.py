@@ -83,10 +83,13 @@ class Priced(PaperBound):
         levels, pilot = self._sizing.tuned(first := root.open_actions, budget, keys[0])
         members = _Members(*self._control(pilot))
         own = np.full(levels[0].job.searches - 2, (1 - _JOINT_SHARE) / len(first))
-        each, span = (1 - _INFORMED_SHARE) * risk / len(levels), 2 * pilot.charges[..., 1].mean()
+        each, (short, long) = (1 - _INFORMED_SHARE) * risk / len(levels), pilot.charges.T[:2]
         parts, means = budget.parts(*[1] * len(levels)), list[Mean]()
         for level, part, stream in zip(levels, parts, keys[1:], strict=False):
             risks = each * np.append(1 - own.sum(), own) if level.job.nodes else each
+            span = 2 * (
+                (long - short).max() if level.job.nodes and level.job.short else long.mean()
+            )
             means.append(lower_mean(self._source(level, part, stream, members), span or 1, risks))
         regret, sure = sum(
             (np.array([x.value, (x.value - x.radius).clip(0)]) for x in means), np.zeros(())

@@ -58,7 +58,8 @@ class Sizing:
         """
         pools, job = self._pools(budget), replace(self.least, first=first)
         job = self._longest(replace(job, memory=self.root.spare_memory), budget.left / pools)
-        job = replace(job, steps=min(job.steps, 2 * job.nodes))  # no search goes deeper
+        steps = min(job.steps, 2 * job.nodes)  # no search goes deeper
+        job = replace(job, steps=steps, short=int(_SHORT * job.nodes))
         keys = streams.derive(key, np.arange(max(int(_PILOT_SHARE * pools), 2)))
         pilot = self.backend.price(self.root.node, keys, job)
         used = float(pilot.nodes.mean())
@@ -68,8 +69,10 @@ class Sizing:
         job = replace(job, size=self._whole(job.size * math.sqrt(spare)), nodes=nodes)
         short = int(_SHORT * nodes)
         if _LEVEL_GAIN * self._cost(job, min(short, used)) > self._cost(job, used):
-            return [self._level(job, used)], pilot
-        job = replace(job, short=short)
+            return [self._level(replace(job, short=0), used)], pilot
+        # What a long search adds varies far less than its total, so half as many pools will do.
+        job = self._longest(replace(job, short=short), 2 * self._cost(job, nodes))
+        used *= job.nodes / nodes
         return [self._level(job, used), self._level(replace(job, nodes=0), short)], pilot
 
     def _level(self, job: Pricing, nodes: float) -> Level:
