@@ -1,6 +1,7 @@
 """Decisions of the kinds and sizes that users bring. Odds are given as counts of yes and no."""
 
 import numpy as np
+from scipy import special, stats
 
 import torch_bamdp as tb
 
@@ -21,8 +22,18 @@ def _sales(odds):
     return {price: {"buys": buys, "leaves": leaves} for price, (buys, leaves) in odds.items()}
 
 
-def seats(count=40, buyers=100, odds=None):
-    """Each buyer is offered one price. By default only the lowest has been tried much."""
+def _drawn(priors, count):
+    rng, models = np.random.default_rng(0), {}
+    for name, prior in priors.items():
+        models[name] = dict(zip(prior, rng.dirichlet(list(prior.values()), count).T, strict=True))
+    return tb.Candidates(models)
+
+
+def seats(count=40, buyers=100, odds=None, draws=None):
+    """Each buyer is offered one price. By default only the lowest has been tried much.
+
+    So many `draws` from the priors may take their place, as candidates.
+    """
     priors = _sales(odds or {80: (22, 18), 100: (1, 1), 120: (1, 2), 160: (1, 4)})
 
     def step(left, price, buyer):
@@ -31,7 +42,8 @@ def seats(count=40, buyers=100, odds=None):
     def prices(left):
         return list(priors) * (left > 0)
 
-    return tb.from_dynamics(step, count, prices, priors, lambda _, price: price, horizon=buyers)
+    belief = _drawn(priors, draws) if draws else priors
+    return tb.from_dynamics(step, count, prices, belief, lambda _, price: price, horizon=buyers)
 
 
 def markdown(count=100, buyers=300, odds=None):
@@ -83,3 +95,33 @@ def potoroo():
     Solver's, for its problem of that name."""
     rewards = np.array([[0], [20]]) - np.array([0, 1, 2, 2.36, 3.36, 4.36])
     return tb.Problem(tb.Dirichlet(np.ones((2, 6, 2))), rewards, 0.9)
+
+
+def newsvendor(cost, shape, rate, points=60):
+    """Four periods of Poisson demand, of which only sales at a price of 2 are seen (Jain, Rudi and
+    Wang). Gauss–Laguerre points stand for the Gamma prior of its mean."""
+    nodes, weights = special.roots_genlaguerre(points, shape - 1)
+    # The rule is laid over the posterior after a period with no demand, where it is finer.
+    means, log_weights = nodes / (rate + 1), np.log(weights) + nodes / (rate + 1)
+    most = int(stats.nbinom.ppf(0.9999, shape, rate / (rate + 1)))
+    chances = {demand: stats.poisson.pmf(demand, means) for demand in range(most)}
+    chances[most] = stats.poisson.sf(most - 1, means)
+    belief = tb.Candidates({"demand": chances}, log_weights=log_weights)
+
+    def step(state, order, demand):
+        return 0, 2 * min(demand, order) - cost * order
+
+    return tb.from_dynamics(step, 0, range(most + 1), belief, horizon=4, hidden=True)
+
+
+def goal_grid():
+    """That of VariBAD (Zintgraf and others 2020): a goal pays for every step that ends on it."""
+    goals = [cell for cell in np.ndindex(5, 5) if max(cell) > 1]
+    moves = {"stay": (0, 0), "left": (-1, 0), "right": (1, 0), "down": (0, -1), "up": (0, 1)}
+
+    def step(cell, move, goal):
+        following = tuple(min(max(x + y, 0), 4) for x, y in zip(cell, moves[move], strict=True))
+        return following, 1 if following == goal else -0.1
+
+    belief = tb.Candidates({"goal": dict(zip(goals, np.eye(len(goals)), strict=True))})
+    return tb.from_dynamics(step, (0, 0), list(moves), belief, horizon=30, hidden=True)

@@ -15,6 +15,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import numpy as np
 import torch
 from common import parser_for, print_table
+from mixtures import array_case, event_case
 from oracles import (
     disguised_bandit,
     enumerate_values,
@@ -30,6 +31,7 @@ from oracles import (
 from tqdm import tqdm
 
 import torch_bamdp as tb
+from torch_bamdp.model.mixture import Mixture
 from torch_bamdp.model.tabulate import model_of
 
 SETTINGS = [
@@ -52,6 +54,26 @@ SETTINGS = [
 
 # With these budgets a bandit is not solved by induction, so its index policy bounds it.
 BANDIT_SETTINGS = [{"expansions": 2}, {"expansions": 40}]
+
+# Candidates take these too. A Dirichlet over hidden events takes only these and the priced bound.
+MIXTURE_SETTINGS = [
+    {"expansions": 1, "bounds": "convex"},
+    {"expansions": 200, "bounds": "convex,priced"},
+    {"expansions": 20, "bounds": "learner"},
+    {"samples": 2, "expansions": 3, "bounds": "priced"},
+    {"seconds": 0.03},
+]
+
+
+def settings_for(problem):
+    model = model_of(problem)
+    if model.is_bandit:
+        return BANDIT_SETTINGS
+    settings = SETTINGS * model.is_exact
+    if isinstance(problem.transitions, Mixture):
+        settings += [x for x in MIXTURE_SETTINGS if x not in settings]
+    fits = {"fitted": model.is_listed, "priced": model.has_known_rewards}
+    return [x for x in settings if all(fits.get(y, True) for y in x.get("bounds", "").split(","))]
 
 
 def flat_problem():
@@ -83,6 +105,13 @@ def cases():
         "shared unknowns": shared_case(3, horizon=8),
         "reward levels": levels_case(0, horizon=6),
         "sparse prior": sparse_case(0, horizon=5),
+        "candidates": array_case(0, count=6),
+        "candidates with own rewards": array_case(1, own_rewards=True),
+        "candidates, hidden events": event_case("shelf", 0, count=5),
+        "hidden events": event_case("shelf", 1),
+        "hidden events in overlapping sets": event_case(
+            "asking", 2, past=[(0, 2, 0, 0), (0, 1, 1, 0)]
+        ),
         "uniform arms": bandit_case([1, 1], [1, 1], 1, 30),
         "rare successes": bandit_case([3, 1], [40, 9], 0.98, 60),
     } | {name: (problem, enumerate_values(problem)) for name, problem in horizons.items()}
@@ -132,8 +161,7 @@ def main(argv=None):
     grid = [
         (name, options)
         for name, (problem, _) in cases().items()
-        for options in (BANDIT_SETTINGS if model_of(problem).is_bandit else SETTINGS)
-        if options.get("bounds") != "fitted" or model_of(problem).is_listed
+        for options in settings_for(problem)
     ]
     done = [(row["problem"], row["setting"]) for row in rows]
     grid = [cell for cell in grid if cell not in done]

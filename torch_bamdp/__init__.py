@@ -12,6 +12,7 @@ from .errors import InputError
 if TYPE_CHECKING:
     from .agents.agent import Agent
     from .beliefs.beta import Beta, bandit
+    from .beliefs.candidates import Candidates
     from .beliefs.dirichlet import Dirichlet
     from .beliefs.dynamics import from_dynamics
     from .bounds.solution import Solution, solve
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from .io.files import load, save
     from .model.problem import Problem
     from .planning.plan import plan
+    from .planning.policy_table import policy
     from .planning.result import Plan
     from .plots.figures import plot
     from .search.sampled import leaf_bounds
@@ -31,6 +33,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Agent",
     "Beta",
+    "Candidates",
     "Dirichlet",
     "InputError",
     "Plan",
@@ -45,6 +48,7 @@ __all__ = [
     "load",
     "plan",
     "plot",
+    "policy",
     "save",
     "simulate",
     "solve",
@@ -53,6 +57,7 @@ __all__ = [
 _HOMES = {
     "Agent": "agents.agent",
     "Beta": "beliefs.beta",
+    "Candidates": "beliefs.candidates",
     "Dirichlet": "beliefs.dirichlet",
     "Plan": "planning.result",
     "Problem": "model.problem",
@@ -66,6 +71,7 @@ _HOMES = {
     "load": "io.files",
     "plan": "planning.plan",
     "plot": "plots.figures",
+    "policy": "planning.policy_table",
     "save": "io.files",
     "simulate": "simulation.lockstep",
     "solve": "bounds.solution",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..model import streams
 from ..model.checks import Array
 from ..model.names import index_of
@@ -84,9 +84,12 @@ class Agent:
         seen = self._dynamics.read(state, action, reward, next_state, event)
         drawn, runs = self._dynamics.identify(seen), np.zeros(len(seen), int)
         with self._turn:
+            was_told = self._model.caution(self._counts)
             self._counts, branch = self._model.observe(self._counts, runs, seen, drawn)
             self._policy.observe(runs, seen, branch)
             self._observations += len(seen)
+            if not was_told and (caution := self._model.caution(self._counts)):
+                warn(caution)
 
     def save(self, path: Any) -> None:
         """Write a checkpoint. An old file at `path` stays whole until the new one is."""

@@ -73,9 +73,12 @@ class BAMCP(Policy):
         """For a family that is no plain urn: a whole MDP for each simulation, as a sure belief."""
         on_device = user_place(model)
         keys = on_device.sample_keys(named(node.key, Stream.WORLD), slice(0, self._simulations))
-        mdps = on_device.draw(on_device.beliefs(node.belief), keys)
+        mdps = on_device.draw(belief := on_device.beliefs(node.belief), keys)
         rows = model.rows(node[np.zeros(self._simulations, int)])
         count = _SURE * mdps.moves.numpy()[model.possible].T.ravel()
         chance = mdps.reward.numpy().reshape(model.allowed.size, -1).T.reshape(-1, 1).clip(0, 1)
         odds = _SURE * np.hstack([chance, 1 - chance]) if len(rows.odds) else rows.odds
-        return replace(rows, count=count, odds=odds)
+        payoff = np.tile(model.payoff[model.possible], self._simulations)
+        if (unseen := model.unseen_rewards(belief, on_device.noise(belief, keys))) is not None:
+            payoff += unseen.permute(2, 0, 1).numpy().ravel().repeat(np.diff(rows.start))
+        return replace(rows, count=count, odds=odds, payoff=payoff)

@@ -20,7 +20,7 @@ from ..model.urns import Hyperstates
 from ..planning.loop import Planner
 from .base import USUAL_STEPS, Policy
 from .indices import by_indices
-from .learning import TIME_SHARE, USUAL_EXPANSIONS, Learning
+from .learning import TIME_SHARE, USUAL_EXPANSIONS, Learning, PointBasedLearning
 from .lockstep_search import WORK_AN_EXPANSION, LockstepSearch
 from .options import AgentOptions
 
@@ -41,10 +41,11 @@ class Planning(Policy):
         self._search, self._learning = LockstepSearch(self.backend, options, runs, usual), None
         self.memory = self._search.memory
         learns = options.strategy == "gap" and (
-            options.permits("learner") or options.permits("fitted")
+            any(map(options.permits, ("learner", "fitted", "convex")))
         )
         if learns and not (model.is_bandit or model.is_known):
-            self._learning = Learning(self.backend, problem.start_position, options, runs)
+            kind = PointBasedLearning if PointBasedLearning.suits(model, options) else Learning
+            self._learning = kind(self.backend, problem.start_position, options, runs)
             self.estimates = self._learning.memory
 
     def act(self, runs: Array, nodes: Hyperstates) -> Array:
@@ -59,7 +60,7 @@ class Planning(Policy):
         clock, learner = Budget(), learning.learner(nodes)
         advice, contenders = learner.act(nodes, learning.memory, runs), model.allowed[nodes.state]
         is_asked = options.expansions is not None or not options.is_automatic
-        if self._plans or (is_asked and self._is_short):
+        if self._plans or (is_asked and self._is_short and learning.wants_search):
             contenders = self._narrow(runs, nodes, clock.elapsed)[1]
         return learner.choose(advice, contenders, nodes.key)
 
@@ -73,8 +74,9 @@ class Planning(Policy):
     @property
     def _plans(self) -> bool:
         """Whether each decision is a whole plan."""
-        options, can_draw = self.options, self.model.has(Property.EXCHANGEABLE)
-        return options.has_goal or bool(options.seconds or options.confidence) or not can_draw
+        options, model = self.options, self.model
+        can_search = model.has(Property.EXCHANGEABLE) and (model.is_exact or bool(self._learning))
+        return options.has_goal or bool(options.seconds or options.confidence) or not can_search
 
     def _narrow(self, runs: Array, nodes: Hyperstates, used: float = 0) -> tuple[Array, Array]:
         """An action [N] for each run, and the actions [N, A] that cannot be ranked below it.

@@ -53,7 +53,7 @@ def run_cost(model: Model, steps: int, sweeps: float) -> float:
 
 def plain_sweep_cost(model: Model) -> tuple[float, float]:
     """One of those sweeps in NumPy: for the batch, and for each run in it."""
-    return 1.4e5, 50 * model.allowed.size + 12 * _listed(model)
+    return 1.4e5, 50 * model.allowed.size + 12 * _listed(model) + model.belief_cost / 2
 
 
 def pool_cost(model: SlotModel, job: Pricing) -> float:
@@ -72,7 +72,7 @@ def node_cost(model: SlotModel, job: Pricing) -> float:
 
 def expansion_cost(model: Model) -> float:
     """The search's own bookkeeping for one new row."""
-    return 2000 + 300 * model.branches + 8 * len(model.prior)
+    return 2000 + 300 * model.branches + 8 * len(model.prior) + model.belief_cost
 
 
 def bandit_cost(model: Model) -> float:

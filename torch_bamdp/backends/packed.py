@@ -6,10 +6,10 @@ import numpy as np
 
 from ..model.belief import NO_URN
 from ..model.checks import Array
+from ..model.keeping import once
 from ..model.model import Model, annuity
 from ..model.rows import Rows
 from ..model.slots import SlotModel
-from ..model.tabulate import once
 from .interface import MeanPolicy, Runs
 from .torch.solving import rounding, schedule
 

@@ -15,7 +15,7 @@ from ..bounds.search import Searching
 from ..errors import OutOfTime
 from ..model.budget import Budget
 from ..model.checks import Array
-from ..model.tabulate import once
+from ..model.keeping import once
 from ..search.leaves import Leaves
 from ..search.strategies import RESOLUTION
 from . import betas, induction

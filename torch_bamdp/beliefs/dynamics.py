@@ -14,8 +14,9 @@ from ..model.belief import NO_URN
 from ..model.checks import Array
 from ..model.names import name_of, plain, whole_in
 from ..model.problem import Problem, discount_for, with_notes
-from ..model.sampling import LARGEST, SMALLEST
-from .shared import SharedUnknowns
+from .candidates import Candidates
+from .event_priors import EventPriors
+from .events import EventTable
 
 # A model that never stops growing meets one of these limits within seconds.
 MAX_STATES = 100_000
@@ -42,28 +43,31 @@ def from_dynamics(
     step: Callable[[Any, Any, Any], tuple[Any, float]],
     start: Any,
     actions: Iterable[Any] | Callable[[Any], Iterable[Any]],
-    priors: Mapping[Any, Mapping[Any, float]],
+    priors: Mapping[Any, Mapping[Any, float]] | Candidates,
     source: Callable[[Any, Any], Any] | None = None,
     discount: float | None = None,
     horizon: int | None = None,
+    hidden: bool = False,
 ) -> Problem:
     """The problem in which unknown odds draw an event, and a known rule says what follows.
 
     step: step(state, action, event) gives (next_state, reward). It must not be random.
     start: a number, text or tuple. The states are those that can be reached from it.
     actions: a list, or actions(state) that gives one. A state with none is terminal.
-    priors: for each unknown's name, a Dirichlet as {event: concentration}.
+    priors: for each unknown's name, a Dirichlet as {event: concentration}; or `Candidates`.
     source: source(state, action) names the unknown that draws the event, or gives None for a sure
         step, whose event is None. It may be left out if there is one unknown.
+    hidden: only the next state and the reward are seen, and not the event.
     """
     discount = discount_for(discount, horizon)
-    model = _Model(step, actions, checked_priors(priors), source)
+    checked = EventPriors.of(priors)
+    model = _Model(step, actions, checked.events, source)
     rows = model.explore(start)
     state_names, state_place = _in_order(model.states.names)
     action_names, action_place = _in_order(model.actions.names)
     if not rows:
         raise InputError(f"The start state {start!r} has no actions. Give it at least one.")
-    slots = max(map(len, model.priors.values()), default=1)
+    slots = checked.most_events
     state, position = state_place[[x.state for x in rows]], action_place[[x.action for x in rows]]
     column, own_actions = position, None
     width = len(action_names)
@@ -78,11 +82,9 @@ def from_dynamics(
     for row, pair in zip(rows, zip(state, column, strict=True), strict=True):
         successor[pair][: len(row.successors)] = state_place[row.successors]
         rewards[pair][: len(row.rewards)], sources[pair] = row.rewards, row.source
-    belief = shared_unknowns(successor, sources, model.priors)
     allowed = successor[..., 0] >= 0
     problem = Problem(
-        belief,
-        rewards,
+        *checked.belief(EventTable(successor, rewards, sources), hidden),
         discount,
         horizon,
         start=model.states.names[0],
@@ -101,36 +103,6 @@ def _own_actions(state: Array, position: Array, states: int, width: int) -> Arra
     for here, action in zip(state.tolist(), position.tolist(), strict=True):
         offered[here].append(action)
     return np.array([list(dict.fromkeys([*sorted(x), *range(width)]))[:width] for x in offered])
-
-
-def shared_unknowns(
-    successor: Array, source: Array, priors: Mapping[Any, Mapping[Any, float]]
-) -> SharedUnknowns:
-    concentration = np.zeros((len(priors), successor.shape[-1]))
-    for row, prior in zip(concentration, priors.values(), strict=True):
-        row[: len(prior)] = list(prior.values())
-    events = [[name_of(event) for event in prior] for prior in priors.values()]
-    return SharedUnknowns(successor, source, concentration, list(map(name_of, priors)), events)
-
-
-def checked_priors(priors: Any) -> dict[Any, dict[Any, float]]:
-    """The priors without their impossible events."""
-    example = 'as in {"demand": {"low": 2, "high": 1}}'
-    if not isinstance(priors, Mapping) or not all(isinstance(x, Mapping) for x in priors.values()):
-        raise InputError(f"priors must give each unknown's events their concentrations, {example}.")
-    checked = {}
-    for name, prior in priors.items():
-        if name is None or None in prior:
-            raise InputError("None stands for a sure step, so it can name no unknown and no event.")
-        weights = {
-            event: checks.as_real(f"priors[{name!r}][{event!r}]", weight, 0, LARGEST)
-            for event, weight in prior.items()
-        }
-        # The far tail of a computed prior is rarer than anything can be drawn, but not impossible.
-        checked[name] = {event: max(x, SMALLEST) for event, x in weights.items() if x > 0}
-        if not checked[name]:
-            raise InputError(f"priors[{name!r}] has no event with a positive concentration.")
-    return checked
 
 
 class _Numbering:
@@ -181,7 +153,7 @@ class _Model:
     """The user's functions, called with every error turned into one that says where it arose."""
 
     def __init__(
-        self, step: Any, actions: Any, priors: dict[Any, dict[Any, float]], source: Any
+        self, step: Any, actions: Any, priors: dict[Any, dict[Any, Any]], source: Any
     ) -> None:
         if not callable(step) or not (source is None or callable(source)):
             raise InputError("`step` and `source` must be functions. See help(from_dynamics).")

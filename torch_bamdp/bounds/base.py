@@ -33,6 +33,7 @@ class Bound(ABC):
     is_optional: ClassVar[bool] = True  # users can ask for it by its name
     is_sampled: ClassVar[bool] = True  # it needs a share of the risk
     follows_graph: ClassVar[bool] = False  # it gains from a larger search
+    is_steady: ClassVar[bool] = False  # it builds on its earlier work, and may go on gaining so
     # Its statements at all looks hold together, so each gets its whole share of the risk.
     is_sequential: ClassVar[bool] = False
 
@@ -49,12 +50,13 @@ class Bound(ABC):
     @classmethod
     def suits(cls, root: Root) -> bool:
         """Whether it is worth trying."""
-        return cls.samples_help(root)
+        return cls.samples_help(root) and (root.has_search or not cls.follows_graph)
 
     @staticmethod
     def samples_help(root: Root) -> bool:
         """Whether the search cannot do without a bound that samples."""
-        return not root.has_closed_forms and not (root.options.confidence is None and root.can_draw)
+        has_estimates = root.options.confidence is None and root.can_draw and root.model.is_exact
+        return not root.has_closed_forms and not has_estimates
 
     def next_work(self) -> float:
         """With less, `refine` is not worth calling. Infinity says that it has nothing to add."""

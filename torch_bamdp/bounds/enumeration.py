@@ -34,7 +34,7 @@ class Enumeration(Searching):
 
     @classmethod
     def suits(cls, root: Root) -> bool:
-        return root.options.is_automatic and not root.has_closed_forms
+        return root.options.is_automatic and root.model.is_exact and not root.has_closed_forms
 
     def _search(self) -> Search:
         idle = TensorBackend(self.model, torch.device("cpu"))  # sure bounds never call it

@@ -38,6 +38,11 @@ class LearnersBound(PolicyBound):
         self._most_hope = _FIRST_HOPE
         self._trial: Trial | None = None  # its last
 
+    @classmethod
+    def suits(cls, root: Root) -> bool:
+        """For candidates, α-vectors are the better learner."""
+        return super().suits(root) and (not root.is_convex or bool(root.options.named_bounds))
+
     def hope(self, work: float) -> float:
         return max(super().hope(work), self._training_hope(work))
 

@@ -13,6 +13,7 @@ Most of a path's noise is already in a short search. So the mean has two levels 
 short searches, and fewer long ones that say only what they add to the short one on the same path.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -27,6 +28,7 @@ from ..model import streams
 from ..model.belief import Property
 from ..model.budget import Budget
 from ..model.checks import Array
+from ..model.model import Model
 from ..model.urns import Urns
 from ..search.sampled import draw_error
 from ..search.symmetry import symmetric_actions
@@ -35,7 +37,7 @@ from .evidence import Basis, Estimate, Interval
 from .inequalities import Mean, Moments, Source, lower_mean, radius_of, sums_of
 from .informed import PaperBound
 from .root import Root
-from .sizing import Level, Sizing
+from .sizing import SHORT, Level, Sizing
 
 _TAIL = 0.01  # a path ends where the discount has fallen to this
 _CHUNKS = 6  # calls that draw the pools of one level
@@ -49,7 +51,7 @@ class Priced(PaperBound):
 
     def __init__(self, root: Root) -> None:
         super().__init__(root)
-        self._slots, self._hope = self.model.slotted, 0.0
+        self._slots, self._trend, self._work = self.model.slotted, 0.0, math.inf
         whole, job = self.model.effective_horizon, least_job(self._slots)
         found = symmetric_actions(self.model, root.node) if root.options.merge else None
         self._job = replace(
@@ -65,6 +67,11 @@ class Priced(PaperBound):
             self.backend.prepare("price")
 
     @classmethod
+    def need(cls, model: Model) -> str | None:
+        lack = "rewards that are the same for all candidates"
+        return super().need(model) if model.has_known_rewards else lack
+
+    @classmethod
     def suits(cls, root: Root) -> bool:
         """A flat prior that is stored as lists has too many unknowns for a pool to say much."""
         if root.options.named_bounds:
@@ -75,8 +82,8 @@ class Priced(PaperBound):
         return self._sizing.least_work
 
     def hope(self, work: float) -> float:
-        """`Sizing` lets the bias of searches that are cut short fall as fast as the radius."""
-        return self._hope
+        """Searches grow as the work to the power 2/3, and may gain as the pilot's did."""
+        return self._trend * 2 / 3 * math.log(max(work / self._work, 1))
 
     def refine(self, budget: Budget, risk: float, key: Array) -> Interval:
         root, keys = self.root, streams.derive(key, np.arange(3))[:, None]
@@ -87,9 +94,8 @@ class Priced(PaperBound):
         parts, means = budget.parts(*[1] * len(levels)), list[Mean]()
         for level, part, stream in zip(levels, parts, keys[1:], strict=False):
             risks = each * np.append(1 - own.sum(), own) if level.job.nodes else each
-            span = 2 * (
-                (long - short).max() if level.job.nodes and level.job.short else long.mean()
-            )
+            is_difference = level.job.nodes and level.job.short
+            span = 2 * ((long - short).max() if is_difference else long.mean())
             means.append(lower_mean(self._source(level, part, stream, members), span or 1, risks))
         regret, sure = sum(
             (np.array([x.value, (x.value - x.radius).clip(0)]) for x in means), np.zeros(())
@@ -100,7 +106,10 @@ class Priced(PaperBound):
         error = draw_error(self.model) + _CHANCE_ERROR * abs(members.slopes).sum()
         # A first action's own search may say more than the one from all of them.
         best = np.where(sure[1:] > sure[0], np.arange(1, len(sure)), 0) if len(own) else 0
-        self._hope = float((regret[0] - sure[0]) * pilot.nodes.mean() / levels[0].job.nodes)
+        self._trend, self._work = (
+            float((long - short).mean()) / -math.log(SHORT),
+            max(budget.spent, 1),
+        )
         upper = informed + found.radius + error - root.spread(sure[best], first)
         value = informed - root.spread(regret[best], first, regret.max())
         above = Estimate(value, upper - value, found.error)

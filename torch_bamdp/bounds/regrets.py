@@ -22,7 +22,7 @@ import numpy as np
 from ..backends.costs import NODE_COST, sample_group
 from ..model import streams
 from ..model.arrays import HOST
-from ..model.budget import SECONDS_A_UNIT, Budget
+from ..model.budget import Budget
 from ..model.checks import Array
 from ..search.backup import Backup
 from ..search.graph import Graph
@@ -89,7 +89,7 @@ class GraphRegrets(PaperBound):
         likely = xp.sqrt(reach * exposure)
         share = (likely / likely.sum() + exposure / exposure.sum()) / 2
         # The passes may have used up its time, but they are wasted unless the rows get samples.
-        least_seconds = SECONDS_A_UNIT * self.next_work()
+        least_seconds = budget.seconds_per_work * self.next_work()
         budget = budget.up_to(budget.work, max(budget.seconds - budget.elapsed, least_seconds))
         samples = self._samples_for(budget, HOST.put(share))
         planned = xp.put(samples)

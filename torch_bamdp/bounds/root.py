@@ -11,8 +11,9 @@ from ..backends import choose_backend
 from ..backends.costs import sample_cost
 from ..backends.interface import Backend, Control
 from ..backends.mean import MeanMDPs
+from ..learners.point_based import PointBased
 from ..model.belief import Property
-from ..model.budget import SECONDS_A_UNIT
+from ..model.budget import SECONDS_A_UNIT, Budget
 from ..model.checks import Array
 from ..model.extremes import NEGLIGIBLE, Extremes, extremes_of
 from ..model.model import Model
@@ -26,6 +27,7 @@ from .evidence import Basis, Estimate, Evidence, Interval
 _USEFUL_SAMPLES = 100  # with fewer MDPs, an upper bound's radius is most of the range
 _MEAN_SHARE = 0.2  # of the time, for the mean MDP, whose values never settle if it has a cycle
 _MEAN_WORK = 2.5e7, 3e8  # the least and the most of that
+_CONVEX_SHARE = 0.5  # of the memory
 
 
 class Root:
@@ -33,6 +35,7 @@ class Root:
 
     backup: Backup | None = None  # of the search's graph, as it stood at this look
     nodes = 1  # that this graph has, with its leaves
+    _point_based: PointBased | None = None
 
     def __init__(
         self,
@@ -60,7 +63,35 @@ class Root:
     def spare_memory(self) -> int:
         """Bytes of the limit that the search does not hold, for a bound's own work."""
         rows = self.backup.graph.rows if self.backup else 1
-        return room_for(self.model, self.options.memory_limit).spare(rows)
+        spare = room_for(self.model, self.options.memory_limit).spare(rows)
+        return spare - self.convex_memory * self.is_convex * 3 // 2
+
+    @cached_property
+    def convex_memory(self) -> int:
+        """Bytes for the α-vectors of candidates. Their belief points get half as much again."""
+        return int(_CONVEX_SHARE * room_for(self.model, self.options.memory_limit).spare(1))
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Whether the bounds for candidates take the place of the search."""
+        is_wanted = self.options.has_free_search and self.options.permits("convex")
+        return is_wanted and not PointBased.need(self.model, self.node, self.convex_memory)
+
+    @property
+    def has_search(self) -> bool:
+        return self.model.is_exact and not self.is_convex
+
+    def point_based(self, budget: Budget) -> PointBased:
+        """The bounds for candidates share it. The first to ask pays for solving them."""
+        if not self._point_based:
+            self._point_based = PointBased.start(
+                self.backend, self.node, self.convex_memory, budget
+            )
+        return self._point_based
+
+    @property
+    def has_point_based(self) -> bool:
+        return self._point_based is not None
 
     @property
     def has_closed_forms(self) -> bool:

@@ -41,7 +41,7 @@ class Searching(Bound):
 
     @classmethod
     def suits(cls, root: Root) -> bool:
-        return not root.has_closed_forms
+        return root.has_search and not root.has_closed_forms
 
     def _search(self) -> Search:
         return Search(self._leaves(), self.root.node, self.root.options)

@@ -23,7 +23,7 @@ _SIZE = 2  # times the square root of the nodes: the members that a search which
 _SOLVING_SHARE = 0.4  # of a pool's work, at most
 _SPARE_NODES = 8  # times those that the pilot's searches have needed on average
 _PILOT_SHARE = 1 / 24  # of the pools
-_SHORT, _LEVEL_GAIN = 1 / 16, 4  # the nodes of a short search, if that makes a pool so much cheaper
+SHORT, _LEVEL_GAIN = 1 / 16, 4  # the nodes of a short search, if that makes a pool so much cheaper
 _GROWTH = 1.2  # of the nodes, between two sizes that are tried
 _POOLS_AT_ONCE = 4  # that the memory is planned for; with more threads, some may have to wait
 
@@ -59,7 +59,7 @@ class Sizing:
         pools, job = self._pools(budget), replace(self.least, first=first)
         job = self._longest(replace(job, memory=self.root.spare_memory), budget.left / pools)
         steps = min(job.steps, 2 * job.nodes)  # no search goes deeper
-        job = replace(job, steps=steps, short=int(_SHORT * job.nodes))
+        job = replace(job, steps=steps, short=int(SHORT * job.nodes))
         keys = streams.derive(key, np.arange(max(int(_PILOT_SHARE * pools), 2)))
         pilot = self.backend.price(self.root.node, keys, job)
         used = float(pilot.nodes.mean())
@@ -67,7 +67,7 @@ class Sizing:
         spare = max(budget.left / self._pools(budget) / self._cost(job, used), 1)
         nodes = int(min(job.nodes, max(_SPARE_NODES * used, _USEFUL_NODES)))
         job = replace(job, size=self._whole(job.size * math.sqrt(spare)), nodes=nodes)
-        short = int(_SHORT * nodes)
+        short = int(SHORT * nodes)
         if _LEVEL_GAIN * self._cost(job, min(short, used)) > self._cost(job, used):
             return [self._level(replace(job, short=0), used)], pilot
         # What a long search adds varies far less than its total, so half as many pools will do.

@@ -72,6 +72,13 @@ def build_parser() -> argparse.ArgumentParser:
     plan.add_argument(
         "--state", help="the state to plan from: its name, or its position if no name is a number"
     )
+    plan.add_argument(
+        "--policy",
+        action="append",
+        metavar="FILE",
+        help="also plan from every state, and write a table (.csv) or a picture (.png, .svg or "
+        ".pdf); may be repeated",
+    )
     _search_options(plan)
 
     simulate = command("simulate", "let an agent act and learn over many runs")
@@ -88,6 +95,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="SOURCE",
         help="a file to draw the true MDPs from, or a domain's true moves; default: the prior",
     )
+    add("--record", metavar="FILE.csv", help="write every step of every run, as a log")
     add = simulate.add_argument_group("baselines").add_argument
     add("--bonus", type=float, help="beb's β, in rewards; default: their range")
     add("--simulations", type=count, help="of bamcp, for each decision; default: 1000")
@@ -135,9 +143,9 @@ def _problem_options(parser: argparse.ArgumentParser) -> None:
         dest="columns",
         action=_Column,
         metavar="ROLE=NAME",
-        help="a table's column for a role, such as state=room, successes=paid, failures=died or "
-        "successes=status:Paid; or ignore=NAME, or only=NAME:VALUE to keep some rows; may be "
-        "repeated",
+        help="a table's column for a role, such as state=room, model=scenario, successes=paid, "
+        "failures=died or successes=status:Paid; or ignore=NAME, or only=NAME:VALUE to keep some "
+        "rows; may be repeated",
     )
     add("--rewards", help="a log's rewards are known or learned; default: auto")
     add("--levels", type=count, help="the most amounts for a log's random rewards; default: 8")
@@ -155,7 +163,9 @@ def _search_options(parser: argparse.ArgumentParser) -> None:
         "--strategy",
         help="gap (default), uct, serial, random, lower-bound, thompson or upper-bound",
     )
-    add("--bounds", help="auto (default), paper, or some of look-ahead,learner,fitted,priced")
+    add(
+        "--bounds", help="auto (default), paper, or some of look-ahead,learner,fitted,priced,convex"
+    )
     add("--batch-size", type=count, help="leaves a round; 1 is the paper's algorithm")
     add("--samples", type=count, help="MDPs for each leaf evaluation")
     add(

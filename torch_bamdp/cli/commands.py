@@ -6,14 +6,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..io.results import TABLE_VERSION, as_json, sweep_rows, write_sweep_table
+from ..io.results import (
+    TABLE_VERSION,
+    as_json,
+    check_table_path,
+    sweep_rows,
+    write_frame,
+    write_sweep_table,
+)
 from ..io.sources import SOURCE_KEYS, problem_from, truth_from
 from ..io.sweep_file import read_sweep
-from ..model.names import numbered
+from ..model.names import numbered, shown
 from ..model.problem import Problem
 from ..planning.plan import plan
+from ..planning.policy_table import policy
 from ..planning.result import Plan
-from ..plots.figures import check_figure_path, plot, write_figure
+from ..plots.figures import FORMATS, check_figure_path, plot, write_figure
 from ..simulation.lockstep import simulate
 from ..simulation.sweep import run_sweep
 from . import progress, reports
@@ -24,7 +32,7 @@ def _start(given: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
     """The problem, and the options that go to the Python call."""
     if "plot" in given:
         check_figure_path(given["plot"])
-    own = ("command", "json", "plot", *SOURCE_KEYS)
+    own = ("command", "json", "plot", "policy", "record", *SOURCE_KEYS)
     return problem_from(given), {name: value for name, value in given.items() if name not in own}
 
 
@@ -42,6 +50,7 @@ def plan_command(given: dict[str, Any]) -> None:
     state = options.get("state", "")
     if state.isdecimal() and not numbered(problem.state_names):
         options["state"] = int(state)
+    _check_policy_files(given.get("policy", []), problem)
     answers: list[Plan] = []
     with progress.closing() as show:
 
@@ -55,12 +64,37 @@ def plan_command(given: dict[str, Any]) -> None:
             if not answers:
                 raise
             answer = replace(answers[0], stopped_by="interrupt")
-    _finish(given, problem, answer, reports.plan_report(answer, problem))
+    weights = reports.candidate_weights(problem)
+    more = {"weights": weights} if weights else {}
+    _finish(given, problem, answer, reports.plan_report(answer, problem), **more)
+    if "policy" in given and answer.stopped_by != "interrupt":
+        options.pop("state", None)
+        with progress.counting("states") as count:
+            table = policy(problem, progress=count, **options)
+        for path in given["policy"]:
+            (plot if _is_picture(path) else write_frame)(table, path)
+
+
+def _is_picture(path: str) -> bool:
+    return Path(path).suffix.lower() in FORMATS
+
+
+def _check_policy_files(paths: list[str], problem: Problem) -> None:
+    for path in paths:
+        (check_figure_path if _is_picture(path) else check_table_path)(path)
+    if any(map(_is_picture, paths)):
+        from ..plots.policies import coordinates
+
+        states = (~problem.terminal).nonzero()[:, 0].tolist()
+        coordinates([shown(state, problem.state_names) for state in states])
 
 
 def simulate_command(given: dict[str, Any]) -> None:
     problem, options = _start(given)
     options["truth"] = truth_from(options.get("truth"))
+    if "record" in given:
+        check_table_path(given["record"])
+        options["record"] = True
     advice, is_interrupted = reports.shorter_run(options), False
     with progress.counting("steps") as show, progress.advising(advice) as advise:
 
@@ -76,6 +110,8 @@ def simulate_command(given: dict[str, Any]) -> None:
             result, is_interrupted = finished, True
     ending = " It was interrupted; these are the steps that were finished." * is_interrupted
     text = reports.simulation_report(result) + ending
+    if "record" in given:
+        write_frame(result.record, given["record"])
     _finish(given, problem, result, text, interrupted=is_interrupted)
 
 

@@ -5,14 +5,17 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 from typing import Any
 
 from ..errors import exactly, roughly
+from ..model.mixture import Mixture
 from ..model.names import text_of
 from ..model.options import USUAL_CONFIDENCE
 from ..model.problem import Problem
+from ..model.tabulate import model_of
 from ..planning.result import Plan
 from ..simulation.result import MEASURES, Simulation
 
 _WHOLE_PLANS = ("seconds", "confidence", "tolerance", "max_loss")  # each run then plans by itself
-_MOST_ACTIONS = 12
+_MOST_ACTIONS, _MOST_CANDIDATES = 12, 5
+_LEVELS = 0.05, 0.5, 0.95  # of the quantiles of a simulation
 _LEAST_WIDTH = 1e-8  # of a credible interval, for the digits of a rate
 _WIDE_LOSS = 0.1  # of the value
 _STILL_CLOSING = 0.8  # the last look left at most this much of the width before it
@@ -56,9 +59,21 @@ def problem_report(problem: Problem) -> str:
         else counted(problem.actions, "arm")
     )
     horizon = f", horizon {problem.horizon}" if problem.horizon else ""
-    return "\n".join(
-        [f"{size}, discount {exactly(problem.discount)}{horizon}.", *map(printable, problem.notes)]
-    )
+    lines = [f"{size}, discount {exactly(problem.discount)}{horizon}.", *problem.notes]
+    if len(set((weights := candidate_weights(problem)).values())) > 1:
+        heaviest = sorted(weights, key=lambda name: -weights[name])[:_MOST_CANDIDATES]
+        listed = ", ".join(f"{name} ({weights[name]:.1%})" for name in heaviest)
+        lines.append(f"The likeliest of the {len(weights):,} candidates are {listed}.")
+    return "\n".join(map(printable, lines))
+
+
+def candidate_weights(problem: Problem) -> dict[str, float]:
+    """By name; empty for any other belief."""
+    belief = problem.transitions
+    if not (isinstance(belief, Mixture) and belief.is_exact):
+        return {}
+    names = belief.names or map(str, range(len(belief.weights)))
+    return dict(zip(names, belief.weights.tolist(), strict=True))
 
 
 def plan_report(plan: Plan, problem: Problem) -> str:
@@ -99,21 +114,25 @@ def plan_report(plan: Plan, problem: Problem) -> str:
     trust += ", if the guessed rewards are right" * problem.guessed_rewards
     loss = f"it loses at most {outward(plan.loss_bound, ROUND_CEILING)} against the best action"
     least, most = outward(plan.lower, ROUND_FLOOR), outward(plan.upper, ROUND_CEILING)
-    arms = learning = ""
-    if plan.learning_value:
-        arms, (low, high) = f"{_arms_table(plan)}\n\n", plan.learning_value
+    arms = f"{_arms_table(plan)}\n\n" if plan.arms else ""
+    learning, information = (
+        f"between {outward(low, ROUND_FLOOR)} and {outward(high, ROUND_CEILING)}"
+        for low, high in (plan.learning_value, plan.information_value)
+    )
+    rival = "than keeping to the best policy for today's means"
+    if plan.arms:
         leader = printable(max(plan.arms, key=lambda arm: arm.rate).name)
-        learning = (
-            f"Learning on is worth between {outward(low, ROUND_FLOOR)} and "
-            f"{outward(high, ROUND_CEILING)} more successes than taking today's leader, {leader}, "
-            "for good.\n"
-        )
+        rival = f"successes than taking today's leader, {leader}, for good"
+    worth = (
+        f"Learning on is worth {learning} more {rival}.\n"
+        f"Being told the truth now would add {information}.\n"
+    ) * (not model_of(problem).is_known)
     return (
         f"{arms}{table(rows)}{more}\n\n"
         f"{where} action {printable(plan.action_name)}: {trust}, "
         f"the Bayes-optimal value lies between {least} and {most}, "
         f"and {'no action is better' if plan.certified else loss}.{_advice(plan)}\n"
-        f"{learning}{_effort(plan)} in {plan.seconds:.1f} s and "
+        f"{worth}{_effort(plan)} in {plan.seconds:.1f} s and "
         f"stopped because {_ENDINGS[plan.stopped_by]}."
     )
 
@@ -164,11 +183,12 @@ def _advice(plan: Plan) -> str:
 
 
 def simulation_report(result: Simulation) -> str:
-    rows = [["", "mean", "95% margin"]]
+    rows = [["", "mean", "95% margin", *(f"{x:.0%} of runs below" for x in _LEVELS)]]
     for measure in MEASURES:
         mean, half = result.interval(measure)
         margin = f"± {roughly(half, 3)}" if result.runs > 1 else ""
-        rows.append([measure.replace("_", " "), f"{mean:.5g}", margin])
+        quantiles = (f"{x:.5g}" for x in result.quantiles(measure, _LEVELS).values())
+        rows.append([measure.replace("_", " "), f"{mean:.5g}", margin, *quantiles])
     size = f"{counted(result.runs, 'run')} of {counted(result.steps, 'step')}"
     return f"{table(rows)}\n\n{result.agent}: {size} in {result.seconds:.1f} s."
 

@@ -10,6 +10,7 @@ from ..model.checks import ROW_ROUNDING, Array
 from .arm_words import kind_of, says
 from .cells import Table, each
 from .flags import flag_in
+from .model_table import with_model_role
 from .roles import LOG_ROLES, MOVE, key, log_roles, misspelt, option
 
 _OPTIONAL = [role for role in LOG_ROLES if role not in MOVE]
@@ -40,7 +41,7 @@ def is_log(table: Table) -> bool:
 
 
 def with_log_roles(table: Table) -> Table:
-    table = table.with_chosen_roles(tuple(LOG_ROLES))
+    table = table.with_chosen_roles((*LOG_ROLES, "model"))
     found = {role: x for role, x in log_roles(table.spare).items() if role not in table.roles}
     table = replace(table, roles={role: x[0] for role, x in found.items()} | table.roles)
     if lacking := [role for role in MOVE if role not in table.roles]:
@@ -53,6 +54,13 @@ def with_log_roles(table: Table) -> Table:
         raise table.refusal(
             "more than one pair of columns could hold the states. Name the pair with "
             "--column state=NAME --column next_state=NAME."
+        )
+    if "probability" in table.roles:
+        table = with_model_role(table)
+    elif "model" in table.roles:
+        raise table.refusal(
+            "`model` is for a table of moves with their probabilities, and this has none. Name "
+            f"them with {option('probability', 'NAME')}."
         )
     top = replace(table, cells=table.cells.head(_TELLING_ROWS))
     for name in (x for x in table.spare if not _HARMLESS.fullmatch(key(x))):

@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..beliefs.dynamics import checked_priors, shared_unknowns
+from ..beliefs.event_priors import EventPriors
+from ..beliefs.events import EventBelief, EventTable
+from ..beliefs.hidden import HiddenEvents
 from ..beliefs.levels import RewardLevels
-from ..beliefs.shared import SharedUnknowns
 from ..errors import InputError, unknown
 from ..model import checks
 from ..model.belief import NO_URN
+from ..model.checks import Array
+from ..model.mixture import Mixture
 from ..model.problem import Problem
-from ..model.sampling import SMALLEST
+from ..model.sampling import LARGEST, SMALLEST
+from .candidate_rows import Listed
 from .rows import Labels, Pair, Row, Rows, as_number
 
 
@@ -35,12 +39,28 @@ class EventRows(_OutcomeRows):
     """Shared unknowns: a row says what follows each event of its source, or is one sure step."""
 
     keys = ("source", "outcomes", "next", "reward")
+    top_keys = ("priors", "hidden", "seen")
 
-    def __init__(self, states: Labels, actions: int, priors: Any) -> None:
-        self.written, self.priors = priors, checked_priors(priors)
-        super().__init__(states, actions, max(map(len, self.priors.values()), default=1))
+    def __init__(
+        self, states: Labels, actions: int, content: dict[str, Any], listed: Listed | None
+    ) -> None:
+        self.written, self.content = content["priors"], content
+        self.checked = EventPriors.of(
+            listed.belief(self._chances(listed)) if listed else self.written
+        )
+        self.priors = self.checked.events
+        super().__init__(states, actions, self.checked.most_events)
         self.source = np.full((states.count, actions), NO_URN)
         self._urns = {name: urn for urn, name in enumerate(self.priors)}
+
+    def _chances(self, listed: Listed) -> dict[str, dict[str, list[float]]]:
+        priors = self.written
+        if not isinstance(priors, dict) or not all(isinstance(x, dict) for x in priors.values()):
+            raise InputError("Each of `priors` must be a table from events to lists of chances.")
+        return {
+            name: {x: listed.each(f"priors.{name}.{x}", given, 0) for x, given in events.items()}
+            for name, events in priors.items()
+        }
 
     def read(self, row: Row, pair: Pair, is_used: bool) -> None:
         step = {key: row[key] for key in ("next", "reward") if key in row}
@@ -76,19 +96,59 @@ class EventRows(_OutcomeRows):
         self.source[pair] = self._urns[name]
 
     def finish(self) -> tuple[Any, Any]:
-        return shared_unknowns(self.successor, self.source, self.priors), self.rewards
+        table = EventTable(self.successor, self.rewards, self.source)
+        belief, rewards = self.checked.belief(table, self.content.get("hidden", False))
+        if "seen" in self.content:
+            belief = belief.with_parameters(_counts_seen(belief, self.content["seen"]))
+        return belief, rewards
 
     @staticmethod
     def write(problem: Problem, states: Sequence[Any]) -> tuple[Row, dict[Pair, Row]]:
         belief, rows = problem.transitions, {}
-        assert isinstance(belief, SharedUnknowns)
+        assert isinstance(belief, EventBelief)
         for pair, outcomes in _outcomes(problem, states).items():
-            urn = int(belief.source[pair])
             rows[pair] = outcomes[0]
-            if urn != NO_URN:
-                by_event = dict(zip(belief.events[urn], outcomes, strict=True))
-                rows[pair] = {"source": belief.names[urn], "outcomes": by_event}
-        return {"priors": belief.priors}, rows
+            if (urn := int(belief.source[pair])) != NO_URN:
+                source, categories = belief.view(urn)
+                events = zip(belief.events[source], categories, strict=True)
+                by_event = {event: outcomes[category] for event, category in events}
+                rows[pair] = {"source": belief.unknowns[source], "outcomes": by_event}
+        top: Row = {"hidden": belief.is_hidden or None}
+        if isinstance(belief, HiddenEvents):
+            top["seen"] = [
+                {
+                    "source": belief.unknowns[u],
+                    "events": [belief.events[u][k] for k in x],
+                    "count": n,
+                }
+                for u, seen in enumerate(belief.sets_seen(belief.counts.numpy()))
+                for x, n in seen.items()
+            ] or None
+        elif isinstance(belief, Mixture):
+            top |= Listed.write(belief)
+        return top | {"priors": belief.priors}, rows
+
+
+def _counts_seen(belief: EventBelief, seen: Any) -> Array:
+    """[urns, K] from a list of the sets of events that were observed."""
+    example = '{ source = "demand", events = ["2", "3"], count = 1 }'
+    if not isinstance(seen, list) or not all(isinstance(x, dict) for x in seen):
+        raise InputError(f"`seen` must be a list of tables like {example}.")
+    counts, places = np.zeros(belief.shape), dict[Any, tuple[int, int]]()
+    for urn, category in np.ndindex(counts.shape):
+        source, categories = belief.view(urn)
+        alike = frozenset(np.array(belief.events[source], object)[categories == category])
+        places.setdefault((belief.unknowns[source], alike), (urn, category))
+    for entry in seen:
+        events = entry.get("events") if isinstance(entry.get("events"), list) else None
+        place = events and places.get((str(entry.get("source")), frozenset(map(str, events))))
+        if not place or entry.keys() - {"source", "events", "count"}:
+            raise InputError(
+                f"`seen` has {str(entry)[:80]}. Write each like {example}, with all the events "
+                "that look alike in some row."
+            )
+        counts[place] += checks.as_real("count", entry.get("count", 1), 0, LARGEST)
+    return counts if isinstance(belief, Mixture) else counts + belief.parameters
 
 
 class LevelRows(_OutcomeRows):

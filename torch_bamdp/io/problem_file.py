@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from ..beliefs.candidates import Candidates
+from ..beliefs.events import EventBelief
 from ..beliefs.levels import RewardLevels
-from ..beliefs.shared import SharedUnknowns
 from ..errors import InputError
 from ..model import archive
 from ..model.belief import MoveBelief, RowBelief
 from ..model.checks import MAX_ENTRIES, Array
 from ..model.names import label_of
 from ..model.problem import Problem
+from .candidate_rows import CANDIDATE_KEYS, CandidateRows, Listed
 from .documents import Document
 from .outcome_rows import EventRows, LevelRows
 from .rows import Labels, Pair, Row, Rows
@@ -20,7 +22,7 @@ from .state_rows import StateRows
 VERSION = 3
 _KEYS = (
     *("version", "discount", "horizon", "states", "actions", "start", "terminal"),
-    *("belief", "priors", "guessed_rewards", "rows"),
+    *("belief", *EventRows.top_keys, *CANDIDATE_KEYS, "guessed_rewards", "rows"),
 )
 _ROW_KEYS = ("state", "action", "allowed")
 _ALL_ROW_KEYS = (*_ROW_KEYS, *dict.fromkeys((*StateRows.keys, *EventRows.keys)))
@@ -72,8 +74,14 @@ def _reader(content: dict[str, Any], rows: list[Row], states: Labels, actions: i
     has_outcomes = "priors" in content or any("outcomes" in row for row in rows)
     if has_outcomes and "belief" in content:
         raise InputError("`belief` is for rows with `counts`, not with `outcomes`. Leave it out.")
+    if (listed := Listed.of(content)) and "belief" in content:
+        raise InputError("`belief` is for rows with `counts`, not for `candidates`. Leave it out.")
     if "priors" in content:
-        return EventRows(states, actions, content["priors"])
+        return EventRows(states, actions, content, listed)
+    for key in content.keys() & EventRows.top_keys:
+        raise InputError(f"`{key}` is about the events of `priors`. Give those, or leave it out.")
+    if listed:
+        return CandidateRows(rows, states, actions, listed)
     if has_outcomes:
         return LevelRows(rows, states, actions)
     return StateRows(rows, states, actions, content.get("belief"))
@@ -122,8 +130,10 @@ def _writer(problem: Problem) -> type[Rows]:
     moves = problem.transitions
     if problem.own_actions is not None:
         raise InputError("A problem file cannot hold this many actions. Save it as .npz.")
-    if isinstance(moves, SharedUnknowns):
+    if isinstance(moves, EventBelief):
         return EventRows
+    if isinstance(moves, Candidates):
+        return CandidateRows
     if isinstance(moves, RewardLevels):
         return LevelRows
     settings = list(moves.parts().values())[1:] if isinstance(moves, RowBelief) else [moves]

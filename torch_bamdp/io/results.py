@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..model.archive import atomically
+from ..errors import InputError
+from ..model.archive import as_path, atomically
 from ..planning.result import Plan
 from ..simulation.result import MEASURES, margin
 from ..simulation.sweep import Record
@@ -20,9 +22,12 @@ JSON_VERSION, TABLE_VERSION = 2, 1
 
 def as_json(result: Any) -> dict[str, Any]:
     """A `Plan` or `Simulation` as plain values, by attribute; −inf and NaN are null."""
-    names = [x.name for x in fields(result) if not x.name.startswith("_")]
-    names += ["arms", "learning_value"] * isinstance(result, Plan)
-    return {"version": JSON_VERSION} | {name: _plain(getattr(result, name)) for name in names}
+    names = [x.name for x in fields(result) if not x.name.startswith("_") and x.name != "record"]
+    names += ["arms", "learning_value", "information_value"] * isinstance(result, Plan)
+    content = {"version": JSON_VERSION} | {name: _plain(getattr(result, name)) for name in names}
+    if isinstance(result, Plan):
+        return content
+    return content | {"quantiles": {measure: result.quantiles(measure) for measure in MEASURES}}
 
 
 def _plain(value: Any) -> Any:
@@ -53,8 +58,22 @@ def sweep_rows(records: list[Record]) -> list[dict[str, Any]]:
 
 
 def write_sweep_table(records: list[Record], path: Path) -> None:
-    rows, text = sweep_rows(records), io.StringIO()
-    csv.writer(text).writerows([rows[0].keys(), *(map(_as_text, row.values()) for row in rows)])
+    rows = sweep_rows(records)
+    write_table(rows[0].keys(), (row.values() for row in rows), path)
+
+
+def check_table_path(path: Any) -> None:
+    if as_path(path).suffix.lower() != ".csv" or not as_path(path).parent.is_dir():
+        raise InputError(f"Cannot write a table to {path}. Name a .csv in a folder that exists.")
+
+
+def write_frame(frame: Any, path: Any) -> None:
+    write_table(frame.columns, frame.itertuples(index=False, name=None), path)
+
+
+def write_table(header: Iterable[str], rows: Iterable[Iterable[Any]], path: Any) -> None:
+    text = io.StringIO()
+    csv.writer(text).writerows([header, *(map(_as_text, row) for row in rows)])
     with atomically(path) as file:
         file.write(text.getvalue().encode("utf-8-sig"))  # spreadsheets need the mark
 

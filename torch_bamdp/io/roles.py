@@ -39,7 +39,7 @@ def as_columns(given: Any) -> Columns:
     """The checked `columns` option."""
     if not isinstance(given, Mapping):
         raise InputError(f'columns is {given!r}. Use a dict such as {{"state": "room"}}.')
-    columns, choices = {}, dict.fromkeys((*ARM_ROLES, *LOG_ROLES, *TREATMENTS))
+    columns, choices = {}, dict.fromkeys((*ARM_ROLES, *LOG_ROLES, "model", *TREATMENTS))
     for role, value in given.items():
         if role not in choices:
             raise unknown("role of a column", role, choices)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import torch
 
 from ..backends.costs import plain_sweep_cost
 from ..backends.devices import slices
 from ..backends.interface import OWN_CHOICE, SAME_SCORE, Backend, Returns, Runs
 from ..backends.mean import MeanMDPs
+from ..backends.torch.draws import DeviceModel
 from ..model import streams
 from ..model.arrays import HOST, Arrays, arrays_of
 from ..model.checks import Array
@@ -100,16 +102,32 @@ class Learner(ABC):
     def returns(self, backend: Backend, key: Array, first: Array, runs: Runs) -> Returns:
         """See `Runs`. A learner that has a kernel leaves them to the `backend`."""
         xp, results = self.arrays(backend), []
-        keys = np.tile(streams.derive(key, np.arange(runs.samples)), len(first))
-        for part in slices(len(keys), backend.numbers_in(xp) // self.numbers):
-            nodes = replace(self.root[np.zeros(len(keys[part]), int)], key=keys[part]).moved(xp)
-            found = _run(self, nodes, xp.put(first.repeat(runs.samples)[part]), runs)
-            results.append(HOST.put(found))
-        return Returns(*np.concatenate(results, 1).reshape(3, len(first), runs.samples))
+        keys = streams.derive(key, np.arange(runs.samples))
+        for part in slices(runs.samples, backend.numbers_in(xp) // (self.numbers * len(first))):
+            own = keys[part]
+            nodes = self.root[np.zeros(len(first) * len(own), int)]
+            nodes = replace(nodes, key=np.tile(own, len(first))).moved(xp)
+            truths = None if self.model.is_exact else xp.put(_truths(self, own))
+            found = _run(self, nodes, xp.put(first.repeat(len(own))), runs, truths)
+            results.append(HOST.put(found).reshape(3, len(first), -1))
+        return Returns(*np.concatenate(results, 2))
 
 
-def _run(learner: Learner, nodes: Hyperstates, first: Array, runs: Runs) -> Array:
-    """[3, N] the fields of `Returns`, for copies of the learner's root with keys of their own."""
+def _truths(learner: Learner, keys: Array) -> torch.Tensor:
+    """[n, S, A, K] the moves of an MDP from the root's belief, for each key."""
+    on_device = DeviceModel(learner.model.slotted, torch.device("cpu"), torch.float64)
+    own = on_device.sample_keys(streams.named(keys, streams.Stream.WORLD), slice(0, 1)).T
+    return on_device.draw(on_device.beliefs(learner.root.belief), own).moves.permute(3, 0, 1, 2)
+
+
+def _run(
+    learner: Learner, nodes: Hyperstates, first: Array, runs: Runs, truths: Array | None
+) -> Array:
+    """[3, N] the fields of `Returns`, for copies of the learner's root with keys of their own.
+
+    Outcomes are drawn from the evolving belief, or if its predictions are not exact, from `truths`.
+    The runs take those in turn.
+    """
     model, xp, key = learner.model, nodes.arrays, nodes.key
     memory, sure, live = learner.memory(len(nodes)), model.sure_reward, xp.arange(len(nodes))
     left, draws = min(runs.steps, int(learner.root.steps[0])), _Draws(learner, nodes)
@@ -130,10 +148,13 @@ def _run(learner: Learner, nodes: Hyperstates, first: Array, runs: Runs) -> Arra
         action = learner.choose(advice, allowed, xp.derive(ties[live], step))
         action = xp.where((first[live] == OWN_CHOICE) | (step > 0), action, first[live])
 
-        chance = model.predict(nodes)[0][each, action]
+        if truths is None:
+            chance = model.predict(nodes)[0][each, action]
+        else:
+            chance = truths[live % len(truths), nodes.state, action]
         outcome, lesson = draws.next(live, nodes.state * model.actions + action, chance)
         lesson *= annuity(model.discount, left - step - 1) / (step + 1 + model.urn_count)
-        paid, following = model.outcomes_of(nodes.state, action)
+        paid, following = model.outcomes_of(nodes, action)
 
         ahead = xp.nan_to_num(learner.ahead(advice, action, following))
         ahead = ahead - xp.row_max(xp.where(chance > 0, ahead, -np.inf))[:, None]

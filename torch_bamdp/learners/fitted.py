@@ -75,7 +75,10 @@ class Fitted(Learner):
 
     @property
     def numbers(self) -> int:
-        return int(self._children * (WIDTH + len(self.model.prior))) + self.model.branches
+        return (
+            int(self._children * (WIDTH + self.model.numbers - self.model.branches))
+            + self.model.branches
+        )
 
     def cost(self, backend: Backend, steps: int) -> Cost:
         model, is_ready = self.network.model, "of_state" in vars(self.network)
@@ -88,7 +91,7 @@ class Fitted(Learner):
 
     @property
     def value_cost(self) -> float:
-        return _VALUE_COST + _ENTRY_COST * len(self.model.prior)
+        return _VALUE_COST + _ENTRY_COST * len(self.model.prior) + self.model.belief_cost
 
     @cached_property
     def _children(self) -> float:

@@ -41,6 +41,8 @@ class Belief(ABC):
     """
 
     family: ClassVar[str]  # its name in files
+    # Otherwise only its draws are exact, and its predictions may guide a policy but prove nothing.
+    is_exact: ClassVar[bool] = True
 
     @property
     @abstractmethod
@@ -92,6 +94,11 @@ class Belief(ABC):
     def draw(self, parameters: Tensor, noise: Noise) -> Tensor:
         """[U, K, N, n] probabilities: n draws from each of N beliefs [U, K, N]."""
 
+    @property
+    def caution(self) -> str | None:
+        """What the user should be told about it, if anything."""
+        return None
+
     def parts(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -136,13 +143,18 @@ class Categories:
 class MoveBelief(Belief):
     """A belief about outcomes. An outcome is a next state, with the reward that it pays."""
 
+    is_by_state: ClassVar[bool] = False  # category k is next state k, whatever the reward
+
     @property
     @abstractmethod
     def outcomes(self) -> Outcomes: ...
 
     @abstractmethod
-    def identify(self, seen: Observations, rewards: Array) -> Categories:
-        """The categories that were drawn, given the known rewards [S, A, K]. Raise if none fits."""
+    def identify(self, seen: Observations, rewards: Any) -> Categories:
+        """The categories that were drawn. Raise if none fits.
+
+        Unless it `is_by_state`, it is given the known rewards [S, A, K].
+        """
 
     def event_names(self, urn: int) -> tuple[str, ...] | None:
         """What the categories of an urn are called, if they are named events."""
@@ -155,6 +167,7 @@ class RowBelief(MoveBelief):
     Its first field is the [S, A, S] tensor of parameters.
     """
 
+    is_by_state = True
     has_support: ClassVar[bool] = False  # a row leads only to an unknown set of states
 
     @classmethod

@@ -52,6 +52,14 @@ class _ListedExtremes(Extremes):
     model: SlotModel
 
     @cached_property
+    def cases(self) -> tuple[Array, Array]:
+        """Without exact predictions, the first outcome is the worst or the best as well."""
+        if self.model.is_exact:
+            return super().cases
+        worst, best = self._action_values(self._next)[:, :, self.state].T.clip(0)
+        return worst, best
+
+    @cached_property
     def most(self) -> float:
         return float(self._sweep(self._next)[1, self.state])
 
@@ -77,16 +85,21 @@ class _ListedExtremes(Extremes):
 
     def _sweep(self, values: Array) -> Array:
         """[2, S] one backup of the worst case and of the best."""
+        return self._action_values(values).max(0)
+
+    def _action_values(self, values: Array) -> Array:
+        """[A, 2, S]"""
         paid, successor, beside = self._moves
         worth = paid + (values * (_SIDES * self.model.discount)).take(successor)
-        return (worth.max(0) * _SIDES + beside).max(0)
+        return worth.max(0) * _SIDES + beside
 
     @cached_property
     def _moves(self) -> tuple[Array, Array, Array]:
         """[K, A, 2, S] the signed payoffs and the places of the next values, and [A, 2, S] what an
         action adds. The short axes come first, where NumPy reduces them fast."""
         model = self.model
-        paid = np.where(model.possible.T[:, :, None], model.payoff.T[:, :, None] * _SIDES, -np.inf)
+        signed = np.stack([-model.payoff.T, model.best_payoff.T], 2)
+        paid = np.where(model.possible.T[:, :, None], signed, -np.inf)
         successor = model.successor.T[:, :, None] + model.states * (_SIDES > 0)
         odds = model.bernoulli.T[:, None] * (_SIDES > 0)
         return paid.copy(), successor.copy(), np.where(model.allowed.T[:, None], odds, -np.inf)

@@ -57,8 +57,8 @@ class FlatModel(Model):
         paid = payoff, mean, best
         return Rules(flat.each.ravel(), *paid, used, np.arange(used.size), used & (self.pays == 2))
 
-    def outcomes_of(self, state: Array, action: Array) -> tuple[Array, Array]:
-        paid = self.rules.payoff[state[:, None], action[:, None], np.arange(self.states)]
+    def outcomes_of(self, nodes: Hyperstates, action: Array) -> tuple[Array, Array]:
+        paid = self.rules.payoff[nodes.state[:, None], action[:, None], np.arange(self.states)]
         return self._with_pays(paid, np.broadcast_to(np.arange(self.states), paid.shape))
 
     @cached_property

@@ -18,6 +18,7 @@ from .belief import (
     outcomes_by_state,
 )
 from .checks import Array
+from .mixture import Mixture
 from .names import Names, indices_of, names_of
 from .observations import Observations
 from .sparse_array import SparseArray
@@ -38,12 +39,18 @@ class Dynamics:
 
     @property
     def known_rewards(self) -> Any:
-        """[S, A, K] the reward of each outcome; 0 where rewards are drawn apart from it."""
+        """[S, A, K] the reward of each outcome; 0 where rewards are drawn apart from it.
+
+        If each candidate has its own, it is that of the one under which the outcome is likeliest.
+        """
         shape = self.outcomes.possible.shape
         if isinstance(self.rewards, RewardBelief):
             return np.broadcast_to(0.0, shape)
         if isinstance(self.rewards, SparseArray):
             return self.rewards
+        if isinstance(self.transitions, Mixture) and self.rewards.ndim == 4:
+            likeliest = self.transitions.chances.argmax(0).reshape(1, *shape)
+            return np.take_along_axis(self.rewards.numpy(), likeliest, 0)[0]
         return np.broadcast_to(self.rewards.numpy().reshape(*shape[:2], -1), shape)
 
     @property
@@ -65,7 +72,9 @@ class Dynamics:
         if event is not None:
             columns["event"] = names_of(event, self.events)
             if not self.events and any(x is not None for x in columns["event"].flat):
-                raise InputError("This problem has no named events. Leave `event` out.")
+                raise InputError(
+                    "This problem has no named events, or hides them. Leave `event` out."
+                )
         try:
             flat = [column.ravel() for column in np.broadcast_arrays(*columns.values())]
         except ValueError:
@@ -101,8 +110,8 @@ class Dynamics:
 
     def identify(self, seen: Observations) -> Categories:
         """The outcomes that were drawn."""
-        if isinstance(self.transitions, MoveBelief):
-            drawn = self.transitions.identify(seen, self.known_rewards)
+        if isinstance(moves := self.transitions, MoveBelief):
+            drawn = moves.identify(seen, None if moves.is_by_state else self.known_rewards)
         else:
             drawn = Categories.whole(seen.next_state)
         possible = self.outcomes.possible[seen.state, seen.action, drawn.category[:, 0]]

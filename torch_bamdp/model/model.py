@@ -71,6 +71,25 @@ class Model(ABC):
         """About how many numbers it takes to work on one hyper-state."""
         return (len(self.prior) or self.moves) + self.branches
 
+    @property
+    def belief_cost(self) -> float:
+        """Of one prediction, as in `backends.costs`, beyond that of reading the parameters."""
+        return 0.0
+
+    @property
+    def is_exact(self) -> bool:
+        """See `Belief.is_exact`."""
+        return all(belief.is_exact for belief in self.beliefs.values())
+
+    @property
+    def has_known_rewards(self) -> bool:
+        """Whether an outcome pays the same in every MDP that the belief allows."""
+        return True
+
+    def caution(self, counts: Counts) -> str | None:
+        """`Belief.caution`, after one row of counts."""
+        return None
+
     def has(self, wanted: Property) -> bool:
         """Whether every belief of the problem has this property."""
         return all(wanted in belief.properties for belief in self.beliefs.values())
@@ -167,8 +186,8 @@ class Model(ABC):
         """Outcome probabilities [N, A, outcomes] and expected rewards [N, A] in each state."""
 
     @abstractmethod
-    def outcomes_of(self, state: Array, action: Array) -> tuple[Array, Array]:
-        """[n, outcomes] the reward and the next state of each outcome of some rows."""
+    def outcomes_of(self, nodes: Hyperstates, action: Array) -> tuple[Array, Array]:
+        """[N, outcomes] the reward and the next state of each outcome of some actions."""
 
     def _with_pays(self, paid: Array, following: Array) -> tuple[Array, Array]:
         """`outcomes_of`, from those of the slots."""

@@ -81,6 +81,11 @@ def label_of(index: int, names: Names) -> int | str:
     return whole if whole is not None and numbered(names)[whole] == index else names[index]
 
 
+def shown(index: int, names: Names) -> int | str:
+    """For a table: as `label_of`, but a name where there is one."""
+    return names[index] if names and not numbered(names) else label_of(index, names)
+
+
 def text_of(value: int | str, names: Names) -> str:
     """The name of what `label_of` gave, or else its position as text."""
     return names[index_of("name", value, names, len(names))] if names else str(value)

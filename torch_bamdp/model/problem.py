@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from ..errors import InputError, exactly
+from ..errors import InputError, exactly, warn
 from . import checks, sparse_input
 from .belief import MoveBelief, RewardBelief, RowBelief, same
 from .checks import Array
 from .learning import Dynamics, outcomes_of
+from .mixture import Mixture
 from .names import Names, index_of, label_of, numbered
 from .sparse_array import SparseArray
 from .sparse_input import Table, as_table
@@ -27,9 +28,9 @@ _NEXT_TO_NOTHING = 0.01  # of a value
 class Problem:
     """States, actions, and what is known or believed about transitions and rewards.
 
-    transitions: a belief such as `Dirichlet`, or a known [S, A, S] array.
+    transitions: a belief such as `Dirichlet` or `Candidates`, or a known [S, A, S] array.
     rewards: `Beta`, or a known [S, A] or [S, A, S] array of expected rewards, in which −inf
-        forbids the action.
+        forbids the action. Each of M candidates may have its own, as [M, S, A, S] or [M, S, A, 1].
     discount: in [0, 1), or 1 with a horizon. By default it is 1 with a horizon, and else 0.95.
     horizon: decisions left; None means no end.
     start: by default the first state.
@@ -79,8 +80,10 @@ class Problem:
         possible = outcomes_of(moves).possible
         rewards = _as_rewards(moves, rewards, possible)
         states, actions, _ = possible.shape
-        feasible = np.ones((states, actions), bool)
-        if not isinstance(rewards, RewardBelief):
+        feasible, happens = np.ones((states, actions), bool), _by_candidate(moves, rewards)
+        if happens is not None:
+            feasible = np.asarray(~checks.infeasible(rewards, happens).any(0))
+        elif not isinstance(rewards, RewardBelief):
             checks.check_rewards_shape(rewards.shape, possible.shape)
             feasible = ~sparse_input.infeasible(rewards, possible)
         if state_names is not None:
@@ -93,6 +96,8 @@ class Problem:
             transitions = sparse_input.known_moves(moves, used)
         if isinstance(rewards, RewardBelief):
             rewards = rewards.checked(used)
+        elif happens is not None:
+            rewards = torch.from_numpy(checks.finite_rewards(rewards, happens, used[None]))
         else:
             rewards = sparse_input.known_rewards(rewards, possible, used)
         if horizon is not None:
@@ -128,6 +133,12 @@ class Problem:
     @property
     def actions(self) -> int:
         return self.allowed.shape[1]
+
+    @property
+    def own_rewards(self) -> Array | None:
+        """Internal: [M, S, A, S or 1] the rewards, if each candidate has its own."""
+        rewards = self.rewards
+        return rewards.numpy() if isinstance(rewards, torch.Tensor) and rewards.ndim == 4 else None
 
     @property
     def start_position(self) -> int:
@@ -169,7 +180,7 @@ class Problem:
         """
         dynamics = self.dynamics
         seen = dynamics.read(state, action, reward, next_state, event)
-        return self.with_horizon_left(self.horizon, **dynamics.posteriors(seen))
+        return self._told(self.with_horizon_left(self.horizon, **dynamics.posteriors(seen)))
 
     def after(
         self, state: Any, action: Any, reward: Any, next_state: Any, event: Any = None
@@ -189,13 +200,24 @@ class Problem:
                 "given. Use `observe` for past data, which uses none up."
             )
         start = label_of(seen.next_state[-1], self.state_names)
-        return self.with_horizon_left(left, start=start, **dynamics.posteriors(seen))
+        return self._told(self.with_horizon_left(left, start=start, **dynamics.posteriors(seen)))
 
     def with_horizon_left(self, horizon: int | None, **changes: Any) -> "Problem":
         """Internal: unlike `replace`, it allows a horizon of 0."""
         changed = replace(self, horizon=None if horizon is None else max(horizon, 1), **changes)
-        vars(changed)["horizon"] = horizon
+        notes = (note for note in self.notes if note != self.caution)
+        vars(changed).update(horizon=horizon, notes=(*notes, *filter(None, [changed.caution])))
         return changed
+
+    @property
+    def caution(self) -> str | None:
+        """Internal: see `Belief.caution`."""
+        return self.transitions.caution if isinstance(self.transitions, MoveBelief) else None
+
+    def _told(self, posterior: "Problem") -> "Problem":
+        if posterior.caution and not self.caution:
+            warn(posterior.caution)
+        return posterior
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
@@ -249,8 +271,10 @@ def with_timing(problem: Problem, timing: dict[str, Any]) -> Problem:
 
 
 def with_notes(problem: Problem, notes: Iterable[str]) -> Problem:
-    """The problem with these notes, and one more if its discount wastes most of its horizon."""
+    """The problem with these notes, and those that its belief and its discount call for."""
     notes, horizon, discount = tuple(notes), problem.horizon, problem.discount
+    if problem.caution and problem.caution not in notes:
+        notes += (problem.caution,)
     if horizon and horizon > 1 and discount ** (horizon / 2) < _NEXT_TO_NOTHING:
         felt = math.ceil(math.log(_NEXT_TO_NOTHING, discount)) if discount else 1
         notes += (
@@ -293,12 +317,29 @@ def _as_rewards(transitions: Any, rewards: Any, possible: Any) -> RewardBelief |
     """Where an outcome is more than a next state, each outcome has a known reward of its own."""
     if not isinstance(rewards, RewardBelief):
         rewards = as_table("rewards", rewards, possible.shape[:2])
-    if not isinstance(transitions, MoveBelief) or isinstance(transitions, RowBelief):
+    if not isinstance(transitions, MoveBelief) or transitions.is_by_state:
         return rewards
     if isinstance(rewards, RewardBelief | SparseArray):
         raise InputError(f"The outcomes of {transitions!r} have known rewards. Give an array.")
     checks.check_rewards_shape(rewards.shape, possible.shape)
     return np.where(possible, rewards.reshape(*possible.shape[:2], -1), 0.0)
+
+
+def _by_candidate(moves: Any, rewards: Any) -> Array | None:
+    """[M, S, A, S or 1] marks the rewards that can be earned, if each candidate has its own."""
+    if not isinstance(moves, Mixture) or not isinstance(rewards, np.ndarray):
+        return None
+    one = moves.outcomes.possible.shape
+    shapes = [(len(moves.chances), *one[:2], last) for last in (one[2], 1)]
+    if rewards.shape in (one, one[:2]):
+        return None
+    if rewards.shape not in shapes:
+        raise InputError(
+            f"rewards has shape {list(rewards.shape)}. Use {list(one[:2])} or {list(one)} for all "
+            f"candidates alike, or else {list(shapes[0])} or {list(shapes[1])}."
+        )
+    is_by_move = rewards.shape == shapes[0]
+    return moves.chances.reshape(shapes[0]) > 0 if is_by_move else np.ones(shapes[1], bool)
 
 
 def _as_own_actions(value: Any, shape: tuple[int, ...], names: int) -> torch.Tensor:

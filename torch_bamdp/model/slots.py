@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from torch import Tensor
 
 from .arrays import arrays_of
 from .belief import NO_URN, Property
 from .checks import Array
 from .model import Model
 from .rows import Rows, Rules
-from .sampling import is_small, small_share
+from .sampling import Noise, is_small, small_share
 from .sparse_array import SparseArray
 from .streams import fingerprint
 from .urns import Hyperstates, Urns
@@ -99,8 +100,18 @@ class SlotModel(Model):
         worst = self.payoff.min(2, where=self.possible, initial=1)
         return float(worst.max(1, where=self.allowed, initial=0).min())
 
-    def outcomes_of(self, state: Array, action: Array) -> tuple[Array, Array]:
-        xp = arrays_of(state)
+    @property
+    def best_payoff(self) -> Array:
+        """[S, A, K] the most that an outcome pays in any MDP, beside a Bernoulli reward."""
+        return self.payoff
+
+    def unseen_rewards(self, belief: Tensor, noise: Noise | None) -> Tensor | None:
+        """[S, A, n] what the MDPs that the beliefs [entries, N] draw expect beyond `payoff`, unless
+        it `has_known_rewards`. With no noise, it is the mean of that."""
+        return None
+
+    def outcomes_of(self, nodes: Hyperstates, action: Array) -> tuple[Array, Array]:
+        xp, state = nodes.arrays, nodes.state
         return self._with_pays(
             *(xp.constant(x)[state, action] for x in (self.payoff, self.successor))
         )

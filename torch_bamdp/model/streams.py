@@ -45,6 +45,7 @@ class Stream(Enum):
     TREE_SEARCH = auto()  # the simulations of one BAMCP decision
     SAMPLE_PATHS = auto()  # the draws that a pool's player is shown, beside the pool's own gammas
     TRAINING = auto()  # the first weights of a network, and the runs that it is fitted on
+    YARDSTICKS = auto()  # the MDPs that say what learning and information are worth
 
 
 def as_seed(seed: Any) -> int:

@@ -1,15 +1,18 @@
 """Builds the compact `Model` of a problem, of whichever kind is quicker to work on."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .belief import NO_URN, Belief, MoveBelief, RewardBelief, own_urns
 from .checks import Array, check_size
 from .flat import flat_of
+from .keeping import once
+from .mixture import Mixture
+from .mixture_model import MixtureModel
 from .model import Model
 from .problem import Problem
 from .slots import SlotModel
@@ -24,8 +27,6 @@ _LONGEST_SWEPT = 100  # effective horizon; beyond it, a drawn MDP is better solv
 _MOST_ELIMINATED = 300  # states; with more, eliminating in every drawn MDP is slower still
 _ROOMY = 2**22  # slots that are stored with no second thought
 
-Built = TypeVar("Built")
-
 
 def model_of(problem: Problem) -> Model:
     """The compact form, built once for each problem."""
@@ -35,14 +36,6 @@ def model_of(problem: Problem) -> Model:
 def slot_model_of(problem: Problem) -> SlotModel:
     """For what works on every slot, whatever that costs."""
     return once(problem, _slot_model)
-
-
-def once(owner: Any, build: Callable[..., Built], *arguments: Hashable) -> Built:
-    """`build(owner, *arguments)`, which is kept with an owner that never changes."""
-    built, key = vars(owner).setdefault("_built", {}), (build.__name__, *arguments)
-    if key not in built:
-        built[key] = build(owner, *arguments)
-    return built[key]
 
 
 def _model(problem: Problem) -> Model:
@@ -117,9 +110,14 @@ def _slot_model(problem: Problem, units: tuple[float, float] | None = None) -> S
     is_first = np.arange(category.shape[-1]) == 0
     successor = slotted(outcomes.successor, np.arange(category.shape[-1]) % problem.states)
     successor[~used, 0] = np.nonzero(~used)[0]
-    reward = slotted(dynamics.known_rewards, 0.0)
+    reward, surplus = slotted(dynamics.known_rewards, 0.0), None
+    if (own := _own_rewards(problem, used)) is not None:
+        reward = np.where(is_real, own.min(0)[..., None], 0.0)
+        surplus = own - own.min(0) if np.ptp(own, axis=0).any() else None
     earned = (is_real | is_first) & allowed[..., None]
-    shift, scale = units or (float(reward[earned].min()), float(np.ptp(reward[earned])))
+    best = reward if surplus is None else reward + surplus.max(0)[..., None]
+    least = float(reward[earned].min())
+    shift, scale = units or (least, float(best[earned].max()) - least)
 
     move_urns, reward_urns, prior = None, None, np.empty(0)
     chance, moves = np.broadcast_to(is_first * 1.0, category.shape).copy(), problem.transitions
@@ -128,7 +126,7 @@ def _slot_model(problem: Problem, units: tuple[float, float] | None = None) -> S
             used
         ]
         chance /= chance.sum(-1, keepdims=True)
-    elif count.max() > 1:
+    elif count.max() > 1 or surplus is not None:
         move_urns, prior = _move_urns(moves, outcomes.urn, category, used)
         learns = move_urns.urn != NO_URN
         chance[learns] = move_urns.chances(move_urns.part(prior[None]))[0][move_urns.urn[learns]]
@@ -137,7 +135,10 @@ def _slot_model(problem: Problem, units: tuple[float, float] | None = None) -> S
         if used.any():
             reward_urns, odds = _reward_urns(problem.rewards, used, len(prior))
             prior = np.concatenate([prior, odds])
-    return SlotModel(
+    kind: Callable[..., SlotModel] = SlotModel
+    if move_urns and isinstance(moves, Mixture):
+        kind = partial(MixtureModel, surplus=None if surplus is None else surplus / scale)
+    return kind(
         **shared,
         shift=shift,
         scale=scale,
@@ -156,6 +157,16 @@ def _slot_model(problem: Problem, units: tuple[float, float] | None = None) -> S
         move_urns=move_urns,
         reward_urns=reward_urns,
     )
+
+
+def _own_rewards(problem: Problem, used: Array) -> Array | None:
+    """[M, S, A] what each candidate expects of each row, if they disagree on what a move pays."""
+    if not isinstance(moves := problem.transitions, Mixture) or problem.own_rewards is None:
+        return None
+    chances, paid = moves.chances.reshape(-1, *used.shape, len(used)), problem.own_rewards
+    if not ((paid != problem.dynamics.known_rewards) & (chances > 0))[:, used].any():
+        return None
+    return (chances * paid).sum(-1) * used
 
 
 def _packed(possible: Array | SparseArray, used: Array) -> Array:
@@ -182,7 +193,7 @@ def _move_urns(belief: MoveBelief, urn: Array, category: Array, used: Array) -> 
     places = np.arange(urns)[:, None] * belief.shape[1] + categories.clip(0)
     prior = np.where(categories >= 0, belief.parameters_at(places), 0.0)
     prior[categories[:, 0] < 0, 0] = 1
-    learns = draws & (category[..., 1] >= 0)
+    learns = draws & (category[..., 1:] >= 0).any(-1)
     return Urns(belief, np.where(learns, urn, NO_URN), categories, 0), prior.ravel()
 
 

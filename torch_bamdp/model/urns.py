@@ -123,13 +123,13 @@ class Urns:
         if self.are_independent:
             return method(parameters)
         urn, slot = np.nonzero(self.category >= 0)
-        own = method(self._unpacked(parameters))
+        own = method(self.unpacked(parameters))
         packed = own.new_zeros(*self.category.shape, *own.shape[2:])
         packed[:, 0] = 1  # for an urn that no row uses
         packed[urn, slot] = own[urn, self.category[urn, slot]]
         return packed
 
-    def _unpacked(self, parameters: Tensor) -> Tensor:
+    def unpacked(self, parameters: Tensor) -> Tensor:
         """With each category in the belief's own place for it."""
         if self.are_independent:
             return parameters
@@ -142,7 +142,7 @@ class Urns:
 
     def evidence(self, parameters: Array) -> Array:
         """[N, U] from the parameters [N, U, K] of all urns, on the host."""
-        own = self._unpacked(tensor_of(parameters).permute(1, 2, 0))
+        own = self.unpacked(tensor_of(parameters).permute(1, 2, 0))
         return self.belief.evidence(own).numpy().T
 
     def chances(self, parameters: Array) -> Array:

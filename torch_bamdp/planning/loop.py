@@ -29,6 +29,7 @@ from .decision import decide
 from .registry import exact_bounds, other_bounds
 from .result import Look, Plan, plan_of, qualified, top_of
 from .schedule import EXACT_WORK, Schedule
+from .yardsticks import Yardsticks
 
 _NEGLIGIBLE = 1e-4  # of the value: with no budget, a certified answer this narrow is enough
 
@@ -49,7 +50,7 @@ class Planner:
         work = self.schedule.work if options.has_budget else max(self.schedule.work, EXACT_WORK)
         self.root = Root(self.model, node, options, work, self._load_backend)
         self.history, self._records = list[Look](), list[Record]()
-        self._exact_work, self._has_spent_last = 0.0, False
+        self._expansion_work, self._has_spent_last = 0.0, False
 
     def run(self, progress: Callable[[Plan], None] | None = None) -> Plan:
         report = progress or (lambda answer: None)
@@ -130,7 +131,9 @@ class Planner:
         self._records, bounds = records, [record.bound for record in records]
         samples = any(bound.is_sampled for bound in bounds)
         room = self._search.room if self._search else math.inf
-        self.schedule.begin(max(bound.expansion_work for bound in bounds), room, samples)
+        counted = max(bound.expansion_work for bound in bounds)
+        self._expansion_work = counted or self.schedule.expansion_work
+        self.schedule.begin(self._expansion_work, room, samples)
 
     def _refine(self, record: Record, budget: Budget, risk: float, number: int) -> bool:
         """Whether the bound had something to say."""
@@ -183,7 +186,7 @@ class Planner:
             return self._search.search.graph.rows
         if not self._records:
             return 0
-        counted = 1 + self.schedule.whole.spent / self._records[0].bound.expansion_work
+        counted = 1 + self.schedule.whole.spent / self._expansion_work
         counted = min(counted, self.options.expansions or math.inf)
         return max(int(counted), self.history[-1].expansions)
 
@@ -242,6 +245,7 @@ class Planner:
             certified=plan.certified and is_proved,
             top=top_of(backup, self.problem) if backup else (),
             _bandit=self._bandit,
+            _yardsticks=Yardsticks(self.model, root.node, self.options, self.schedule.whole.spent),
         )
 
     def _is_certain(self, evidence: Evidence) -> bool:

@@ -16,6 +16,7 @@ from ..model.names import label_of, text_of
 from ..model.options import USUAL_CONFIDENCE, Options
 from ..model.problem import Problem
 from ..search.backup import Backup
+from .yardsticks import Yardsticks
 
 _TOP_DEPTH, _TOP_WIDTH = 3, 8  # as much of the graph as a picture can show
 _UNFAVOURED = 0.1  # the weight there of an action that is not the best of its node
@@ -67,6 +68,7 @@ class Plan:
     action_estimate: torch.Tensor = field(repr=False, default_factory=lambda: torch.empty(0))
     certain: bool = field(repr=False, default=False)  # no bound rests on a sample
     _bandit: Bandit | None = field(repr=False, default=None)
+    _yardsticks: Yardsticks | None = field(repr=False, default=None)  # unless all is known
 
     def __repr__(self) -> str:
         named = [f"action_name={self.action_name!r}"] if self.action_names else []
@@ -86,12 +88,20 @@ class Plan:
         return tuple(sorted(arms, key=lambda arm: (arm.action != self.action, -arm.index)))
 
     @property
-    def learning_value(self) -> tuple[float, float] | None:
-        """Bounds on what a bandit's best play earns beyond keeping to today's highest mean."""
-        if not self._bandit:
-            return None
-        leader = self._bandit.leader_value
-        return max(self.lower - leader, 0.0), max(self.upper - leader, 0.0)
+    def learning_value(self) -> tuple[float, float]:
+        """Bounds on what best play earns beyond keeping to the best policy of today's mean MDP."""
+        if not self._yardsticks:
+            return 0.0, 0.0
+        least, most = (self._bandit.leader_value,) * 2 if self._bandit else self._yardsticks.fixed
+        return max(self.lower - most, 0.0), max(self.upper - least, 0.0)
+
+    @property
+    def information_value(self) -> tuple[float, float]:
+        """Bounds on what being told the true MDP now would add to best play."""
+        if not self._yardsticks:
+            return 0.0, 0.0
+        least, most = self._yardsticks.informed
+        return max(least - self.upper, 0.0), max(most - self.lower, 0.0)
 
 
 def plan_of(

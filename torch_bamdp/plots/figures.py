@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..model.archive import as_path, atomically
+from ..planning.policy_table import COLUMNS as POLICY_COLUMNS
 from ..planning.result import Plan
 from ..simulation.result import Simulation
 
@@ -19,13 +20,17 @@ def plot(result: Any, path: Any = None) -> "Figure":
 
     A `Plan` shows the interval closing, each action's bounds, and the top of the belief graph or
     a bandit's posteriors.
+    The table of `policy` shows each state's action and bounds, if the states form a line or grid.
     A `Simulation`, a list of them, or a dict from labels to them, shows regret and reward curves.
     """
     from .curves import curves_figure
     from .plans import plan_figure
+    from .policies import policy_figure
 
     if isinstance(result, Plan):
         figure = plan_figure(result)
+    elif set(POLICY_COLUMNS) <= set(getattr(result, "columns", ())) and len(result):
+        figure = policy_figure(result)
     else:
         many = (
             list(result.values() if isinstance(result, Mapping) else result)
@@ -33,7 +38,10 @@ def plot(result: Any, path: Any = None) -> "Figure":
             else [result]
         )
         if not many or not all(isinstance(x, Simulation) for x in many):
-            raise InputError("plot draws a Plan, a Simulation, or a list or dict of Simulations.")
+            raise InputError(
+                "plot draws a Plan, the table of a policy, a Simulation, or a list or dict of "
+                "Simulations."
+            )
         labels = map(str, result) if isinstance(result, Mapping) else (x.agent for x in many)
         figure = curves_figure(list(zip(labels, many, strict=True)))
     if path is not None:

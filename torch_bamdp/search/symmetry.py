@@ -12,8 +12,8 @@ from ..model.arrays import arrays_of
 from ..model.checks import Array
 from ..model.flat import Flat
 from ..model.index import first_alike
+from ..model.keeping import once
 from ..model.model import Model
-from ..model.tabulate import once
 from ..model.urns import Hyperstates
 
 _MOST_ENTRIES = 2**19  # of a belief in which symmetric actions are looked for, within a moment

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..model.observations import Observations
 from ..model.problem import Problem, check_problem
 from ..model.tabulate import model_of
 from ..model.urns import Counts, Hyperstates
+from .record import Step, record_of
 from .result import Simulation, margin
 from .worlds import Worlds
 
@@ -30,6 +32,7 @@ def simulate(
     truth: Problem | None = None,
     seed: int | None = 0,
     *,
+    record: bool | int = False,
     progress: Callable[[int, int], None] | None = None,
     **plan_options: Any,
 ) -> Simulation:
@@ -42,11 +45,12 @@ def simulate(
     steps: by default the horizon, or else 2000. A run that enters a terminal state earns no more.
     truth: a problem to draw each run's MDP from; None is the prior. One seed gives every agent the
         same MDPs, and the first k runs are the same whatever the number of runs.
+    record: keep every step of all runs, or of so many, as a table that `load` reads.
     progress: is called with the steps done and the steps in all.
 
     After Ctrl-C, the `KeyboardInterrupt` has the steps that were finished as its `simulation`.
     """
-    run = Lockstep(problem, agent, runs, steps, truth, {"seed": seed, **plan_options})
+    run = Lockstep(problem, agent, runs, steps, truth, {"seed": seed, **plan_options}, record)
     try:
         return run.finish(progress)
     except KeyboardInterrupt as interrupt:
@@ -58,7 +62,14 @@ class Lockstep:
     """A simulation whose input has passed every check."""
 
     def __init__(
-        self, problem: Problem, agent: Any, runs: Any, steps: Any, truth: Any, given: dict[str, Any]
+        self,
+        problem: Problem,
+        agent: Any,
+        runs: Any,
+        steps: Any,
+        truth: Any,
+        given: dict[str, Any],
+        record: Any = False,
     ) -> None:
         check_problem("problem", problem)
         kind = policy_named(agent) if isinstance(agent, str) else None
@@ -73,6 +84,9 @@ class Lockstep:
         beliefs = self.runs, len(self.model.prior) + self.model.allowed.size
         check_size("The runs' beliefs", beliefs, "Use fewer runs.")
         check_size("The curves", (self.steps, 4), "Use fewer steps.")
+        recorded = self.runs * record if isinstance(record, bool) else as_whole("record", record, 0)
+        self._recorded, self._steps_seen = min(recorded, self.runs), list[Step]()
+        check_size("The record", (self._recorded, self.steps, 8), "Record fewer runs.")
         nature, minds = streams.derive(streams.root_key(options.seed), np.arange(2))[:, None]
         self.key = streams.derive(minds, np.arange(self.runs))
         truth = problem if truth is None else truth
@@ -102,6 +116,8 @@ class Lockstep:
             if len(live := np.flatnonzero(~self.model.terminal[states])):
                 counts, seen, regret = self._step(step, live, counts, states[live])
                 states[live] = seen.next_state
+                if (kept := live < self._recorded).any():
+                    self._steps_seen.append((live[kept], seen[kept]))
                 totals[:, live] += seen.reward, regret, self.model.discount**step * seen.reward
             self._curves[:, :, step] = totals[:2].mean(1), totals[:2].std(1)
             self._done = step + 1, totals  # at once, so that an interrupt finds whole steps
@@ -120,7 +136,10 @@ class Lockstep:
         margins = margin(spreads, self.runs)
         arrays = reward, discounted, regret, means[0], margins[0], means[1], margins[1]
         seconds = time.perf_counter() - self._started
-        return Simulation(self.name, self.runs, steps, seconds, *map(torch.from_numpy, arrays))
+        result = Simulation(self.name, self.runs, steps, seconds, *map(torch.from_numpy, arrays))
+        if not self._recorded:
+            return result
+        return replace(result, record=record_of(self.problem, self._steps_seen[:steps], steps - 1))
 
     def _step(
         self, step: int, live: Array, counts: Counts, state: Array

@@ -1,14 +1,20 @@
 """What `simulate` returns."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 
 from ..errors import roughly, unknown
+from ..model.checks import as_real
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 MEASURES = ("total_reward", "discounted_return", "regret")
 
 
@@ -34,6 +40,8 @@ class Simulation:
     reward_margin: torch.Tensor  # [steps] half its 95% interval
     regret_curve: torch.Tensor
     regret_margin: torch.Tensor
+    # One row for each step of the runs that were recorded, if any were.
+    record: "DataFrame | None" = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         intervals = {x: self.interval(x) for x in MEASURES}
@@ -43,7 +51,17 @@ class Simulation:
 
     def interval(self, measure: str = "regret") -> tuple[float, float]:
         """The mean over the runs, and half the width of its 95% interval (NaN for one run)."""
-        if measure not in MEASURES:
-            raise unknown("measure", measure, MEASURES)
-        values = getattr(self, measure).numpy()
+        values = self._values(measure)
         return float(values.mean()), float(margin(np.std(values), self.runs))
+
+    def quantiles(
+        self, measure: str = "discounted_return", levels: Sequence[float] | float = LEVELS
+    ) -> dict[float, float]:
+        """For each level, the value that such a share of the runs stays below."""
+        shares = [as_real("A level", x, 0, 1) for x in np.atleast_1d(levels).tolist()]
+        return dict(zip(shares, np.quantile(self._values(measure), shares).tolist(), strict=True))
+
+    def _values(self, measure: Any) -> Any:
+        if not isinstance(measure, str) or measure not in MEASURES:
+            raise unknown("measure", measure, MEASURES)
+        return getattr(self, measure).numpy()

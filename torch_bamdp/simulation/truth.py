@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..model.belief import NO_URN, MoveBelief, RewardBelief, RowBelief
+from ..model.belief import NO_URN, MoveBelief, RewardBelief
 from ..model.checks import SAME_NUMBER, Array
 from ..model.names import Names, label_of
 from ..model.observations import Observations
@@ -41,7 +41,7 @@ def match_truth(problem: Problem, truth: Problem) -> Matching:
             "Keep them between 0 and 1."
         )
     belief = problem.transitions
-    if isinstance(belief, MoveBelief) and not isinstance(belief, RowBelief):
+    if isinstance(belief, MoveBelief) and not belief.is_by_state:
         _check_outcomes(problem, steps, bool(model.reward_urns))
     return matching
 

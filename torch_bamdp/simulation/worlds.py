@@ -11,6 +11,7 @@ from ..bounds.known import user_place
 from ..model import streams
 from ..model.belief import RewardBelief
 from ..model.checks import Array, check_size
+from ..model.mixture_model import MixtureModel
 from ..model.observations import Observations
 from ..model.problem import Problem
 from ..model.tabulate import slot_model_of
@@ -32,7 +33,8 @@ class Worlds:
         self.key, self.horizon = key, problem.horizon
         self.pays_at_random = isinstance(problem.rewards, RewardBelief) or bool(model.reward_urns)
         self.naming, self.events = problem.dynamics.naming, events_of(problem, truth)
-        on_device = user_place(model)
+        on_device, self._own_rewards = user_place(model), truth.own_rewards
+        self._candidate: Array | None = None  # of each run, if each has rewards of its own
         belief = on_device.beliefs(model.prior[None])
         if model.is_known:
             mdps = on_device.mean(belief)
@@ -47,6 +49,8 @@ class Worlds:
                 torch.cat([vars(x)[name] for x in parts], -1) for name in ("moves", "reward")
             )
             mdps = MDPs(moves, reward, on_device.pattern, 0)
+            if isinstance(model, MixtureModel) and self._own_rewards is not None:
+                self._candidate = model.picks(belief, on_device.noise(belief, keys)).numpy()
         self.mdps = MDPs(mdps.moves, mdps.reward, on_device.pattern, problem.discount)
         self.moves, self.reward = mdps.moves.numpy(), mdps.reward.numpy()
         self.visits = np.zeros((len(key), model.count.size), np.int64)
@@ -66,6 +70,10 @@ class Worlds:
         slot = streams.pick(self.moves[state, action, :, world], streams.uniform(word, 0))
         move = state, action, slot
         reward = self.reward[state, action, world] if model.reward_urns else model.reward[move]
+        if self._candidate is not None and (paid := self._own_rewards) is not None:
+            reward = paid[
+                self._candidate[world], state, action, model.successor[move] % paid.shape[3]
+            ]
         if self.pays_at_random:
             reward = (streams.uniform(word, 1) < reward).astype(float)
         if len(self._ahead) > 1:

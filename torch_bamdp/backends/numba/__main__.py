@@ -7,6 +7,7 @@ from ...beliefs.beta import bandit
 from ...beliefs.sparse import Sparse
 from ...model.problem import Problem
 from ...model.tabulate import model_of
+from . import points
 from .backend import NumbaBackend
 from .tree_search import Settings, mean_returns
 
@@ -19,3 +20,4 @@ flat = model_of(Problem(Sparse.flat(2, 1, None), [[0], [1]]))
 NumbaBackend(flat, torch.device("cpu")).prepare("evaluate")
 root = flat.at(0, np.zeros(1, np.uint64))
 mean_returns(flat, flat.rows(root), root, flat.allowed[None], Settings(1, 1, 1, 1.0, 1.0))
+points.prepare()

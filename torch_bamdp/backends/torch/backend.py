@@ -81,7 +81,9 @@ class TensorBackend(Backend):
 
             self._in_chunks(len(pool.slack), 1, self._numbers_a_sample(), run)
 
-        return price(model, root, keys, job, filler, threads=1)
+        return price(
+            model, root, keys, job, filler, self.threads if self.device.type == "cpu" else 1
+        )
 
     def runner(self, cost: float) -> Backend | None:
         """Runs are a long chain of small steps, which the host's kernel makes faster than a device

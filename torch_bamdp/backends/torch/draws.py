@@ -27,6 +27,7 @@ class DeviceModel:
         payoff: Array | None = None,
     ) -> None:
         """`payoff` [S, A, K] takes the place of the rewards that are mapped onto [0, 1]."""
+        self._unit = 1.0 if payoff is None else model.scale
         payoff = model.payoff if payoff is None else payoff
         self.model, self.device, self.dtype = model, device, dtype
         self.successor = self.put(model.successor)
@@ -60,25 +61,28 @@ class DeviceModel:
             weights = urns.apply(urns.belief.predict, _part(urns, belief))
             return weights / weights.sum(1, keepdim=True)
 
-        return self._assemble(chances, belief.shape[1])
+        return self._assemble(chances, belief.shape[1], self.model.unseen_rewards(belief, None))
 
     def draw(self, belief: Tensor, key: Tensor) -> MDPs:
         """One MDP for each key [N, n]."""
 
         def chances(urns: Urns) -> Tensor:
-            noise = sampling.Noise(key, urns.first, len(belief), self.dtype)
-            return urns.apply(partial(urns.belief.draw, noise=noise), _part(urns, belief)).flatten(
-                2
-            )
+            draw = partial(urns.belief.draw, noise=self.noise(belief, key, urns.first))
+            return urns.apply(draw, _part(urns, belief)).flatten(2)
 
-        return self._assemble(chances, key.numel())
+        unseen = self.model.unseen_rewards(belief, self.noise(belief, key))
+        return self._assemble(chances, key.numel(), unseen)
+
+    def noise(self, belief: Tensor, key: Tensor, first: int = 0) -> sampling.Noise:
+        """For the urns whose entries begin at `first`; by default those of the moves."""
+        return sampling.Noise(key, first, len(belief), self.dtype)
 
     def evidence(self, urns: Urns, belief: Tensor) -> Tensor:
         """[S, A, n] the sum of the parameters of each row's urn; infinite where it has none."""
         urn = self._urn[urns]
         return _part(urns, belief).sum(1)[urn].masked_fill((urn == NO_URN)[..., None], torch.inf)
 
-    def _assemble(self, chances: Callable[[Urns], Tensor], n: int) -> MDPs:
+    def _assemble(self, chances: Callable[[Urns], Tensor], n: int, unseen: Tensor | None) -> MDPs:
         """n MDPs, from the chances [U, K, n] that each belief gives its urns."""
         move_urns, reward_urns = self.model.move_urns, self.model.reward_urns
         moves = self.chance.expand(-1, -1, -1, n)
@@ -90,6 +94,8 @@ class DeviceModel:
             reward = (moves * self.payoff).sum(2)
         else:
             reward = self.payoff[:, :, 0].expand(-1, -1, n)
+        if unseen is not None:
+            reward = reward + self._unit * unseen
         return MDPs(moves, reward + self.barred, self.pattern, self.model.discount)
 
     def _by_row(self, urns: Urns, chances: Tensor) -> Tensor:

@@ -14,9 +14,9 @@ import torch
 
 from ...model.arrays import arrays_on, tensor_of
 from ...model.checks import Array
+from ...model.keeping import once
 from ...model.sampling import FLOOR
 from ...model.slots import SlotModel
-from ...model.tabulate import once
 from ...model.urns import Hyperstates
 from ..costs import sample_cost
 from ..interface import Control, Request, Sums
