@@ -28,6 +28,7 @@ from oracles import (
     symmetric_problem,
     two_arm_values,
 )
+from periods import annuity, beta_case, normal_case
 from tqdm import tqdm
 
 import torch_bamdp as tb
@@ -65,7 +66,17 @@ MIXTURE_SETTINGS = [
 ]
 
 
+# The memory keeps an experiment in periods from being solved by induction.
+PERIOD_SETTINGS = [
+    {"expansions": 2, "memory": 1},
+    {"expansions": 5000, "memory": 1},
+    {"seconds": 0.03, "memory": 1},
+]
+
+
 def settings_for(problem):
+    if problem.is_experiment:
+        return PERIOD_SETTINGS
     model = model_of(problem)
     if model.is_bandit:
         return BANDIT_SETTINGS
@@ -112,22 +123,33 @@ def cases():
         "hidden events in overlapping sets": event_case(
             "asking", 2, past=[(0, 2, 0, 0), (0, 1, 1, 0)]
         ),
+        "periods": beta_case([1, 2], [1, 3], 18, 4),
+        "periods with a cost": beta_case([1, 1, 2], [1, 2, 2], 9, 3, 0.03, 0.9),
+        "Normal arms": normal_case((0, 0.3), (1, 0.2), 1, 10, 1),
+        "Normal arms in periods": normal_case((0, 0), (1, 0.7), 2, 12, 3, 0.05),
         "uniform arms": bandit_case([1, 1], [1, 1], 1, 30),
         "rare successes": bandit_case([3, 1], [40, 9], 0.98, 60),
     } | {name: (problem, enumerate_values(problem)) for name, problem in horizons.items()}
 
 
-def tally(problem, exact, options, seeds):
-    """A miss is a run in which any action's interval leaves out its exact value."""
+def tally(problem, exact, options, seeds, splits=None):
+    """A miss is a run in which any action's interval leaves out its exact value.
+
+    An experiment's decision is judged by the exact values of its `splits`.
+    """
     counts = Counter(runs=0, missed=0, loss_missed=0, certified=0, wrong=0)
     for seed in seeds:
         plan = tb.plan(problem, seed=seed, **options)
+        chosen = exact[plan.action_position]
+        if splits:
+            stopping = annuity(problem.discount, problem.horizon) * plan.arms[0].rate
+            chosen = stopping if plan.stop else splits[tuple(plan.split.tolist())]
         counts.update(
             runs=1,
             missed=not holds(plan, exact, 1e-7),
             certified=plan.certified,
-            loss_missed=bool(exact.max() - exact[plan.action_position] > plan.loss_bound + 1e-7),
-            wrong=bool(plan.certified and exact[plan.action_position] < exact.max() - 1e-7),
+            loss_missed=bool(exact.max() - chosen > plan.loss_bound + 1e-7),
+            wrong=bool(plan.certified and chosen < exact.max() - 1e-7),
             width=(plan.upper - plan.lower) / len(seeds),
         )
     return counts
@@ -140,7 +162,8 @@ def passes(counts):
 def run_cell(cell):
     name, options, seeds = cell
     torch.set_num_threads(1)
-    return tally(*cases()[name], options, seeds)
+    problem, exact, *splits = cases()[name]
+    return tally(problem, exact, options, seeds, *splits)
 
 
 def main(argv=None):
@@ -160,7 +183,7 @@ def main(argv=None):
     place = {"backend": arguments.backend, "device": arguments.device}
     grid = [
         (name, options)
-        for name, (problem, _) in cases().items()
+        for name, (problem, *_) in cases().items()
         for options in settings_for(problem)
     ]
     done = [(row["problem"], row["setting"]) for row in rows]

@@ -94,7 +94,8 @@ def run_script(path, monkeypatch, *arguments):
 
 
 @pytest.mark.parametrize(
-    "name", ["paper", "bbrl", "domains", "bamcp", "widths", "coverage", "choices", "censoring"]
+    "name",
+    ["paper", "bbrl", "domains", "bamcp", "widths", "coverage", "choices", "censoring", "tails"],
 )
 def test_each_experiment_runs_and_prints_its_table(name, tmp_path, monkeypatch, capsys):
     arguments = ["--output", tmp_path]
@@ -108,7 +109,18 @@ def test_each_experiment_runs_and_prints_its_table(name, tmp_path, monkeypatch, 
 
 
 @pytest.mark.parametrize(
-    "name", ["throughput", "search", "agents", "large", "gpu", "bandits", "decisions", "candidates"]
+    "name",
+    [
+        "throughput",
+        "search",
+        "agents",
+        "large",
+        "gpu",
+        "bandits",
+        "decisions",
+        "candidates",
+        "periods",
+    ],
 )
 def test_each_benchmark_runs_and_writes_its_figures(name, tmp_path, monkeypatch):
     arguments = "--device", "cpu", "--output", tmp_path / "out.json"

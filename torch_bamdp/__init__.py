@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .beliefs.candidates import Candidates
     from .beliefs.dirichlet import Dirichlet
     from .beliefs.dynamics import from_dynamics
+    from .beliefs.normal import normal_bandit
     from .bounds.solution import Solution, solve
     from .domains.standard import domain
     from .io.environments import from_gymnasium
@@ -46,6 +47,7 @@ __all__ = [
     "from_gymnasium",
     "leaf_bounds",
     "load",
+    "normal_bandit",
     "plan",
     "plot",
     "policy",
@@ -69,6 +71,7 @@ _HOMES = {
     "from_gymnasium": "io.environments",
     "leaf_bounds": "search.sampled",
     "load": "io.files",
+    "normal_bandit": "beliefs.normal",
     "plan": "planning.plan",
     "plot": "plots.figures",
     "policy": "planning.policy_table",

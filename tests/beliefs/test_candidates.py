@@ -157,3 +157,8 @@ def test_tensors_are_taken_and_never_changed():
     problem = tb.Problem(tb.Candidates(moves, torch.ones(3)), [[0], [1]])
     problem.observe(0, 0, 0, 0)
     assert problem.transitions.weights.tolist() == pytest.approx([1 / 3] * 3)
+
+
+def test_named_weights_are_matched_to_the_names():
+    weights = coins({"c": 2, "b": 1, "a": 1}, names=["a", "b", "c"]).transitions.weights
+    assert weights.tolist() == pytest.approx([0.25, 0.25, 0.5])

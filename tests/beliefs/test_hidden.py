@@ -10,7 +10,7 @@ from oracles import holds
 from scipy.special import gammaln
 
 import torch_bamdp as tb
-from torch_bamdp.beliefs.censored import draw_censored
+from torch_bamdp.beliefs.censored import censored_mean, draw_censored
 
 PRIOR = np.array([0.3, 1.0, 0.6, 2.0])
 
@@ -93,3 +93,30 @@ def test_an_event_cannot_be_told_where_it_is_hidden():
     problem = tb.from_dynamics(shelf, 0, [1], {"x": {1: 1, 2: 1, 0: 1}}, hidden=True)
     with pytest.raises(tb.InputError, match="hides them"):
         problem.observe(0, 1, 1.7, 0, event=2)
+
+
+def test_nested_sets_have_an_exact_mean():
+    seen = {(1,): 2, (1, 2, 3): 3, (2, 3): 2}
+    assert censored_mean(PRIOR, seen) == pytest.approx(posterior_moments(seen)[0])
+
+
+def test_learning_is_set_against_the_policy_of_the_true_mean():
+    """On the mean, the risky way pays 0.25. It really pays 11/24, since one success tells much."""
+
+    def step(state, action, event):
+        if state == "last":
+            return "end", float(event == 2)
+        return ("end", 0.255) if action == "safe" else ("last" if event == 2 else "end", 0)
+
+    actions = {"first": ["safe", "risky"], "last": ["risky"], "end": []}.get
+    priors = {"x": {0: 0.05, 1: 0.05, 2: 0.1}}
+    plan = tb.plan(tb.from_dynamics(step, "first", actions, priors, horizon=2, hidden=True), seed=0)
+    assert 0.1 < plan.learning_value[0] <= 11 / 24 - 0.255 <= plan.learning_value[1]
+
+
+def test_rewards_that_differ_little_beside_their_size_stay_apart():
+    priors = tb.Candidates({"x": {0: [0.1, 0.3], 1: [0.9, 0.7]}})
+    problem = tb.from_dynamics(
+        lambda _, a, x: (0, 1e9 + (a == x) / 2), 0, [0, 1], priors, None, 1, 1, True
+    )
+    assert tb.plan(problem).action_lower.sub(1e9).tolist() == pytest.approx([0.1, 0.4], abs=1e-4)

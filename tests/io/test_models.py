@@ -109,3 +109,9 @@ def test_a_written_file_is_the_problem_of_its_step_function(write):
 def test_faults_in_a_file(old, new, message, write):
     with pytest.raises(tb.InputError, match=message):
         tb.load(write(FILE.replace(old, new), "shop.toml"))
+
+
+@pytest.mark.parametrize("name", ["prior", "Posterior", "model_weight"])
+def test_the_weights_go_by_other_names_too(name, write):
+    problem = tb.load(write(weighted(3, 3, 3, 1, 1).replace("weight", name)))
+    assert problem.transitions.weights.tolist() == pytest.approx([0.75, 0.25])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import choose_backend
+from ..backends import check_place, choose_backend
 from ..beliefs import storage
 from ..errors import InputError
 from ..model import archive
@@ -33,10 +33,10 @@ class Checkpoint:
 
     def counts(self, model: Model) -> Counts:
         places, amounts = self.places, self.amounts
-        _insist(places.ndim == 1 and places.dtype.kind == "i", "counted")
-        _insist(amounts.shape == places.shape and amounts.dtype.kind == "f", "counts")
-        _insist(((amounts >= 0) & (amounts <= self.observations)).all(), "counts")
-        _insist((counts := model.counts_at(places, amounts)) is not None, "counted")
+        insist(places.ndim == 1 and places.dtype.kind == "i", "counted")
+        insist(amounts.shape == places.shape and amounts.dtype.kind == "f", "counts")
+        insist(((amounts >= 0) & (amounts <= self.observations)).all(), "counts")
+        insist((counts := model.counts_at(places, amounts)) is not None, "counted")
         return counts
 
     def restore(self, memory: dict[str, Array], estimates: dict[str, Array]) -> None:
@@ -44,15 +44,15 @@ class Checkpoint:
         steps. Estimates that were not saved are worked out again."""
         for name, array in estimates.items():
             saved = self.memory.get(name, array)
-            _insist(saved.shape == array.shape and saved.dtype == array.dtype, name)
-            _insist(np.isfinite(saved).all(), name)
+            insist(saved.shape == array.shape and saved.dtype == array.dtype, name)
+            insist(np.isfinite(saved).all(), name)
             array[...] = saved
         for name, array in memory.items():
             saved = self.memory.get(name, np.empty(()))
-            _insist(saved.shape == array.shape and saved.dtype.kind == array.dtype.kind, name)
+            insist(saved.shape == array.shape and saved.dtype.kind == array.dtype.kind, name)
             labels = max(self.problem.states, self.problem.actions)
             most = self.observations if array.dtype.kind == "f" else labels - 1
-            _insist(((saved >= array) & (saved <= most)).all(), name)
+            insist(((saved >= array) & (saved <= most)).all(), name)
             array[...] = saved
 
 
@@ -91,7 +91,10 @@ def read_checkpoint(path: Any, device: Any, backend: str | None) -> Iterator[Che
             "backend": backend or options.get("backend"),
         }
         try:
-            choose_backend(model_of(problem), place["backend"], place["device"], work=0)
+            if problem.is_experiment:
+                check_place(place["backend"], place["device"])
+            else:
+                choose_backend(model_of(problem), place["backend"], place["device"], work=0)
         except InputError:
             place = {"device": device or "auto", "backend": backend or "auto"}
         observations = as_whole("observations", header.get("observations"), 0)
@@ -108,13 +111,13 @@ def _first_counts(belief: Array, problem: Problem, observations: int) -> tuple[A
     """Version 1 stored the prior and the counts as one sum."""
     model = slot_model_of(problem)
     prior = model.prior
-    _insist(belief.shape == (1, len(prior)) and belief.dtype.kind == "f", "belief")
-    _insist(((belief >= prior) & (belief <= 2 * (prior + observations))).all(), "belief")
+    insist(belief.shape == (1, len(prior)) and belief.dtype.kind == "f", "belief")
+    insist(((belief >= prior) & (belief <= 2 * (prior + observations))).all(), "belief")
     counts = (belief[0] - prior).round().clip(0, observations)
     entries = np.flatnonzero(counts * (model.places(np.arange(len(counts))) >= 0))
     return model.places(entries), counts[entries]
 
 
-def _insist(is_sound: Any, name: str) -> None:
+def insist(is_sound: Any, name: str) -> None:
     if not is_sound:
         raise InputError(f"Its {name!r} does not fit its problem. Restore it from a copy.")

@@ -77,4 +77,8 @@ def expansion_cost(model: Model) -> float:
 
 def bandit_cost(model: Model) -> float:
     """One new row of a bandit, with its closed forms."""
-    return 2000 + 3000 * model.actions
+    return arms_cost(model.actions)
+
+
+def arms_cost(arms: int) -> float:
+    return 2000 + 3000 * arms

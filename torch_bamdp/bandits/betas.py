@@ -62,6 +62,16 @@ def shortfall(arms: Array, level: Array) -> Array:
     return (level - mean_of(arms)) * chance_below(a, b, level) + height(a, b, level) / (a + b)
 
 
+def beyond(arms: Array, low: float, high: float) -> float:
+    """At least the sum of E (low − θ)⁺ + E (θ − high)⁺.
+
+    Less evidence is a wider arm, which is further outside on average.
+    """
+    wider, levels = limited(arms), np.array([low, 1 - high]).clip(LEAST_LEVEL, 1 - LEAST_LEVEL)
+    outside = shortfall(wider, levels[0]) + shortfall(wider[:, ::-1], levels[1])
+    return float((outside + 2 * rounding_at(wider.sum(1))).sum())
+
+
 def quantile(arms: Array, chance: Array | float) -> Array:
     from scipy.special import betaincinv
 

@@ -54,7 +54,7 @@ class BanditBound(Bound):
     @classmethod
     def suits(cls, root: Root) -> bool:
         """By default, where the deadline matters much."""
-        return _is_free_bandit(root) and root.model.discount**root.steps > _FAR_ENOUGH
+        return _is_free_bandit(root) and has_deadline(Timing(root.model.discount, root.steps))
 
     @property
     def best_rate(self) -> BestRate:
@@ -122,6 +122,21 @@ class Induction(BanditBound):
         return bandit_cost(self.model)
 
 
+def has_deadline(timing: Timing) -> bool:
+    """Whether it matters much."""
+    return bool(timing.discount**timing.steps > _FAR_ENOUGH)
+
+
+def narrow(rounds: Charges | Retirement, budget: Budget) -> None:
+    """By as many rounds as the budget affords."""
+    with suppress(OutOfTime):
+        while 0 < (work := rounds.next_work) <= budget.work - budget.spent:
+            if _WORTH_STARTING * work > budget.in_time:
+                break
+            rounds.narrow(budget)
+            budget.spend(work)
+
+
 class _InRounds(BanditBound):
     """Each round halves a mesh, and costs some times the last."""
 
@@ -133,12 +148,7 @@ class _InRounds(BanditBound):
 
     def refine(self, budget: Budget, risk: float, key: Array) -> Interval:
         self._has_spoken = True
-        with suppress(OutOfTime):
-            while 0 < (work := self.rounds.next_work) <= budget.work - budget.spent:
-                if _WORTH_STARTING * work > budget.in_time:
-                    break
-                self.rounds.narrow(budget)
-                budget.spend(work)
+        narrow(self.rounds, budget)
         return self._interval()
 
     @abstractmethod

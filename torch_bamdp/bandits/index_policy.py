@@ -31,12 +31,7 @@ class IndexPolicy:
         low = max(float(betas.quantile(arms, _UNLIKELY).min()), 0)
         high = min(float(betas.quantile(arms, 1 - _UNLIKELY).max()), 1)
         self.most = timing.effective_horizon * max(high - low, _UNLIKELY)
-        # Less evidence is a wider arm, which is further outside on average.
-        wider, levels = betas.limited(arms), np.array([low, 1 - high]).clip(betas.LEAST_LEVEL)
-        outside = betas.shortfall(wider, levels[0]) + betas.shortfall(wider[:, ::-1], levels[1])
-        self.error = timing.effective_horizon * float(
-            (outside + 2 * betas.rounding_at(wider.sum(1))).sum()
-        )
+        self.error = timing.effective_horizon * betas.beyond(arms, low, high)
 
     @property
     def work_each(self) -> float:

@@ -23,13 +23,13 @@ Pulls = tuple[int, ...]
 
 
 def induction_work(arms: int, steps: int) -> float:
-    arrays, states = (_ways(steps - 1, parts + 1) for parts in (arms, 2 * arms))
+    arrays, states = (ways(steps - 1, parts + 1) for parts in (arms, 2 * arms))
     return arms * (_ARRAY_WORK * arrays + _STATE_WORK * states)
 
 
 def induction_bytes(arms: int, steps: int) -> float:
     """Of the two last layers."""
-    return 2 * (_BYTES_A_STATE * _ways(steps, 2 * arms) + _BYTES_AN_ARRAY * _ways(steps, arms))
+    return 2 * (_BYTES_A_STATE * ways(steps, 2 * arms) + _BYTES_AN_ARRAY * ways(steps, arms))
 
 
 def induction_error(timing: Timing) -> float:
@@ -46,7 +46,7 @@ def action_values(arms: Array, timing: Timing, budget: Budget = UNLIMITED) -> Ar
     later: dict[Pulls, Array] = {}  # discounted values
     for pulled in reversed(range(1, steps)):
         layer = {}
-        for pulls in _divisions(pulled, len(arms)):
+        for pulls in divisions(pulled, len(arms)):
             budget.check()
             values = _pulling(pulls, means, later)
             best = layer[pulls] = next(values)
@@ -75,14 +75,14 @@ def _pulling(pulls: Pulls, means: list[list[Array]], later: dict[Pulls, Array]) 
         before *= n + 1
 
 
-def _divisions(total: int, parts: int) -> Iterator[Pulls]:
+def divisions(total: int, parts: int) -> Iterator[Pulls]:
     """Every way to write `total` as a sum of so many whole numbers."""
     for bars in combinations(range(total + parts - 1), parts - 1):
         edges = (-1, *bars, total + parts - 1)
         yield tuple(right - left - 1 for left, right in pairwise(edges))
 
 
-def _ways(total: int, parts: int) -> float:
+def ways(total: int, parts: int) -> float:
     """How many such divisions there are, or a number too large to afford."""
     log = math.lgamma(total + parts) - math.lgamma(total + 1) - math.lgamma(parts)
     return math.exp(min(log, math.log(1e100)))

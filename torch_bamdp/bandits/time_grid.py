@@ -53,10 +53,11 @@ class TimeGrid:
     timing: Timing
     mesh: float
     earlier: float = 0
+    starts_singly: bool = False  # the first batch is one pull
 
     @cached_property
     def times(self) -> Array:
-        timing, times = self.timing, [0.0]
+        timing, times = self.timing, [0.0, 1.0][: 1 + self.starts_singly]
         end = min(timing.steps, _LONGEST / self.mesh**2)
         while times[-1] < end and timing.discount ** times[-1] > self.mesh**2:
             batch = max(1, math.floor(self.mesh * (self.earlier + times[-1])))

@@ -12,6 +12,8 @@ from ..model.checks import Array, finite_where, refuse
 from ..model.problem import Problem, discount_for, with_notes
 from .conjugate import DirichletUrns, as_concentration
 
+USUAL_DISCOUNT = 0.9  # of a bandit
+
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Beta(DirichletUrns, RewardBelief):
@@ -66,12 +68,18 @@ def bandit(
     horizon: int | None = None,
     *,
     names: Any = None,
+    per_period: int = 1,
+    period_cost: float = 0,
 ) -> Problem:
     """A Bernoulli bandit whose arm k has the belief Beta(alpha[k], beta[k]).
 
     With no discount given, it is 1 if there is a horizon, and else 0.9.
+
+    per_period: visitors who are assigned at once. Their results are seen when the period ends.
+        `horizon` counts visitors, so the last period may be short.
+    period_cost: is paid for each period, until the experiment stops.
     """
-    discount = discount_for(discount, horizon, usual=0.9)
+    discount = discount_for(discount, horizon, USUAL_DISCOUNT)
     arms = Beta(alpha, beta)
     if arms.alpha.ndim != 1 or not len(arms.alpha):
         raise InputError(
@@ -79,4 +87,13 @@ def bandit(
         )
     rewards = Beta(arms.alpha[None], arms.beta[None])
     stay = np.ones((1, len(arms.alpha), 1))
-    return with_notes(Problem(stay, rewards, discount, horizon, action_names=names), ())
+    problem = Problem(
+        stay,
+        rewards,
+        discount,
+        horizon,
+        action_names=names,
+        per_period=per_period,
+        period_cost=period_cost,
+    )
+    return with_notes(problem, ())

@@ -25,7 +25,8 @@ class Candidates(Mixture):
 
     models: their moves [M, S, A, S]. For `from_dynamics`, the events of each unknown with their
         chances under each candidate, as in {"demand": {"low": [0.7, 0.2], "high": [0.3, 0.8]}}.
-    weights: in proportion to the chance of each; by default they are equal.
+    weights: in proportion to the chance of each; by default they are equal. A dict or a Series
+        whose keys are the `names` is matched by those.
     log_weights: their logarithms instead, which may be far below what a float can hold.
     names: of the candidates.
     """
@@ -87,9 +88,6 @@ class Candidates(Mixture):
         of = ", ".join(map(repr, self.models)) if self.has_events else list(self.models.shape[1:])
         return f"Candidates({len(self.log_weights):,} models of {of})"
 
-    def __hash__(self) -> int:
-        return hash(len(self.log_weights))
-
 
 def called(candidate: int, names: Names) -> str:
     return repr(names[candidate]) if names else str(candidate)
@@ -100,6 +98,9 @@ def as_log_weights(weights: Any, log_weights: Any, count: int, names: Names) -> 
         raise InputError("Give `weights` or `log_weights`, not both.")
     is_log, given = weights is None, log_weights if weights is None else weights
     what, least = ("log_weights", -np.inf) if is_log else ("weights", 0)
+    if hasattr(given, "keys") and names and set(map(str, given.keys())) == set(names):
+        by_name = {str(name): value for name, value in given.items()}
+        given = [by_name[name] for name in names]
     values = np.zeros(count) if given is None else checks.as_array(what, given, finite=False)
     if values.shape != (count,):
         raise InputError(

@@ -22,20 +22,35 @@ def draw_censored(
     prior: Array, seen: dict[tuple[int, ...], float], n: int, seed: SeedSequence
 ) -> Array:
     """[n, K] after each set of events was `seen` so often. More draws begin with the same ones."""
+    shapes, member, counts, is_nested = _sets(prior, seen)
+    if not is_nested:
+        return _shares(_by_rejection(shapes, member, counts, n, seed))
+    logs = _log_gammas(np.append(shapes, counts), n, *map(default_rng, seed.spawn(2)))
+    return _shares(_as_tree(logs, member))
+
+
+def censored_mean(prior: Array, seen: dict[tuple[int, ...], float]) -> Array | None:
+    """[K] if the sets are nested. A chance is then a product of independent shares, and the mean of
+    each is that of its gammas' means."""
+    shapes, member, counts, is_nested = _sets(prior, seen)
+    return _shares(_as_tree(np.log([[*shapes, *counts]]), member))[0] if is_nested else None
+
+
+def _sets(prior: Array, seen: dict[tuple[int, ...], float]) -> tuple[Array, Array, Array, bool]:
+    """The prior with the single events added; the larger sets [B, K] by size, and their counts."""
     sets = sorted((x for x in seen if len(x) < len(prior)), key=len)
     member = np.array([np.isin(np.arange(len(prior)), x) for x in sets], float)
     member, counts = member.reshape(len(sets), len(prior)), np.array([seen[x] for x in sets])
     shared, sizes = member @ member.T, member.sum(1)
     shapes = prior + counts[sizes == 1] @ member[sizes == 1]
     is_nested = ((shared == 0) | (shared == np.minimum.outer(sizes, sizes))).all()
-    draw = _as_tree if is_nested else _by_rejection
-    return _shares(draw(shapes, member[sizes > 1], counts[sizes > 1], n, seed))
+    return shapes, member[sizes > 1], counts[sizes > 1], bool(is_nested)
 
 
-def _as_tree(shapes: Array, member: Array, counts: Array, n: int, seed: SeedSequence) -> Array:
-    """A set's total is independent of the shares within it, so its count only adds to the total."""
-    logs = _log_gammas(np.append(shapes, counts), n, *map(default_rng, seed.spawn(2)))
-    logs, added = np.split(logs, [len(shapes)], 1)
+def _as_tree(logs: Array, member: Array) -> Array:
+    """From a gamma for each event and then for each set's count. A set's total is independent of
+    the shares within it, so its count only adds to the total."""
+    logs, added = np.split(logs, [member.shape[1]], 1)
     for inside, more in zip(member > 0, added.T, strict=True):  # the smallest first
         total = np.logaddexp.reduce(logs[:, inside], 1, keepdims=True)
         logs[:, inside] = logs[:, inside] - total + np.logaddexp(total, more[:, None])
@@ -58,9 +73,9 @@ def _by_rejection(shapes: Array, member: Array, counts: Array, n: int, seed: See
     while (accepted := sum(map(len, kept))) < n:
         if _LEAST_ACCEPTED * tried > 10 + 2 * accepted or not (rates > 0).all():
             raise InputError(
-                "So much has been observed of hidden events, in sets that overlap, that their "
-                "posterior cannot be drawn from exactly. Fit the data with a sampler of your own, "
-                "and give its draws to from_dynamics as Candidates."
+                "Hidden events were observed in sets that overlap, and so often beside the prior's "
+                "concentrations that the posterior cannot be drawn from exactly. Raise those, or "
+                "fit the data with a sampler of your own and give its draws as Candidates."
             )
         logs = _log_gammas(shapes, _BLOCK, rng, rng) - np.log(rates)
         ratios = (np.exp(logs) @ member.T / totals).clip(np.finfo(float).tiny)

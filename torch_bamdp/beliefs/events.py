@@ -200,8 +200,8 @@ def _alike(following: Array, paid: Array) -> tuple[Array, Array]:
     """The first event of each category, and the category of each event. Rewards that differ only by
     how they were computed tell nothing."""
     order = np.lexsort((paid, following))
-    amounts, noise = paid[order], 4 * np.spacing(np.abs(paid).max(initial=0, where=paid > -np.inf))
-    is_same = np.isclose(amounts[1:], amounts[:-1], rtol=checks.SAME_NUMBER, atol=noise)
+    amounts, noise = paid[order], 2 * np.spacing(np.abs(paid).max(initial=0, where=paid > -np.inf))
+    is_same = np.isclose(amounts[1:], amounts[:-1], rtol=0, atol=noise)
     is_new = np.append(True, ~is_same | (np.diff(following[order]) != 0))
     group = (is_new.cumsum() - 1)[order.argsort()]
     first = np.unique(group, return_index=True)[1]

@@ -18,7 +18,7 @@ from ..model.arrays import HOST, tensor_of
 from ..model.checks import Array
 from ..model.mixture import Mixture
 from ..model.sampling import Noise, as_keys
-from .censored import draw_censored
+from .censored import censored_mean, draw_censored
 from .events import EventBelief, checked_layout, insist
 from .shared import as_priors
 
@@ -100,6 +100,26 @@ class HiddenEvents(Mixture, EventBelief):
         drawn = self._drawn(self.counts.numpy(), noise)
         return np.maximum(drawn, np.finfo(float).tiny * self._possible)
 
+    def predict(self, parameters: Tensor) -> Tensor:
+        """Until more is seen, it is exact if the sets are nested."""
+        found = super().predict(parameters)
+        if self._exact_mean is None:
+            return found
+        return found.where(parameters.flatten(0, 1).any(0), found.new_tensor(self._exact_mean))
+
+    @cached_property
+    def _exact_mean(self) -> Array | None:
+        """[urns, K, 1]"""
+        means = np.zeros(self.concentration.shape)
+        for unknown, seen in enumerate(self.sets_seen(self.counts.numpy())):
+            if (mean := censored_mean(self._prior(unknown), seen)) is None:
+                return None
+            means[unknown, : len(mean)] = mean
+        return self.by_category(means[None])[0, ..., None]
+
+    def _prior(self, unknown: int) -> Array:
+        return self.concentration.numpy()[unknown, : len(self.events[unknown])]
+
     def draw(self, parameters: Tensor, noise: Noise) -> Tensor:
         counts = HOST.put(parameters.permute(2, 0, 1)) + self.counts.numpy()
         noises = (Noise(key[None], noise.first, 0, torch.float64) for key in noise.key.cpu())
@@ -115,7 +135,7 @@ class HiddenEvents(Mixture, EventBelief):
         key, n = int(noise.key[0, 0]) % 2**64, math.prod(noise.key.shape)
         chances = np.zeros((n, *self.concentration.shape))
         for unknown, seen in enumerate(self.sets_seen(counts)):
-            prior = self.concentration.numpy()[unknown, : len(self.events[unknown])]
+            prior = self._prior(unknown)
             seed = np.random.SeedSequence([key, unknown])
             chances[:, unknown, : len(prior)] = draw_censored(prior, seen, n, seed)
         return self.by_category(chances)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from ..errors import InputError, unknown
-from ..model.belief import Belief, MoveBelief
+from ..model.belief import Belief, MoveBelief, Stored
 from ..model.checks import MAX_ENTRIES, Array, as_names, as_whole
 from ..model.problem import Problem
 from ..model.sparse_array import SparseArray
@@ -16,14 +16,20 @@ from ..model.sparse_input import from_parts
 from . import FAMILIES
 from .beta import Beta
 from .dirichlet import Dirichlet
+from .normal import Normal
 
-SETTINGS = ("discount", "horizon", "start", "state_names", "action_names", "guessed_rewards")
+# A sweep finds its stored cells by the settings, so these are left out where they are as usual.
+_RARE = {"guessed_rewards": False, "per_period": 1, "period_cost": 0}
+SETTINGS = ("discount", "horizon", "start", "state_names", "action_names", *_RARE)
 _ARRAYS = (
     "transitions",
     "concentration",
     "rewards",
     "alpha",
     "beta",
+    "mean",
+    "spread",
+    "noise",
     "terminal",
     "allowed",
     "own_actions",
@@ -37,18 +43,18 @@ def take_apart(problem: Problem, dense: bool = False) -> tuple[dict[str, Any], d
     """The settings and the arrays of a problem. `dense` asks for dense arrays where they fit."""
     settings = {name: getattr(problem, name) for name in SETTINGS}
     settings["start"] = problem.start_position
-    if not problem.guessed_rewards:  # a sweep finds its stored cells by these settings
-        del settings["guessed_rewards"]
+    settings = {name: x for name, x in settings.items() if name not in _RARE or x != _RARE[name]}
     model: dict[str, Any] = {"terminal": problem.terminal, "allowed": problem.allowed}
     if problem.own_actions is not None:
         model["own_actions"] = problem.own_actions
     for name in ("transitions", "rewards"):
         part = getattr(problem, name)
-        if not isinstance(part, Belief):
+        if not isinstance(part, Stored):
             model[name] = part
-        elif isinstance(part, Dirichlet | Beta):
+        elif isinstance(part, Dirichlet | Beta | Normal):
             model |= part.parts()
         else:
+            assert isinstance(part, Belief)
             settings[_BELIEF] = {"family": part.family}
             for field, value in part.parts().items():
                 if isinstance(value, torch.Tensor):
@@ -82,8 +88,14 @@ def put_together(parts: dict[str, Any]) -> Problem:
         parts["transitions"] = belief_from(parts.pop(_BELIEF), arrays)
     for name in parts.keys() - {*_ARRAYS, *SETTINGS}:
         raise unknown("array or setting", name, (*_ARRAYS, *SETTINGS))
-    if parts.keys() & {"rewards", "alpha", "beta"} not in ({"rewards"}, {"alpha", "beta"}):
-        raise InputError("Give either `rewards` (known), or `alpha` and `beta` (unknown).")
+    ways = {"rewards"}, {"alpha", "beta"}, {"mean", "spread", "noise"}
+    if parts.keys() & set.union(*ways) not in ways:
+        raise InputError(
+            "Give either `rewards` (known), or `alpha` and `beta` (unknown), or `mean`, `spread` "
+            "and `noise` (Normal arms)."
+        )
+    if "mean" in parts:
+        parts["rewards"] = Normal(*map(parts.pop, ("mean", "spread", "noise")))
     if "concentration" in parts:
         parts["transitions"] = Dirichlet(parts.pop("concentration"))
     if "alpha" in parts:

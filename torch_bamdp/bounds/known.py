@@ -56,6 +56,8 @@ class Decision:
     upper: Array
     estimate: Array
     loss: float  # 0 if no action is better, or if the best ones tie
+    split: Array | None = None  # [A] of the next period, unless that is one step
+    stop: bool = False
 
 
 class Solved:

@@ -72,6 +72,7 @@ def build_parser() -> argparse.ArgumentParser:
     plan.add_argument(
         "--state", help="the state to plan from: its name, or its position if no name is a number"
     )
+    plan.add_argument("--diagnostics", metavar="FILE", help="draw how the answer came about")
     plan.add_argument(
         "--policy",
         action="append",
@@ -128,7 +129,9 @@ def _problem_options(parser: argparse.ArgumentParser) -> None:
     add("--alpha", nargs="+", action=_Numbers, help="a bandit instead: each arm's count of 1s")
     add("--beta", nargs="+", action=_Numbers, help="and its count of 0s")
     add("--discount", type=float, help="default: the file's, or 0.95; 0.9 with --alpha")
-    add("--horizon", type=count, help="decisions left")
+    add("--horizon", type=count, help="decisions left; for a bandit, its visitors")
+    add("--per-period", type=count, help="a bandit's visitors who are assigned at once")
+    add("--period-cost", type=float, help="paid for each period until the experiment stops")
     add(
         "--prior",
         nargs="+",
@@ -143,9 +146,9 @@ def _problem_options(parser: argparse.ArgumentParser) -> None:
         dest="columns",
         action=_Column,
         metavar="ROLE=NAME",
-        help="a table's column for a role, such as state=room, model=scenario, successes=paid, "
-        "failures=died or successes=status:Paid; or ignore=NAME, or only=NAME:VALUE to keep some "
-        "rows; may be repeated",
+        help="a table's column for a role, such as state=room, model=scenario, amount=revenue, "
+        "successes=paid, failures=died or successes=status:Paid; or ignore=NAME, or "
+        "only=NAME:VALUE to keep some rows; may be repeated",
     )
     add("--rewards", help="a log's rewards are known or learned; default: auto")
     add("--levels", type=count, help="the most amounts for a log's random rewards; default: 8")

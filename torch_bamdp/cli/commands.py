@@ -18,6 +18,7 @@ from ..io.sources import SOURCE_KEYS, problem_from, truth_from
 from ..io.sweep_file import read_sweep
 from ..model.names import numbered, shown
 from ..model.problem import Problem
+from ..model.text import printable
 from ..planning.plan import plan
 from ..planning.policy_table import policy
 from ..planning.result import Plan
@@ -30,9 +31,9 @@ from .check import check_command
 
 def _start(given: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
     """The problem, and the options that go to the Python call."""
-    if "plot" in given:
-        check_figure_path(given["plot"])
-    own = ("command", "json", "plot", "policy", "record", *SOURCE_KEYS)
+    for name in given.keys() & {"plot", "diagnostics"}:
+        check_figure_path(given[name])
+    own = ("command", "json", "plot", "diagnostics", "policy", "record", *SOURCE_KEYS)
     return problem_from(given), {name: value for name, value in given.items() if name not in own}
 
 
@@ -66,7 +67,9 @@ def plan_command(given: dict[str, Any]) -> None:
             answer = replace(answers[0], stopped_by="interrupt")
     weights = reports.candidate_weights(problem)
     more = {"weights": weights} if weights else {}
-    _finish(given, problem, answer, reports.plan_report(answer, problem), **more)
+    _finish(given, problem, answer, str(answer), **more)
+    if "diagnostics" in given:
+        plot(answer, given["diagnostics"], diagnostics=True)
     if "policy" in given and answer.stopped_by != "interrupt":
         options.pop("state", None)
         with progress.counting("states") as count:
@@ -134,7 +137,7 @@ def sweep_command(given: dict[str, Any]) -> None:
         files = {"table": str(table), "plot": str(picture)}
         print(json.dumps({"version": TABLE_VERSION, "cells": rows, "notes": notes, **files}))
     else:
-        print(*map(reports.printable, notes), reports.sweep_report(rows), sep="\n")
+        print(*map(printable, notes), reports.sweep_report(rows), sep="\n")
         print(f"\nWrote {table} and {picture}.")
 
 

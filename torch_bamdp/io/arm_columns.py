@@ -8,12 +8,12 @@ import re
 from dataclasses import replace
 
 from ..errors import InputError
-from .arm_words import LIKELY_NAMES, NO_COUNT, is_total, kind_of, says
+from .arm_words import AVERAGE, DEVIATION, LIKELY_NAMES, NO_COUNT, PAID, is_total, kind_of, says
 from .cells import Table
 from .flags import NUMERAL, flag_in, is_blank
 from .roles import ARM_ROLES, key, listed, misspelt, option
 
-OUTCOMES = ("successes", "failures")
+OUTCOMES, AMOUNTS = ("successes", "failures"), ("amount", "mean")
 _ANY_OUTCOME = (
     "Name another outcome with --column successes=NAME, or NAME:VALUE if it holds words, and any "
     "trials with --column trials=NAME. In a log, name the state, action, reward and next_state."
@@ -25,9 +25,14 @@ def with_arm_roles(table: Table) -> Table:
     table = table.with_chosen_roles(ARM_ROLES)
     for role in (x for x in OUTCOMES if len(table.chosen.get(x, ())) > 1):
         raise table.refusal(f"several columns of {role} are arms, and so none is the `name`.")
-    if not table.roles.keys() & OUTCOMES:
-        table = _with(table, *_outcome(table))
-    table = _with_size(table)
+    if not table.roles.keys() & OUTCOMES and (amounts := _with_amounts(table)):
+        table = amounts
+    elif table.roles.keys() & {*AMOUNTS, "sd"}:
+        raise table.refusal("it is given both an outcome and amounts. Keep one of the two.")
+    else:
+        table = _with_size(
+            table if table.roles.keys() & OUTCOMES else _with(table, *_outcome(table))
+        )
     if "name" not in table.roles:
         table = _with(table, "name", _name(table))
     for name in (x for x in table.spare if says(x, "prior|alpha|beta")):
@@ -39,12 +44,12 @@ def with_arm_roles(table: Table) -> Table:
 
 
 def outcome_role(table: Table) -> str:
-    return next(role for role in OUTCOMES if role in table.roles)
+    return next(role for role in (*OUTCOMES, *AMOUNTS) if role in table.roles)
 
 
 def has_counts(table: Table) -> bool:
-    """Whether a row counts both outcomes. If not, all of its visitors had the same."""
-    return len(table.roles.keys() & {*OUTCOMES, "trials"}) > 1
+    """Whether a row sums over its visitors. If not, all of them had the same outcome."""
+    return len(table.roles.keys() & {*OUTCOMES, *AMOUNTS, "trials"}) > 1
 
 
 def called(table: Table, *kinds: str) -> list[str]:
@@ -80,6 +85,40 @@ def _only(table: Table, names: list[str], role: str, what: str) -> str:
     return names[0]
 
 
+def _with_amounts(table: Table) -> Table | None:
+    """With the roles of a table of amounts, if it is asked to be one or has no other outcome."""
+    numbers = [
+        x for x in table.spare if not says(x, "err(or)?|se|sem|rate|ratio|pct|%|min|max|median")
+    ]
+    deviations = [x for x in numbers if says(x, DEVIATION)]
+    means = [x for x in numbers if says(x, AVERAGE) and x not in deviations]
+    sums = [x for x in numbers if says(x, PAID) or (deviations and key(x) == "sum")]
+    sums = [x for x in sums if x not in (*means, *deviations) and kind_of(x) != "earlier"]
+    sizes = [
+        x for x in called(table, "trials") or called(table, "count") if not holds_text(table, x)
+    ]
+    if not table.roles.keys() & {*AMOUNTS, "sd"}:
+        outcomes = [x for x in called(table, "outcome", "mishap", "negated") if x not in sums]
+        means = [x for x in means if deviations or says(x, f"{PAID}|arpu|rpv")]
+        if outcomes or not (sums or means) or any(_side(x) is not None for x in table.spare):
+            return None
+    if "count" in table.roles:
+        table = replace(
+            table, roles={"trials" if x == "count" else x: y for x, y in table.roles.items()}
+        )
+    if sizes and not table.roles.keys() & {"trials", "visitor"} and not called(table, "visitor"):
+        table = _with(table, "trials", _only(table, sizes, "trials", "the visitors"))
+    if len(given := table.roles.keys() & AMOUNTS) > 1 or not (given or sums or means):
+        raise table.refusal("name either the amounts or their mean, as with --column amount=NAME.")
+    if not given:
+        role, names = ("amount", sums) if sums else ("mean", means)
+        role = role if "trials" in table.roles else "amount"
+        table = _with(table, role, _only(table, names, role, "the amounts"))
+    if deviations and "sd" not in table.roles and "trials" in table.roles:
+        table = _with(table, "sd", _only(table, deviations, "sd", "the standard deviation"))
+    return table
+
+
 def _outcome(table: Table) -> tuple[str, str]:
     flags = {_side(name): name for name in table.spare}
     wanted = called(table, "outcome") or ([flags[True]] if {True, False} <= flags.keys() else [])
@@ -102,7 +141,7 @@ def _ways_to_an_outcome(table: Table, unknown: list[str]) -> list[str]:
         return [f"{rates[0]!r} holds rates without counts of visitors. Add those, and successes."]
     amounts = [x for x in unknown if any(re.search(r"\d\.\d*[1-9]", y) for y in sample(table, x))]
     for name in (called(table, "amount") + amounts)[:1]:
-        ways.append(f"{name!r} holds amounts, which are not read: an outcome must be yes or no.")
+        ways.append(f"If the amounts in {name!r} are the outcome, use {option('amount', name)}.")
     repeats = [x for x in called(table, "visitor") if not table.cells[x].is_unique]
     # One visitor may have several events, so those are no outcome unless the visitor is named.
     worded = called(table, "", "test") if repeats else called(table, "")

@@ -56,6 +56,10 @@ _TOTAL = (
 _GATHERING = r"alle?|sum|both|combined|pooled|together|summary|aggregate|everyone|tous|todos|σ|∑"
 _NO_ARM = r"\((not_set|none|null|blank|empty|other|unknown)\)|not_set|unassigned|null|nan|#?n/a"
 _USUAL_ARM = r"control|baseline|original|treatment|holdout|test|variant|old|new"
+# Of amounts: what a row's visitors paid, what each did on average, and its standard deviation.
+PAID = r"revenue|amount|profit|sales|income|earnings|gmv|(?<!p_)value"
+AVERAGE = r"mean|avg|average|per_(visitor|user|session)|arpu|rpv"
+DEVIATION = r"sd|std(ev)?|st(d|andard)?_?dev(iation)?"
 RUNNING = r"cum(ul(ative)?|sum)?|running|to_date|ytd|mtd"
 
 

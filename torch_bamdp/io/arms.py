@@ -10,7 +10,8 @@ from ..beliefs.beta import bandit
 from ..errors import InputError, exactly
 from ..model.checks import Array
 from ..model.problem import DEFAULT_DISCOUNT, Problem
-from .arm_columns import OUTCOMES, called, has_counts, outcome_role
+from .amounts import read_amounts
+from .arm_columns import AMOUNTS, OUTCOMES, called, has_counts, outcome_role
 from .arm_parts import refuse_counting_twice, refuse_mixed_tests
 from .arm_words import is_no_arm, is_total, kind_of, says
 from .cells import Table, each
@@ -30,6 +31,12 @@ def read_arms(table: Table, reading: Reading) -> Problem:
         raise InputError("The rewards of a table of arms are learned. Leave `rewards` out.")
     table = _filled_rows(_rows_of_arms(table))
     refuse_mixed_tests(table)
+    if outcome_role(table) in AMOUNTS:
+        if reading.prior:
+            raise InputError(
+                "`prior` is for outcomes of yes or no, and these are amounts. Drop it."
+            )
+        return read_amounts(table)
     counts = _counts(table) if has_counts(table) else _outcomes(table)
     if has_counts(table) or "count" in table.roles:
         is_sum = totals_of_parts(table, counts)
@@ -71,14 +78,16 @@ def _with_column(table: Table, name: str, column: pd.Series) -> Table:
 
 def _filled_rows(table: Table) -> Table:
     """Without the rows that lack a count. Where no outcome is 0, an empty one may stand for 0."""
-    roles = [role for role in (*OUTCOMES, "trials", "count") if role in table.roles]
+    roles = [role for role in (*OUTCOMES, *AMOUNTS, "trials", "count") if role in table.roles]
     blank = np.array([each(table[role], is_blank) for role in roles])
     zeros, skipped = ({x for x, _ in table.named(y)} for y in ("zero_if_empty", "skip_if_empty"))
     for role, rows in zip(roles, blank & (~blank.all(0) | (len(roles) == 1)), strict=True):
         name = table.roles[role]
         if not rows.any() or name in skipped:
             continue
-        may_be_zero = role in OUTCOMES and False not in map(flag_in, table[role].unique())
+        may_be_zero = role in (*OUTCOMES, *AMOUNTS) and False not in map(
+            flag_in, table[role].unique()
+        )
         if name in zeros or (may_be_zero and not has_counts(table)):
             table.notes.append(f"{table.some(rows)} read with 0, or no, for an empty {name}.")
             table = _with_column(table, name, table[role].mask(rows, "0"))
@@ -134,7 +143,7 @@ def _outcomes(table: Table) -> Array:
     if np.isnan(flags).any():
         texts = table[role].unique()
         ways = [
-            "An outcome must be yes or no, and amounts are not read.",
+            f"An outcome is yes or no. If these are amounts, use {option('amount', name)}.",
             f"If one of {listed(texts)} means yes, use {option(role, f'{name}:VALUE')}.",
             "If it is a count, add the trials, or name them with --column trials=NAME.",
         ]

@@ -10,7 +10,14 @@ from ..beliefs import storage
 from ..errors import InputError, unknown
 from ..model import archive
 from ..model.checks import as_array, as_real, as_whole
-from ..model.problem import DEFAULT_DISCOUNT, Problem, check_problem, with_notes, with_timing
+from ..model.problem import (
+    DEFAULT_DISCOUNT,
+    TIMING,
+    Problem,
+    check_problem,
+    with_notes,
+    with_timing,
+)
 from . import bbrl, problem_file
 from .documents import Document
 from .reading import REWARD_MODELS, Reading
@@ -32,6 +39,8 @@ def load(
     discount: float | None = None,
     *,
     horizon: int | None = None,
+    per_period: int | None = None,
+    period_cost: float | None = None,
     prior: Any = None,
     concentration: float | None = None,
     encoding: str | None = None,
@@ -44,6 +53,7 @@ def load(
     path: a file's name, or else an open file or a pandas DataFrame or Series.
     discount, horizon: override the file's. With no discount in either, it is 1 if there is a
         horizon, and else 0.95.
+    per_period, period_cost: as for `bandit`; they override the file's too.
     prior: (alpha, beta) that a table's or a log's rewards are added to; by default (1, 1).
     concentration: of the Dirichlet prior that a log's moves are added to; by default 1/S.
     encoding: of a text file that is neither UTF-8, UTF-16 nor Windows-1252.
@@ -77,12 +87,15 @@ def load(
     if levels is not None:
         levels = as_whole("levels", levels, 2)
     named = {} if columns is None else as_columns(columns)
-    timing = {"discount": discount, "horizon": horizon}
+    timing = dict(zip(TIMING, (discount, horizon, per_period, period_cost), strict=True))
     timing = {name: value for name, value in timing.items() if value is not None}
     with archive.reading(name):
         reading = Reading(prior, concentration, rewards, levels, named)
         problem, notes = _read(path, name.suffix.lower(), reading, encoding, timing)
-    if not timing and getattr(problem.rewards, "counted_from", None):
+    is_table = any(
+        getattr(problem.rewards, x, None) is not None for x in ("counted_from", "visitors")
+    )
+    if is_table and discount is None and horizon is None:
         notes = [*notes, _FEW_TO_COME]
     return with_notes(problem, notes)
 

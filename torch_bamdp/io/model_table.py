@@ -17,23 +17,34 @@ from .numbers import read_numbers
 from .roles import option
 
 _MODELS = r"idoutcome|models?|scenarios?|mdp|candidates?"
+_WEIGHTS = r"weights?|priors?|posteriors?|beliefs?|model_prob(ability)?"
 
 
 def with_model_role(table: Table) -> Table:
-    """A column holds the models if it is called so, or if each of its values has whole rows."""
-    if "model" in table.roles:
+    """And with the models' weights in the role `count`."""
+    table = table if "model" in table.roles else _with_found(table)
+    if "model" not in table.roles or "count" in table.roles:
         return table
+    weights = [x for x in table.spare if says(x, _WEIGHTS)]
+    return replace(table, roles=table.roles | {"count": weights[0]}) if weights else table
+
+
+def _with_found(table: Table) -> Table:
+    """A column holds the models if it is called so, or if each of its values has whole rows."""
     pair = [table["state"], table["action"]]
     chance = np.nan_to_num(read_numbers(replace(table, notes=[]), [table.roles["probability"]])[0])
-    sums = np.bincount(table.cells.groupby(pair).ngroup(), chance)
-    if any(np.allclose(sums[sums > 0], whole, ROW_ROUNDING) for whole in (1, 100)):
+
+    def are_whole(*more: Any) -> bool:
+        sums = np.bincount(table.cells.groupby([*pair, *more]).ngroup(), chance)
+        whole = 100 if (chance > 1 + ROW_ROUNDING).any() else 1
+        return np.allclose(sums[sums > 0], whole, ROW_ROUNDING)
+
+    if are_whole():
         spare = [x for x in table.spare if says(x, _MODELS)]
     else:
-        spare = sorted(table.spare, key=lambda x: not says(x, _MODELS))
+        spare = sorted(table.spare, key=lambda x: (says(x, _WEIGHTS), not says(x, _MODELS)))
     for name in (x for x in spare if table.cells[x].nunique() > 1):
-        sums = np.bincount(table.cells.groupby([*pair, table.cells[name]]).ngroup(), chance)
-        is_whole = any(np.allclose(sums[sums > 0], whole, ROW_ROUNDING) for whole in (1, 100))
-        if is_whole or says(name, _MODELS):
+        if are_whole(table.cells[name]) or says(name, _MODELS):
             return replace(table, roles=table.roles | {"model": name})
     return table
 

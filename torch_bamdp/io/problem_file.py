@@ -12,7 +12,7 @@ from ..model import archive
 from ..model.belief import MoveBelief, RowBelief
 from ..model.checks import MAX_ENTRIES, Array
 from ..model.names import label_of
-from ..model.problem import Problem
+from ..model.problem import TIMING, Problem
 from .candidate_rows import CANDIDATE_KEYS, CandidateRows, Listed
 from .documents import Document
 from .outcome_rows import EventRows, LevelRows
@@ -21,7 +21,7 @@ from .state_rows import StateRows
 
 VERSION = 3
 _KEYS = (
-    *("version", "discount", "horizon", "states", "actions", "start", "terminal"),
+    *("version", *TIMING, "states", "actions", "start", "terminal"),
     *("belief", *EventRows.top_keys, *CANDIDATE_KEYS, "guessed_rewards", "rows"),
 )
 _ROW_KEYS = ("state", "action", "allowed")
@@ -60,9 +60,7 @@ def read_problem(document: Document, timing: dict[str, Any]) -> Problem:
     except InputError as error:
         raise document.at("start", error) from None
     settings: dict[str, Any] = {
-        name: content[name]
-        for name in ("discount", "horizon", "guessed_rewards")
-        if name in content
+        name: content[name] for name in (*TIMING, "guessed_rewards") if name in content
     }
     settings |= timing | {"start": start, "terminal": terminal, "allowed": allowed}
     return Problem(
@@ -111,6 +109,8 @@ def as_content(problem: Problem) -> dict[str, Any]:
         "version": VERSION,
         "discount": problem.discount,
         "horizon": problem.horizon,
+        "per_period": problem.per_period if problem.per_period > 1 else None,
+        "period_cost": problem.period_cost or None,
         "states": list(states) if problem.state_names else problem.states,
         "actions": list(actions) if problem.action_names else problem.actions,
         "start": states[problem.start_position],

@@ -29,7 +29,7 @@ _SPELLINGS = {
 }
 LOG_ROLES = {role: text.split() for role, text in _SPELLINGS.items()}
 MOVE = ("state", "action", "reward", "next_state")  # the roles that every log has
-ARM_ROLES = ("name", "successes", "failures", "trials", "count", "visitor")
+ARM_ROLES = ("name", "successes", "failures", "trials", "count", "visitor", "amount", "mean", "sd")
 TREATMENTS = ("ignore", "only", "zero_if_empty", "skip_if_empty")  # of a column, whatever its role
 
 Columns = dict[str, tuple[str, ...]]  # a user's choice: a role or treatment, to names of columns

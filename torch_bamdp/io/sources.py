@@ -7,15 +7,14 @@ from typing import Any
 from ..beliefs.beta import bandit
 from ..domains.standard import DOMAINS, domain
 from ..errors import InputError, unknown
-from ..model.problem import Problem, with_notes, with_timing
+from ..model.problem import TIMING, Problem, with_notes, with_timing
 from .files import load
 
 SOURCE_KEYS = (
     "source",
     "alpha",
     "beta",
-    "discount",
-    "horizon",
+    *TIMING,
     "prior",
     "concentration",
     "encoding",
@@ -35,9 +34,7 @@ def problem_from(settings: dict[str, Any], folder: Path = Path()) -> Problem:
         )
     if source is not None and str(source) not in DOMAINS:
         return load(_file(source, folder), **given)
-    timing: dict[str, Any] = {
-        key: given.pop(key) for key in ("discount", "horizon") if key in given
-    }
+    timing: dict[str, Any] = {key: given.pop(key) for key in TIMING if key in given}
     if source is None:
         problem = bandit(alpha, beta, **timing)
     else:

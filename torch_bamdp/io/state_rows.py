@@ -8,6 +8,7 @@ import numpy as np
 
 from ..beliefs.beta import Beta
 from ..beliefs.dirichlet import Dirichlet
+from ..beliefs.normal import Normal
 from ..beliefs.storage import belief_from, family_of
 from ..errors import InputError
 from ..model import checks
@@ -17,9 +18,11 @@ from ..model.problem import Problem
 from ..model.sampling import SMALLEST
 from .rows import Labels, Pair, Row, Rows, as_number
 
+_NORMAL = ("mean", "spread", "noise")
+
 
 class StateRows(Rows):
-    keys = ("counts", "chances", "reward", "alpha", "beta")
+    keys = ("counts", "chances", "reward", "alpha", "beta", *_NORMAL)
 
     def __init__(self, rows: list[Row], states: Labels, actions: int, belief: Any) -> None:
         """`belief` names the family that `counts` belong to, if that is not the Dirichlet."""
@@ -29,26 +32,36 @@ class StateRows(Rows):
             raise InputError("That belief is written with `outcomes`. Leave `belief` out.")
         self.states, self.belief, self.moves = states, belief, np.zeros(shape)
         self.kind = "counts" if "counts" in used or belief else "chances"
-        self.odds = np.zeros((2, *shape[:2])) if used & {"alpha", "beta"} else None
+        self.unknown = next((x for x in (_NORMAL, ("alpha", "beta")) if used & set(x)), ())
+        self.parameters = np.zeros((len(self.unknown), *shape[:2]))
+        self.listed = np.zeros(shape[:2], bool)
         by_move = any(isinstance(row.get("reward"), dict) for row in rows)
         self.rewards = np.zeros(shape if by_move else shape[:2])
 
     def read(self, row: Row, pair: Pair, is_used: bool) -> None:
         self._read_moves(row, self.moves[pair], is_used)
-        reward = row.get("reward", 0)
-        if self.odds is not None:
-            is_missing = is_used and not row.keys() >= {"alpha", "beta"}
-            if is_missing or ("reward" in row and reward != -np.inf):
-                raise InputError("Use `alpha` and `beta` in all rows, or `reward` in all.")
-            for name, counts in zip(("alpha", "beta"), self.odds, strict=True):
-                counts[pair] = as_number(name, row.get(name, 0), SMALLEST * is_used)
+        reward, self.listed[pair] = row.get("reward", 0), is_used or "noise" in row
+        if self.unknown:
+            others = row.keys() & {"alpha", "beta", *_NORMAL} - {*self.unknown}
+            is_missing = is_used and not row.keys() >= {*self.unknown}
+            if is_missing or others or ("reward" in row and reward != -np.inf):
+                names = " and ".join(f"`{x}`" for x in self.unknown)
+                raise InputError(f"Use {names} in all rows, or `reward` in all.")
+            least = -checks.MAX_MAGNITUDE if self.unknown is _NORMAL else SMALLEST * is_used
+            for name, values in zip(self.unknown, self.parameters, strict=True):
+                values[pair] = as_number(name, row.get(name, 0), least)
         elif isinstance(reward, dict):
             self._by_state("reward", reward, self.rewards[pair], -checks.MAX_MAGNITUDE)
         else:
             self.rewards[pair] = as_number("reward", reward)
 
     def finish(self) -> tuple[Any, Any]:
-        rewards = self.rewards if self.odds is None else Beta(*self.odds)
+        rewards: Any = self.rewards
+        if self.unknown is _NORMAL:
+            mean, spread, noise = self.parameters.reshape(3, -1)
+            rewards = Normal(mean, spread, np.where(self.listed.ravel(), noise, 1))
+        elif self.unknown:
+            rewards = Beta(*self.parameters)
         if self.belief is not None:
             parameters = fields(family_of(self.belief))[0].name
             return belief_from(self.belief, {parameters: self.moves}), rewards
@@ -86,9 +99,9 @@ class StateRows(Rows):
             assert not isinstance(moves, MoveBelief)
             parts = {"chances": moves.numpy()}
         named: dict[str, Any] = (
-            rewards.parts() if isinstance(rewards, Beta) else {"reward": rewards}
+            rewards.parts() if isinstance(rewards, Beta | Normal) else {"reward": rewards}
         )
-        parts |= {key: tensor.numpy() for key, tensor in named.items()}
+        parts |= {key: np.atleast_2d(tensor.numpy()) for key, tensor in named.items()}
 
         def entry(value: Array) -> Any:
             if not value.ndim:

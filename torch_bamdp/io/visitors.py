@@ -29,7 +29,7 @@ def check_visitors(table: Table) -> None:
         raise table.refusal(f"every row has the same {arm.name}. Use --column name=NAME.")
     numbers = [x for x in table.spare if not holds_text(table, x)]
     # pandas writes the counts last, in one column or in all that are left.
-    for counts in (numbers, numbers[-1:]):
+    for counts in (numbers, numbers[-1:]) if "amount" not in table.roles else ():
         labels = [table.roles["name"], *set(table.spare).difference(counts)]
         if counts and is_grouped(table, labels, outcome):
             _refuse_likely_count(table, counts)
@@ -76,13 +76,18 @@ def _refuse_strays(table: Table, name: str) -> None:
         )
 
 
-def once_each(table: Table, counts: Array) -> tuple[Table, Array]:
-    """One row for each visitor of an arm, who had the outcome if any of their rows has it."""
+def visitor_of(table: Table) -> pd.Series:
+    """A number for each visitor of an arm, who may have several rows."""
     is_empty = (table["visitor"] == "").to_numpy()
     table.refuse_cell(table.roles["visitor"], is_empty, "Fill it in, or remove the row.")
-    side, names = int("failures" in table.roles), [table.roles["name"], table.roles["visitor"]]
-    visitor = table.cells.groupby(names, sort=False).ngroup()
+    visitor = table.cells.groupby([table["name"], table["visitor"]], sort=False).ngroup()
+    table.notes.append(f"The {len(visitor):,} rows were read as {visitor.max() + 1:,} visitors.")
+    return visitor
+
+
+def once_each(table: Table, counts: Array) -> tuple[Table, Array]:
+    """One row for each visitor, who had the outcome if any of their rows has it."""
+    side, visitor = int("failures" in table.roles), visitor_of(table)
     happened = np.bincount(visitor, counts[:, side]) > 0
-    table.notes.append(f"The {len(visitor):,} rows were read as {len(happened):,} visitors.")
     counts = np.stack([happened != side, happened == side], 1)
-    return replace(table, cells=table.cells.drop_duplicates(names)), counts
+    return replace(table, cells=table.cells[~visitor.duplicated().to_numpy()]), counts

@@ -28,6 +28,7 @@ from .vectors import AlphaVectors, promising
 
 _FIRST_RUNS, _PASSES = 16, 8  # of a pass; and how many a budget is meant for, once they have grown
 _TAIL, _DEEPEST = 0.02, 200  # with no horizon, runs end at this discount or after so many steps
+_IDLE, _LEAST_GAIN = 3, 1e-9  # passes; and of the largest value
 _DETOURS = 2  # steps of a run, on average, that take any promising action
 _VECTORS = 4  # times the square root of a pass's runs: the most that a cell keeps
 _STEP_CALLS = 60  # of one step of the runs
@@ -60,7 +61,7 @@ class PointBased(Learner):
     def need(model: Model, root: Hyperstates, memory: float) -> str | None:
         """What the problem lacks, if anything, for it to work in so many bytes."""
         if not isinstance(model, MixtureModel) or model.reward_urns:
-            return "Candidates with known rewards, or hidden events"
+            return "Candidates with no Beta rewards, or events that a hidden Dirichlet really hides"
         return lack_of_memory(2 * SolvedCandidates.size(model, root), memory)
 
     @classmethod
@@ -109,17 +110,25 @@ class PointBased(Learner):
         return Cost(0, steps * calls, steps * self.model.belief_cost / 2)
 
     def improve(self, budget: Budget, key: Array) -> None:
-        """By as many passes as the budget affords. Their runs double until some passes fill it."""
+        """By as many passes as the budget affords. Their runs double until some passes fill it.
+
+        It ends sooner if the last few passes have gained nothing.
+        """
         pace, solved, rng = self._pace, self.vectors.solved, default_rng(key)
         most = self.vectors.memory / (2 * 8 * solved.count * (self._depth + 4 * self.model.slots))
-        wanted = budget.left / _PASSES
+        wanted, levels = budget.left / _PASSES, list[float]()
         while True:
             growth = min(2, max(wanted, budget.spent / _PASSES) / pace.work) if pace.work else 1
             runs, before = max(int(min(growth * pace.runs, most)), _FIRST_RUNS), budget.spent
             if not self._pass(runs, rng, budget):
                 return
             pace.runs, pace.work = runs, budget.spent - before
-            if not budget.affords(pace.work):
+            levels.append(float(self.action_values().max()))
+            gain = levels[-1] - levels[-_IDLE - 1] if len(levels) > _IDLE else math.inf
+            if (
+                not budget.affords(pace.work)
+                or abs(gain) <= _LEAST_GAIN * self.model.effective_horizon
+            ):
                 return
 
     def _pass(self, runs: int, rng: Generator, budget: Budget) -> bool:

@@ -34,11 +34,32 @@ class Property(Enum):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Belief(ABC):
+class Stored(ABC):
     """A family is a frozen dataclass whose fields are its constructor's arguments.
 
     The fields are all that is stored and compared: tensors as arrays, and the rest as JSON.
     """
+
+    @abstractmethod
+    def checked(self, used: Array) -> Self:
+        """Raise unless the states and actions `used` [S, A] are well defined."""
+
+    def parts(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        assert isinstance(other, Stored)
+        pairs = zip(self.parts().values(), other.parts().values(), strict=True)
+        return all(same(a, b) for a, b in pairs)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+
+class Belief(Stored):
+    """About the draws of some urns."""
 
     family: ClassVar[str]  # its name in files
     # Otherwise only its draws are exact, and its predictions may guide a policy but prove nothing.
@@ -72,10 +93,6 @@ class Belief(ABC):
         return self.with_parameters(self.parameters + counts)
 
     @abstractmethod
-    def checked(self, used: Array) -> Self:
-        """Raise unless the states and actions `used` [S, A] are well defined."""
-
-    @abstractmethod
     def predict(self, parameters: Tensor) -> Tensor:
         """[U, K, N] weights in proportion to the chance of each category, for N beliefs [U, K, N].
 
@@ -99,21 +116,20 @@ class Belief(ABC):
         """What the user should be told about it, if anything."""
         return None
 
-    def parts(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def __eq__(self, other: object) -> bool:
-        if type(other) is not type(self):
-            return NotImplemented
-        assert isinstance(other, Belief)
-        pairs = zip(self.parts().values(), other.parts().values(), strict=True)
-        return all(same(a, b) for a, b in pairs)
-
-    def __hash__(self) -> int:
-        return hash(self.shape)
+class UnknownRewards(Stored):
+    """Any belief about rewards."""
 
 
-class RewardBelief(Belief):
+class AmountBelief(UnknownRewards):
+    """About the mean amounts of a bandit's arms. It has no urns, and so no `Model`."""
+
+    @abstractmethod
+    def after(self, visitors: Array, totals: Array) -> Self:
+        """The posterior after each arm's visitors [A] have paid so much in all."""
+
+
+class RewardBelief(Belief, UnknownRewards):
     """A belief about rewards of 1 or 0, beside the moves: one urn of those two categories a row."""
 
 

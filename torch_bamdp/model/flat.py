@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .belief import RewardBelief, RowBelief
+from .belief import RewardBelief, RowBelief, UnknownRewards
 from .checks import Array
 from .problem import Problem
 from .sparse_array import SparseArray
@@ -45,6 +45,7 @@ def flat_of(problem: Problem) -> Flat | None:
         odds = np.where(used[..., None], rewards.parameters.reshape(*used.shape, 2), 1.0)
         paid = SparseArray.of_dense(np.zeros(used.shape))
     else:
+        assert not isinstance(rewards, UnknownRewards)
         paid = (
             rewards if isinstance(rewards, SparseArray) else SparseArray.of_dense(rewards.numpy())
         )

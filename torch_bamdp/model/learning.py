@@ -10,11 +10,14 @@ from ..errors import InputError
 from . import checks
 from .belief import (
     NO_URN,
+    AmountBelief,
     Belief,
     Categories,
     MoveBelief,
     Outcomes,
     RewardBelief,
+    Stored,
+    UnknownRewards,
     outcomes_by_state,
 )
 from .checks import Array
@@ -29,7 +32,7 @@ class Dynamics:
     """All of a problem that gives an observation its meaning."""
 
     transitions: MoveBelief | torch.Tensor | SparseArray
-    rewards: RewardBelief | torch.Tensor | SparseArray
+    rewards: UnknownRewards | torch.Tensor | SparseArray
     outcomes: Outcomes
     terminal: Array
     allowed: Array
@@ -44,7 +47,7 @@ class Dynamics:
         If each candidate has its own, it is that of the one under which the outcome is likeliest.
         """
         shape = self.outcomes.possible.shape
-        if isinstance(self.rewards, RewardBelief):
+        if isinstance(self.rewards, UnknownRewards):
             return np.broadcast_to(0.0, shape)
         if isinstance(self.rewards, SparseArray):
             return self.rewards
@@ -118,9 +121,9 @@ class Dynamics:
         seen.refuse(possible == 0, "the problem gives that move no chance")
         return drawn
 
-    def posteriors(self, seen: Observations) -> dict[str, Belief]:
+    def posteriors(self, seen: Observations) -> dict[str, Stored]:
         """The beliefs after `seen`, under the names that a problem has for them."""
-        drawn, beliefs = self.identify(seen), dict[str, Belief]()
+        drawn, beliefs = self.identify(seen), dict[str, Stored]()
         if isinstance(self.transitions, MoveBelief):
             urn = self.outcomes.urn[seen.state, seen.action]
             beliefs["transitions"] = _after(self.transitions, urn, drawn)
@@ -129,6 +132,9 @@ class Dynamics:
             beliefs["rewards"] = _after(
                 self.rewards, urn, Categories.whole(1 - seen.reward.astype(int))
             )
+        if isinstance(self.rewards, AmountBelief):
+            sums = (np.bincount(seen.action, x, self.allowed.size) for x in (None, seen.reward))
+            beliefs["rewards"] = self.rewards.after(*sums)
         return beliefs
 
 

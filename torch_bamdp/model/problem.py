@@ -11,7 +11,7 @@ import torch
 
 from ..errors import InputError, exactly, warn
 from . import checks, sparse_input
-from .belief import MoveBelief, RewardBelief, RowBelief, same
+from .belief import AmountBelief, MoveBelief, RowBelief, UnknownRewards, same
 from .checks import Array
 from .learning import Dynamics, outcomes_of
 from .mixture import Mixture
@@ -20,7 +20,8 @@ from .sparse_array import SparseArray
 from .sparse_input import Table, as_table
 
 DEFAULT_DISCOUNT = 0.95
-MAX_HORIZON = 10**6
+MAX_HORIZON, MAX_VISITORS = 10**6, 10**12  # the second is for an experiment
+TIMING = ("discount", "horizon", "per_period", "period_cost")
 _NEXT_TO_NOTHING = 0.01  # of a value
 
 
@@ -38,6 +39,7 @@ class Problem:
     allowed: [S, A] bool, the actions that each state offers.
     own_actions: [S, A] where states have few actions in common, the place in a longer list of
         `action_names` of the action that each column of a state's arrays stands for.
+    per_period, period_cost: of a bandit; see `bandit`.
     guessed_rewards: the rewards, or their prior, are partly a guess, so no plan is certified.
     notes: what a file reader had to assume, in sentences. They play no part in equality.
 
@@ -46,7 +48,7 @@ class Problem:
     """
 
     transitions: MoveBelief | torch.Tensor | SparseArray
-    rewards: RewardBelief | torch.Tensor | SparseArray
+    rewards: UnknownRewards | torch.Tensor | SparseArray
     discount: float
     horizon: int | None
     start: int | str
@@ -55,6 +57,8 @@ class Problem:
     state_names: tuple[str, ...] | None
     action_names: tuple[str, ...] | None
     own_actions: torch.Tensor | None
+    per_period: int
+    period_cost: float
     guessed_rewards: bool
     notes: tuple[str, ...]
     _started: "_Start" = field(repr=False)  # so that `replace` can rename states without moving it
@@ -72,6 +76,8 @@ class Problem:
         state_names: Any = None,
         action_names: Any = None,
         own_actions: Any = None,
+        per_period: int = 1,
+        period_cost: float = 0,
         guessed_rewards: bool = False,
         notes: tuple[str, ...] = (),
         _started: "_Start | None" = None,
@@ -83,7 +89,7 @@ class Problem:
         feasible, happens = np.ones((states, actions), bool), _by_candidate(moves, rewards)
         if happens is not None:
             feasible = np.asarray(~checks.infeasible(rewards, happens).any(0))
-        elif not isinstance(rewards, RewardBelief):
+        elif not isinstance(rewards, UnknownRewards):
             checks.check_rewards_shape(rewards.shape, possible.shape)
             feasible = ~sparse_input.infeasible(rewards, possible)
         if state_names is not None:
@@ -94,14 +100,19 @@ class Problem:
             transitions = moves.checked(used)
         else:
             transitions = sparse_input.known_moves(moves, used)
-        if isinstance(rewards, RewardBelief):
+        if isinstance(rewards, UnknownRewards):
             rewards = rewards.checked(used)
         elif happens is not None:
             rewards = torch.from_numpy(checks.finite_rewards(rewards, happens, used[None]))
         else:
             rewards = sparse_input.known_rewards(rewards, possible, used)
+        is_bandit = states == 1 and isinstance(rewards, UnknownRewards) and bool(used.any())
+        per_period, period_cost = _periods(per_period, period_cost, is_bandit)
         if horizon is not None:
-            horizon = checks.as_whole("horizon", horizon, 1, MAX_HORIZON)
+            is_experiment = isinstance(rewards, AmountBelief) or (per_period, period_cost) != (1, 0)
+            horizon = checks.as_whole(
+                "horizon", horizon, 1, MAX_VISITORS if is_experiment else MAX_HORIZON
+            )
         if own_actions is not None:
             action_names = checks.as_names("action_names", action_names, np.size(action_names))
             own_actions = _as_own_actions(own_actions, allowed.shape, len(action_names))
@@ -121,6 +132,8 @@ class Problem:
             state_names=state_names,
             action_names=action_names,
             own_actions=own_actions,
+            per_period=per_period,
+            period_cost=period_cost,
             guessed_rewards=bool(guessed_rewards),
             notes=tuple(notes),
             _started=_Start(label_of(first, state_names), first),
@@ -133,6 +146,14 @@ class Problem:
     @property
     def actions(self) -> int:
         return self.allowed.shape[1]
+
+    @property
+    def is_experiment(self) -> bool:
+        """Internal: whether it is a bandit in periods, or on amounts."""
+        return isinstance(self.rewards, AmountBelief) or (self.per_period, self.period_cost) != (
+            1,
+            0,
+        )
 
     @property
     def own_rewards(self) -> Array | None:
@@ -230,10 +251,12 @@ class Problem:
 
     def __repr__(self) -> str:
         moves = "unknown" if isinstance(self.transitions, MoveBelief) else "known"
-        rewards = "unknown" if isinstance(self.rewards, RewardBelief) else "known"
+        rewards = "unknown" if isinstance(self.rewards, UnknownRewards) else "known"
+        periods = f", per_period={self.per_period}, period_cost={exactly(self.period_cost)}"
         return (
             f"Problem({self.states} states, {self.actions} actions, {moves} transitions, "
-            f"{rewards} rewards, discount={self.discount}, horizon={self.horizon})"
+            f"{rewards} rewards, discount={self.discount}, horizon={self.horizon}"
+            f"{periods * self.is_experiment})"
         )
 
 
@@ -257,6 +280,19 @@ def _start_position(start: Any, earlier: _Start | None, names: Names, states: in
     return position
 
 
+def _periods(per_period: Any, period_cost: Any, is_bandit: bool) -> tuple[int, float]:
+    periods = (
+        checks.as_whole("per_period", per_period, 1, MAX_VISITORS),
+        checks.as_real("period_cost", period_cost, 0),
+    )
+    if periods != (1, 0) and not is_bandit:
+        raise InputError(
+            "per_period and period_cost are for a bandit, which has one state and unknown rewards. "
+            "Leave them out."
+        )
+    return periods
+
+
 def discount_for(discount: Any, horizon: int | None, usual: float = DEFAULT_DISCOUNT) -> float:
     """A horizon with no discount counts all its steps alike."""
     if discount is None:
@@ -265,8 +301,8 @@ def discount_for(discount: Any, horizon: int | None, usual: float = DEFAULT_DISC
 
 
 def with_timing(problem: Problem, timing: dict[str, Any]) -> Problem:
-    """A problem that has stated no discount, with a discount or a horizon that the user gives."""
-    given: dict[str, Any] = {"discount": None} | timing
+    """A problem that has stated no discount, with the `TIMING` that the user gives."""
+    given: dict[str, Any] = {"discount": None} | timing if "horizon" in timing else timing
     return replace(problem, **given) if timing else problem
 
 
@@ -300,7 +336,7 @@ def check_problem(name: str, value: Any) -> None:
 
 
 def _as_moves(transitions: Any, rewards: Any) -> MoveBelief | Table:
-    if isinstance(transitions, RewardBelief) or isinstance(rewards, MoveBelief):
+    if isinstance(transitions, UnknownRewards) or isinstance(rewards, MoveBelief):
         raise InputError("Use Dirichlet for unknown transitions and Beta for unknown rewards.")
     if isinstance(transitions, MoveBelief):
         shape = transitions.stored.shape if isinstance(transitions, RowBelief) else None
@@ -313,13 +349,13 @@ def _as_moves(transitions: Any, rewards: Any) -> MoveBelief | Table:
     return transitions
 
 
-def _as_rewards(transitions: Any, rewards: Any, possible: Any) -> RewardBelief | Table:
+def _as_rewards(transitions: Any, rewards: Any, possible: Any) -> UnknownRewards | Table:
     """Where an outcome is more than a next state, each outcome has a known reward of its own."""
-    if not isinstance(rewards, RewardBelief):
+    if not isinstance(rewards, UnknownRewards):
         rewards = as_table("rewards", rewards, possible.shape[:2])
     if not isinstance(transitions, MoveBelief) or transitions.is_by_state:
         return rewards
-    if isinstance(rewards, RewardBelief | SparseArray):
+    if isinstance(rewards, UnknownRewards | SparseArray):
         raise InputError(f"The outcomes of {transitions!r} have known rewards. Give an array.")
     checks.check_rewards_shape(rewards.shape, possible.shape)
     return np.where(possible, rewards.reshape(*possible.shape[:2], -1), 0.0)

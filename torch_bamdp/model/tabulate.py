@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from .belief import NO_URN, Belief, MoveBelief, RewardBelief, own_urns
 from .checks import Array, check_size
 from .flat import flat_of
@@ -39,6 +40,8 @@ def slot_model_of(problem: Problem) -> SlotModel:
 
 
 def _model(problem: Problem) -> Model:
+    if problem.is_experiment:
+        raise InputError("That is not for periods or Normal arms. Use plan, Agent or simulate.")
     flat = once(problem, flat_of)
     if not flat or not flat.used.any() or problem.states == 1:
         return slot_model_of(problem)

@@ -10,6 +10,8 @@ import numpy as np
 from ..backends import choose_backend
 from ..backends.devices import is_out_of_memory
 from ..backends.interface import Backend
+from ..bandits.bernoulli import BetaArms
+from ..bandits.experiment import Experiment
 from ..bandits.report import Bandit
 from ..bounds.base import Bound
 from ..bounds.evidence import Evidence, Interval, backup_error
@@ -25,10 +27,11 @@ from ..model.urns import Hyperstates
 from ..search.backup import sure_bounds
 from ..search.room import room_for
 from .allocation import Record, divide
+from .answer import Look
 from .decision import decide
 from .registry import exact_bounds, other_bounds
-from .result import Look, Plan, plan_of, qualified, top_of
-from .schedule import EXACT_WORK, Schedule
+from .result import Plan, plan_of, qualified, top_of
+from .schedule import EXACT_WORK, Schedule, expansion_work_of
 from .yardsticks import Yardsticks
 
 _NEGLIGIBLE = 1e-4  # of the value: with no budget, a certified answer this narrow is enough
@@ -46,11 +49,12 @@ class Planner:
         """`budget` is the clock, which has been running since the user's call."""
         self.problem, self.options, self.model = problem, options, model_of(problem)
         self._threads = room_for(self.model, options.memory_limit).threads
-        self.schedule, self._backend = Schedule(self.model, options, budget), backend
+        self.schedule = Schedule(expansion_work_of(self.model, options), options, budget)
+        self._backend = backend
         work = self.schedule.work if options.has_budget else max(self.schedule.work, EXACT_WORK)
         self.root = Root(self.model, node, options, work, self._load_backend)
         self.history, self._records = list[Look](), list[Record]()
-        self._expansion_work, self._has_spent_last = 0.0, False
+        self._expansion_work = 0.0
 
     def run(self, progress: Callable[[Plan], None] | None = None) -> Plan:
         report = progress or (lambda answer: None)
@@ -154,18 +158,12 @@ class Planner:
         itself, and the others divide this look's share of the rest as they do its work."""
         sampled = [record.bound for record in self._records if record.bound.is_sampled]
         part = (1 - (self.options.confidence or USUAL_CONFIDENCE)) / max(len(sampled), 1)
-        pooled = part * sum(not bound.is_sequential for bound in sampled) * self._share_of_look()
+        share = self.schedule.share_of_risk(len(self.history))
+        pooled = part * share * sum(not bound.is_sequential for bound in sampled)
         each = pooled / (
             sum(y for x, y in running.items() if x.is_sampled and not x.is_sequential) or 1
         )
         return [x.is_sampled * (part if x.is_sequential else each * y) for x, y in running.items()]
-
-    def _share_of_look(self) -> float:
-        """Alpha spending: look j gets 1/(j(j + 1)) of one half of the risk, and the first look that
-        is announced as the last gets the other half."""
-        look, is_due = len(self.history), self.schedule.is_last and not self._has_spent_last
-        self._has_spent_last |= is_due
-        return (1 / (look * (look + 1)) + is_due) / 2
 
     def _load_backend(self) -> Backend:
         options, schedule = self.options, self.schedule
@@ -256,4 +254,9 @@ class Planner:
 
     @cached_property
     def _bandit(self) -> Bandit | None:
-        return Bandit.of(self.problem, self.root.node) if self.model.is_bandit else None
+        if not self.model.is_bandit:
+            return None
+        whole, root = Experiment.of(self.problem), self.root
+        arms = BetaArms(root.node.belief.reshape(-1, 2)[whole.offered])
+        left = replace(whole.after(self.model.steps - root.steps), arms=arms)
+        return Bandit.of(self.problem, left)

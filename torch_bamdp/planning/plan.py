@@ -17,9 +17,11 @@ from ..model.problem import Problem, check_problem
 from ..model.slots import SlotModel
 from ..model.tabulate import model_of
 from ..model.urns import Hyperstates
+from .answer import Look
 from .loop import Planner
 from .options import as_options
-from .result import Look, Plan, plan_of, qualified
+from .periods import PeriodPlanner
+from .result import Plan, plan_of, qualified
 
 _LONG = 30  # seconds, of which the user is told beforehand
 
@@ -68,9 +70,13 @@ def plan(
     options, state = as_options(given), problem.start if state is None else state
     state = index_of("state", state, problem.state_names, problem.states)
     check_place(options.backend, options.device)
+    report = progress or (lambda answer: None)
+    if problem.is_experiment:
+        for found in PeriodPlanner(problem, options, budget).answers():
+            report(answer := qualified(found, problem))
+        return answer
     model = model_of(problem)
     root = model.at(state, streams.root_key(options.seed))
-    report = progress or (lambda answer: None)
     if not model.is_known:
         planner = Planner(problem, root, options, budget)
         return planner.run(_forecasting(planner, report))

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.budget import Budget
 from ..model.names import label_of, shown
 from ..model.problem import Problem, check_problem
 from ..model.tabulate import model_of
 from .options import as_options
 from .plan import plan
-from .schedule import DEFAULT_WORK, Schedule
+from .schedule import DEFAULT_WORK, expansion_work_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -35,7 +34,7 @@ def policy(
     states, rows = np.flatnonzero(~problem.terminal.numpy()).tolist(), []
     if not (options.has_budget or options.has_goal) and len(states) > _WHOLE_PLANS:
         work = DEFAULT_WORK * _WHOLE_PLANS / len(states)
-        each = Schedule(model_of(problem), options, Budget()).expansion_work
+        each = expansion_work_of(model_of(problem), options)
         plan_options |= {"expansions": max(int(work / each), 1)}
     for state in states:
         found = plan(problem, label_of(state, names), **plan_options)

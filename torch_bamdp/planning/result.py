@@ -1,107 +1,34 @@
 """What `plan` returns."""
 
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 
-from ..bandits.report import Arm, Bandit
 from ..bounds.known import Decision
 from ..model.arrays import HOST
 from ..model.checks import Array
 from ..model.model import Model
-from ..model.names import label_of, text_of
-from ..model.options import USUAL_CONFIDENCE, Options
+from ..model.names import label_of
+from ..model.options import Options
 from ..model.problem import Problem
 from ..search.backup import Backup
-from .yardsticks import Yardsticks
+from .answer import Answer, Branch, Look
+from .report import Report
 
 _TOP_DEPTH, _TOP_WIDTH = 3, 8  # as much of the graph as a picture can show
 _UNFAVOURED = 0.1  # the weight there of an action that is not the best of its node
 
 
-class Look(NamedTuple):
-    """The interval at one moment of the search."""
-
-    seconds: float
-    expansions: int
-    lower: float
-    upper: float
-
-
-class Branch(NamedTuple):
-    """One observation near the top of the belief graph."""
-
-    parent: int  # node 0 is the root; a node that is reached in two ways appears twice
-    node: int
-    action: int | str
-    reward: float | None  # None where the action and the state alone tell the outcome
-    state: int | str
-    probability: float
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
-    """The best next action, and how good that is known to be."""
+class Plan(Answer):
+    """The best next action, and how good that is known to be. `print` shows its report."""
 
-    action: int | str  # the allowed action with the highest lower bound
-    action_position: int = field(repr=False)  # its place in the arrays
-    lower: float  # around the Bayes-optimal value
-    upper: float
-    action_lower: torch.Tensor = field(repr=False)  # [A]; −inf for a forbidden action
-    action_upper: torch.Tensor = field(repr=False)
-    loss_bound: float  # the most that `action` can lose against the best action
-    certified: bool  # it is proved, at the confidence, that no action is better
-    expansions: int
-    nodes: int
-    seconds: float
-    stopped_by: str
-    state: int | str = field(repr=False)
-    confidence: float | None = field(repr=False)
-    state_names: tuple[str, ...] | None = field(repr=False)
-    action_names: tuple[str, ...] | None = field(repr=False)
-    history: tuple[Look, ...] = field(repr=False)
-    top: tuple[Branch, ...] = field(repr=False)
-    # [A] the best guess at each action's value, within its bounds; −inf for a forbidden action
-    action_estimate: torch.Tensor = field(repr=False, default_factory=lambda: torch.empty(0))
-    certain: bool = field(repr=False, default=False)  # no bound rests on a sample
-    _bandit: Bandit | None = field(repr=False, default=None)
-    _yardsticks: Yardsticks | None = field(repr=False, default=None)  # unless all is known
+    def __str__(self) -> str:
+        return Report(self).text()
 
-    def __repr__(self) -> str:
-        named = [f"action_name={self.action_name!r}"] if self.action_names else []
-        first, *rest = (f"{x.name}={getattr(self, x.name)!r}" for x in fields(self) if x.repr)
-        return f"Plan({', '.join([first, *named, *rest])})"
-
-    @property
-    def action_name(self) -> str:
-        return text_of(self.action, self.action_names)
-
-    @cached_property
-    def arms(self) -> tuple[Arm, ...]:
-        """A bandit's allowed arms: the chosen one, and then the rest by their indices."""
-        if not self._bandit:
-            return ()
-        arms = self._bandit.describe(self.action_names, self.confidence or USUAL_CONFIDENCE)
-        return tuple(sorted(arms, key=lambda arm: (arm.action != self.action, -arm.index)))
-
-    @property
-    def learning_value(self) -> tuple[float, float]:
-        """Bounds on what best play earns beyond keeping to the best policy of today's mean MDP."""
-        if not self._yardsticks:
-            return 0.0, 0.0
-        least, most = (self._bandit.leader_value,) * 2 if self._bandit else self._yardsticks.fixed
-        return max(self.lower - most, 0.0), max(self.upper - least, 0.0)
-
-    @property
-    def information_value(self) -> tuple[float, float]:
-        """Bounds on what being told the true MDP now would add to best play."""
-        if not self._yardsticks:
-            return 0.0, 0.0
-        least, most = self._yardsticks.informed
-        return max(least - self.upper, 0.0), max(most - self.lower, 0.0)
+    def _repr_html_(self) -> str:
+        return Report(self).html()
 
 
 def plan_of(
@@ -114,10 +41,14 @@ def plan_of(
 ) -> Plan:
     positions = problem.action_positions[state]
 
-    def by_position(values: Array) -> torch.Tensor:
-        on_device = np.full(len(problem.action_names or positions), -np.inf)
-        on_device[positions] = values
-        return torch.from_numpy(on_device)
+    def by_position(values: Array, rest: float = -np.inf) -> torch.Tensor:
+        whole = np.full(len(problem.action_names or positions), rest)
+        whole[positions] = values
+        return torch.from_numpy(whole)
+
+    split = (
+        np.arange(len(positions)) == decision.action if decision.split is None else decision.split
+    )
 
     return Plan(
         action=problem.action_label(state, decision.action),
@@ -139,6 +70,11 @@ def plan_of(
         history=history,
         top=(),
         action_estimate=by_position(decision.estimate),
+        split=by_position(split, 0),
+        stop=bool(decision.stop),
+        period_cost=problem.period_cost,
+        _has_states=problem.states > 1,
+        _is_guess=problem.guessed_rewards,
     )
 
 

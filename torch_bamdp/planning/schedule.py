@@ -26,17 +26,23 @@ _TIMED_SECONDS = 0.5  # of work, which show its pace
 _EXACT_TIME = 0.7  # of the time, after which an exact answer is given up
 
 
+def expansion_work_of(model: Model, options: Options) -> float:
+    """A guess at what one of the user's `expansions` stands for."""
+    work = expansion_cost(model)
+    if model.is_bandit and options.samples is None:
+        return work
+    work += (options.samples or sample_group(model)) * sample_cost(model)
+    return work / SEARCH_SHARE if options.confidence else work
+
+
 class Schedule:
     """Until `begin`, the size of a counted budget is only a guess."""
 
-    def __init__(self, model: Model, options: Options, whole: Budget) -> None:
+    def __init__(self, expansion_work: float, options: Options, whole: Budget) -> None:
         self.options, self.whole = options, whole
         whole.seconds = whole.patience = options.seconds or math.inf
         whole.expansions, self.is_last = options.expansions, False
-        self.expansion_work = expansion_cost(model)
-        if not (model.is_bandit and options.samples is None):
-            self.expansion_work += (options.samples or sample_group(model)) * sample_cost(model)
-            self.expansion_work /= SEARCH_SHARE if options.confidence else 1
+        self.expansion_work, self._has_spent_last = expansion_work, False
         self._ratio, self._done = _GOAL_RATIO if options.has_goal else STAGE_RATIO, 0.0
 
     @property
@@ -99,6 +105,13 @@ class Schedule:
         stage = whole.up_to(work, max(end * usable + self._ready - whole.elapsed, 0))
         stage.expansions = whole.expansions and math.ceil(end * whole.expansions)
         return stage
+
+    def share_of_risk(self, look: int) -> float:
+        """Alpha spending: look j gets 1/(j(j + 1)) of one half of the risk, and the first look that
+        is announced as the last gets the other half."""
+        is_due = self.is_last and not self._has_spent_last
+        self._has_spent_last |= is_due
+        return (1 / (look * (look + 1)) + is_due) / 2
 
     def spent(self, stage: Budget, expansions: int) -> str | None:
         """Which budget has run out, if any."""

@@ -12,13 +12,14 @@ def curves_figure(results: list[tuple[str, Simulation]]) -> Figure:
     for axes, measure in zip(figure.subplots(1, 2), ("regret", "reward"), strict=True):
         lines = []
         for name, result in results:
-            shown = np.unique(np.linspace(0, result.steps - 1, 500).astype(int))
+            shown = np.unique(np.linspace(0, len(result.reward_curve) - 1, 500).astype(int))
+            steps = np.minimum((shown + 1) * result.per_period, result.steps)
             mean, half = (
                 getattr(result, f"{measure}_{x}").numpy()[shown] for x in ("curve", "margin")
             )
-            (line,) = axes.plot(shown + 1, mean)
+            (line,) = axes.plot(steps, mean)
             colour = line.get_color()
-            axes.fill_between(shown + 1, mean - half, mean + half, color=colour, alpha=0.2, lw=0)
+            axes.fill_between(steps, mean - half, mean + half, color=colour, alpha=0.2, lw=0)
             lines.append((name, line))
         dress(axes, f"Mean {measure} so far, with 95% bands", "steps", measure)
         legend(axes, lines)

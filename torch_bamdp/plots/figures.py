@@ -15,20 +15,21 @@ if TYPE_CHECKING:
 FORMATS = (".png", ".svg", ".pdf")
 
 
-def plot(result: Any, path: Any = None) -> "Figure":
+def plot(result: Any, path: Any = None, *, diagnostics: bool = False) -> "Figure":
     """The figure of a result, also written to `path` (.png, .svg or .pdf) if one is given.
 
-    A `Plan` shows the interval closing, each action's bounds, and the top of the belief graph or
-    a bandit's posteriors.
+    A `Plan` shows its decision, and what going on is worth. Its `diagnostics` are the interval
+    closing, a bandit's posteriors, and the top of the belief graph.
     The table of `policy` shows each state's action and bounds, if the states form a line or grid.
     A `Simulation`, a list of them, or a dict from labels to them, shows regret and reward curves.
     """
     from .curves import curves_figure
-    from .plans import plan_figure
+    from .decisions import decision_figure
+    from .diagnostics import diagnostics_figure
     from .policies import policy_figure
 
     if isinstance(result, Plan):
-        figure = plan_figure(result)
+        figure = (diagnostics_figure if diagnostics else decision_figure)(result)
     elif set(POLICY_COLUMNS) <= set(getattr(result, "columns", ())) and len(result):
         figure = policy_figure(result)
     else:

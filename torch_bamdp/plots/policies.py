@@ -18,6 +18,7 @@ from ..model.names import name_order, number_in
 from .style import ACCENT, LITERAL, MAIN, dress, label, legend, new_figure
 
 _MOST_TICKS, _MOST_IN_LEGEND, _DISTINCT_COLOURS = 12, 20, 10
+_LEAST_LOSS = 1e-3  # of the largest value
 _SPARSEST = 20  # cells of a grid for each state
 
 
@@ -51,7 +52,7 @@ def policy_figure(table: Any) -> Figure:
     if len(places) == 1:
         return _line(np.array(places[0]), actions, action, table)
     figure = new_figure(12, 4.5)
-    middle = (table["lower"] + table["upper"]) / 2
+    middle, loss = (table["lower"] + table["upper"]) / 2, table["loss_bound"]
     panels = figure.subplots(1, 3)
     count = len(actions)
     colours = (
@@ -64,7 +65,7 @@ def policy_figure(table: Any) -> Figure:
     entries = [(actions[k], Patch(color=colours[k])) for k in shown]
     legend(panels[0], entries, loc="upper left", bbox_to_anchor=(1, 1))
     figure.colorbar(_grid(panels[1], places, middle, cmap="Blues"))
-    figure.colorbar(_grid(panels[2], places, table["loss_bound"], cmap="Oranges", vmin=0))
+    figure.colorbar(_grid(panels[2], places, loss, cmap="Oranges", vmin=0, vmax=_top(table)))
     titles = "The action", "The middle of the value's interval", "The most that the action can lose"
     for axes, title in zip(panels, titles, strict=True):
         dress(axes, title, "the state's first entry", "its second entry")
@@ -82,13 +83,18 @@ def _line(place: Array, actions: list[str], action: Array, table: Any) -> Figure
     middle.fill_between(place[order], lower, upper, color=MAIN, alpha=0.25, linewidth=0)
     middle.plot(place[order], np.stack([lower, upper], 1), ".-", color=MAIN, linewidth=1)
     bottom.plot(place[order], table["loss_bound"].to_numpy()[order], ".-", color=ACCENT)
-    bottom.set_ylim(0, None)
+    bottom.set_ylim(0, 1.05 * _top(table))
     if (place == place.round()).all():
         bottom.xaxis.get_major_locator().set_params(integer=True)
     dress(top, "The action in each state", "", "")
     dress(middle, "The interval around the Bayes-optimal value", "", "")
     dress(bottom, "The most that the action can lose", "state", "")
     return figure
+
+
+def _top(table: Any) -> float:
+    """Of the scale for the losses, on which mere rounding is not to show."""
+    return float(max(table["loss_bound"].max(), _LEAST_LOSS * table["upper"].abs().max()) or 1)
 
 
 def _grid(axes: Axes, places: list[list[Any]], values: Any, **style: Any) -> Any:

@@ -36,3 +36,10 @@ def legend(
     )
     for text, (name, _) in zip(box.get_texts(), pairs, strict=True):
         text.set(text=label(name, 60), **LITERAL)
+
+
+def chance_text(chance: float) -> str:
+    """Rounding never makes it sure or impossible."""
+    if 0 < chance < 1 and (text := f"{chance:.0%}") in ("0%", "100%"):
+        return "under 1%" if text == "0%" else "over 99%"
+    return f"{chance:.0%}"

@@ -10,17 +10,17 @@ import torch
 
 from ..agents.base import Policy
 from ..agents.custom import Custom
-from ..agents.options import agent_options
 from ..agents.registry import policy_named
-from ..errors import InputError
 from ..model import streams
-from ..model.checks import Array, as_whole, check_size
+from ..model.checks import Array, check_size
 from ..model.observations import Observations
-from ..model.problem import Problem, check_problem
+from ..model.problem import Problem
 from ..model.tabulate import model_of
 from ..model.urns import Counts, Hyperstates
+from .periods import PeriodLockstep
 from .record import Step, record_of
 from .result import Simulation, margin
+from .settings import Settings
 from .worlds import Worlds
 
 
@@ -50,7 +50,8 @@ def simulate(
 
     After Ctrl-C, the `KeyboardInterrupt` has the steps that were finished as its `simulation`.
     """
-    run = Lockstep(problem, agent, runs, steps, truth, {"seed": seed, **plan_options}, record)
+    given = {"seed": seed, **plan_options}
+    run = prepared(Settings.of(problem, agent, runs, steps, truth, given, record))
     try:
         return run.finish(progress)
     except KeyboardInterrupt as interrupt:
@@ -58,47 +59,26 @@ def simulate(
         raise
 
 
-class Lockstep:
+def prepared(settings: Settings) -> "Lockstep | PeriodLockstep":
     """A simulation whose input has passed every check."""
+    return (PeriodLockstep if settings.problem.is_experiment else Lockstep)(settings)
 
-    def __init__(
-        self,
-        problem: Problem,
-        agent: Any,
-        runs: Any,
-        steps: Any,
-        truth: Any,
-        given: dict[str, Any],
-        record: Any = False,
-    ) -> None:
-        check_problem("problem", problem)
-        kind = policy_named(agent) if isinstance(agent, str) else None
-        self.problem, self.model = problem, model_of(problem)
-        options = agent_options(given, agent)
-        self.runs = as_whole("runs", runs, 1)
-        self.steps = as_whole("steps", problem.horizon or 2000 if steps is None else steps, 1)
-        if self.steps > self.model.steps:
-            raise InputError(
-                f"steps is {steps}, beyond the horizon. Use at most {problem.horizon}."
-            )
+
+class Lockstep:
+    def __init__(self, settings: Settings) -> None:
+        problem, agent, options = settings.problem, settings.agent, settings.options
+        self.problem, self.model, self.name = problem, model_of(problem), settings.name
+        self.runs, self.steps, (nature, self.key) = settings.runs, settings.steps, settings.keys
         beliefs = self.runs, len(self.model.prior) + self.model.allowed.size
         check_size("The runs' beliefs", beliefs, "Use fewer runs.")
         check_size("The curves", (self.steps, 4), "Use fewer steps.")
-        recorded = self.runs * record if isinstance(record, bool) else as_whole("record", record, 0)
-        self._recorded, self._steps_seen = min(recorded, self.runs), list[Step]()
+        self._recorded, self._steps_seen = settings.recorded, list[Step]()
         check_size("The record", (self._recorded, self.steps, 8), "Record fewer runs.")
-        nature, minds = streams.derive(streams.root_key(options.seed), np.arange(2))[:, None]
-        self.key = streams.derive(minds, np.arange(self.runs))
-        truth = problem if truth is None else truth
-        self.worlds = Worlds(
-            problem, truth, streams.derive(nature, np.arange(self.runs)), self.steps
-        )
-        self.name = (
-            agent if isinstance(agent, str) else getattr(agent, "__name__", type(agent).__name__)
-        )
+        truth = problem if settings.truth is None else settings.truth
+        self.worlds = Worlds(problem, truth, nature, self.steps)
         self.policy: Policy = (
-            kind(problem, options, self.runs, False)
-            if kind
+            policy_named(agent)(problem, options, self.runs, False)
+            if isinstance(agent, str)
             else Custom(problem, options, self.runs, agent)
         )
         self._visits = np.zeros((self.runs, self.model.states), np.int64)

@@ -40,6 +40,7 @@ class Simulation:
     reward_margin: torch.Tensor  # [steps] half its 95% interval
     regret_curve: torch.Tensor
     regret_margin: torch.Tensor
+    per_period: int = field(default=1, kw_only=True)  # steps for each entry of the curves
     # One row for each step of the runs that were recorded, if any were.
     record: "DataFrame | None" = field(default=None, kw_only=True)
 

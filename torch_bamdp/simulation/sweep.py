@@ -12,8 +12,10 @@ from ..beliefs.storage import take_apart
 from ..errors import InputError, require
 from ..model import archive
 from ..model.problem import Problem
-from .lockstep import Lockstep
+from .lockstep import Lockstep, prepared
+from .periods import PeriodLockstep
 from .result import MEASURES
+from .settings import Settings
 
 FORMAT, VERSION = "torch-bamdp sweep cell", 1
 
@@ -33,9 +35,11 @@ class Cell:
     truth: Problem | None = None
     options: dict[str, Any] = field(default_factory=dict)
 
-    def prepare(self) -> Lockstep:
+    def prepare(self) -> Lockstep | PeriodLockstep:
         options = {"seed": self.seed, **from_storage(self.options)}
-        return Lockstep(self.problem, self.agent, self.runs, self.steps, self.truth, options)
+        return prepared(
+            Settings.of(self.problem, self.agent, self.runs, self.steps, self.truth, options)
+        )
 
     def path(self, folder: Path) -> Path:
         """Named by all that decides the result, so an edited sweep reruns only what changed."""

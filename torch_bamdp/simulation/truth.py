@@ -25,6 +25,10 @@ class Matching(NamedTuple):
 def match_truth(problem: Problem, truth: Problem) -> Matching:
     """By names where both have them. It raises unless the problem allows all that truth can do."""
     check_problem("truth", truth)
+    if truth.is_experiment:
+        raise InputError(
+            "truth is in periods or has Normal arms, and the problem is not. Match them."
+        )
     matching, model = _matching(problem, truth), slot_model_of(truth)
     state, action = np.nonzero(matching.actions >= 0)
     row, slot = np.nonzero(model.possible[matching.states[state], matching.actions[state, action]])
@@ -44,6 +48,12 @@ def match_truth(problem: Problem, truth: Problem) -> Matching:
     if isinstance(belief, MoveBelief) and not belief.is_by_state:
         _check_outcomes(problem, steps, bool(model.reward_urns))
     return matching
+
+
+def matched_arms(problem: Problem, truth: Problem) -> Array:
+    """[A] where the arms of an experiment stand in the truth."""
+    check_problem("truth", truth)
+    return _matching(problem, truth).actions[0]
 
 
 def _matching(problem: Problem, truth: Problem) -> Matching:

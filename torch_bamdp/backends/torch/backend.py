@@ -1,7 +1,7 @@
 """The tensor backend: draws and solves MDPs in chunks that fit the device's memory."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -17,7 +17,7 @@ from ...model.sampling import precise
 from ...model.urns import Hyperstates
 from ..devices import chunk_size, is_out_of_memory, no_room, slices
 from ..interface import VECTOR, Backend, Prices, Pricing, Request, Sums, can_fuse
-from ..pools import Pool
+from ..pools import Pool, least_job
 from ..profile import profile_of
 from . import bandit, pools
 from .draws import DeviceModel
@@ -52,6 +52,13 @@ class TensorBackend(Backend):
         model = self.model.slotted
         dtype = torch.float32 if self.single else torch.float64
         return DeviceModel(model, self.device if self.single else precise(self.device), dtype)
+
+    def prepare(self, *methods: str) -> None:
+        """Its searches are the host's kernel."""
+        if "price" in methods:
+            key = np.zeros(1, np.uint64)
+            root = replace(self.model.at(0, key), steps=np.ones(1, int))
+            self.price(root, key, least_job(self.model.slotted))
 
     def evaluate(self, nodes: Hyperstates, request: Request) -> Sums:
         xp, model = nodes.arrays, self.model

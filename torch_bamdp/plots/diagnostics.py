@@ -1,4 +1,4 @@
-"""The pictures of a plan."""
+"""The picture of how a plan came about."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,35 +6,32 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ..bandits import betas, rates
-from ..model.names import label_of, text_of
+from ..bandits.report import Arm
+from ..model.checks import Array
+from ..model.names import text_of
 from ..planning.result import Plan
-from .style import ACCENT, LITERAL, MAIN, QUIET, dress, label, legend, new_figure
+from .style import ACCENT, LITERAL, MAIN, QUIET, chance_text, dress, label, legend, new_figure
 
-_MOST_ACTIONS = 20
 _FURTHER_COLOURS = "#2a9d5c", "#8856a7", "#b8a000", QUIET
 _MOST_POSTERIORS = 2 + len(_FURTHER_COLOURS)
 _MOST_TICKS = 4  # on half of the figure's width, where labels may have eight digits
 _UNSEEN, _POINTS = 5e-4, 200  # the chance beyond each end of a drawn posterior, and its points
+_SPREADS = 3.3  # of a Normal, beyond which that chance lies
 _MARGIN = 0.1  # of an interval, on each side
 _LEAST_SPAN = 1e-3  # of a value: an axis that showed less would show only rounding
 
 
-def plan_figure(plan: Plan) -> Figure:
-    wide = [_posteriors] * bool(plan.arms) + [_graph] * bool(plan.top or not plan.arms)
-    figure = new_figure(11, 3.2 + 4.8 * len(wide))
-    grid = figure.add_gridspec(1 + len(wide), 2, height_ratios=[2] + [3] * len(wide))
-    _closing(figure.add_subplot(grid[0, 0]), plan)
-    _actions(figure.add_subplot(grid[0, 1]), plan)
-    for row, draw in enumerate(wide, 1):
-        draw(figure.add_subplot(grid[row, :]), plan)
+def diagnostics_figure(plan: Plan) -> Figure:
+    panels = [_closing] + [_posteriors] * bool(plan.arms) + [_graph] * bool(plan.top)
+    heights = [3.2] + [4.4] * (len(panels) - 1)
+    figure = new_figure(11, sum(heights))
+    for axes, draw in zip(
+        figure.subplots(len(panels), height_ratios=heights, squeeze=False)[:, 0],
+        panels,
+        strict=True,
+    ):
+        draw(axes, plan)
     return figure
-
-
-def _chance(chance: float) -> str:
-    """Rounding never makes it sure or impossible."""
-    if 0 < chance < 1 and (text := f"{chance:.0%}") in ("0%", "100%"):
-        return "under 1%" if text == "0%" else "over 99%"
-    return f"{chance:.0%}"
 
 
 def _name(names: tuple[str, ...] | None, value: int | str, most: int = 28) -> str:
@@ -56,50 +53,40 @@ def _closing(axes: Axes, plan: Plan) -> None:
     dress(axes, "The interval closing", "seconds", "Bayes-optimal value")
 
 
-def _actions(axes: Axes, plan: Plan) -> None:
-    lower, upper = plan.action_lower.numpy(), plan.action_upper.numpy()
-    offered = np.flatnonzero(np.isfinite(lower)).tolist()
-    shown = sorted(offered, key=lambda x: (x != plan.action_position, -lower[x]))[:_MOST_ACTIONS]
-    for place, action in enumerate(shown):
-        colour = ACCENT if action == plan.action_position else MAIN
-        ends = [lower[action], upper[action]]
-        axes.plot(ends, [place, place], "|-", color=colour, linewidth=3, markersize=12, mew=2)
-        axes.plot(float(plan.action_estimate[action]), place, "o", color=colour)
-    axes.set_yticks(
-        range(len(shown)),
-        [_name(plan.action_names, label_of(x, plan.action_names)) for x in shown],
-        **LITERAL,
-    )
-    axes.set_ylim(len(shown) - 0.5, -0.5)
-    axes.locator_params(axis="x", nbins=_MOST_TICKS)
-    axes.ticklabel_format(axis="x", useOffset=False)
-    some = f", best {len(shown)} of {len(offered)}" if len(shown) < len(offered) else ""
-    dress(
-        axes, f"Each action's bounds and estimate{some}", "value; the chosen action is on top", ""
-    )
-
-
 def _posteriors(axes: Axes, plan: Plan) -> None:
     """Each density is scaled to its own peak, so that a narrow one does not flatten the rest."""
     shown, entries = plan.arms[:_MOST_POSTERIORS], []
     colours = [ACCENT, MAIN, *_FURTHER_COLOURS]
     for arm, colour in zip(shown, colours, strict=False):
-        a, b = arm.alpha, arm.beta
-        low, high = rates.quantiles(np.array([[a, b]]), [_UNSEEN, 1 - _UNSEEN])[0]
-        rate = np.linspace(low, high, _POINTS).clip(betas.LEAST_LEVEL, 1 - betas.LEAST_LEVEL)
-        middle = rate[_POINTS // 2]  # about which huge counts lose no digits
-        rise = rate - middle
-        log = (a - 1) * np.log1p(rise / middle) + (b - 1) * np.log1p(rise / (middle - 1))
-        density = np.exp(log - log.max())
+        rate, density = _density(arm)
         axes.fill_between(rate, density, color=colour, alpha=0.15, linewidth=0)
         line = axes.plot(rate, density, color=colour)[0]
         entries.append((f"{label(arm.name)}: best with a chance of {arm.chance_best:.1%}", line))
     legend(axes, entries, loc="upper left", bbox_to_anchor=(1, 1))
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    if is_rate := shown[0].alpha is not None:
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.locator_params(axis="x", nbins=2 * _MOST_TICKS)
     axes.set(yticks=[], ylim=(0, None))
     some = f", top {len(shown)} of {len(plan.arms):,}" if len(shown) < len(plan.arms) else ""
-    dress(axes, f"Each arm's posterior{some}", "rate", "density, scaled to its peak")
+    dress(
+        axes,
+        f"Each arm's posterior{some}",
+        "rate" if is_rate else "mean amount",
+        "density, scaled to its peak",
+    )
+
+
+def _density(arm: Arm) -> tuple[Array, Array]:
+    if arm.alpha is None or arm.beta is None:
+        spreads = np.linspace(-_SPREADS, _SPREADS, _POINTS)
+        return arm.rate + arm.spread * spreads, np.exp(-(spreads**2) / 2)
+    a, b = arm.alpha, arm.beta
+    low, high = rates.quantiles(np.array([[a, b]]), [_UNSEEN, 1 - _UNSEEN])[0]
+    rate = np.linspace(low, high, _POINTS).clip(betas.LEAST_LEVEL, 1 - betas.LEAST_LEVEL)
+    middle = rate[_POINTS // 2]  # about which huge counts lose no digits
+    rise = rate - middle
+    log = (a - 1) * np.log1p(rise / middle) + (b - 1) * np.log1p(rise / (middle - 1))
+    return rate, np.exp(log - log.max())
 
 
 def _graph(axes: Axes, plan: Plan) -> None:
@@ -126,7 +113,9 @@ def _graph(axes: Axes, plan: Plan) -> None:
             seen = [] if one_state else [_name(plan.state_names, branch.state, 14)]
             seen += [] if branch.reward is None else [f"reward {branch.reward:g}"]
             action = _name(plan.action_names, branch.action, 16)
-            text = f"{action} → {', '.join(seen) or 'on'} (chance {_chance(branch.probability)})"
+            text = (
+                f"{action} → {', '.join(seen) or 'on'} (chance {chance_text(branch.probability)})"
+            )
         box = {"boxstyle": "round", "facecolor": "white", "edgecolor": MAIN}
         axes.text(x, y, text, ha="center", va="center", fontsize=8, bbox=box, **LITERAL)
     axes.set(xlim=(-0.3, max(len(columns), 2) - 0.5), ylim=(0, 1))
