@@ -27,7 +27,7 @@ def row(visitors, tables):
 
 def main(argv=None):
     arguments = parser_for(__doc__, "tails").parse_args(argv)
-    sizes, tables = ((500, 1000), 2) if arguments.quick else ((500, 2000, 10_000, 50_000), 300)
+    sizes, tables = ((500, 1000), 2) if arguments.quick else ((500, 2000, 10_000), 300)
     header = "Visitors an arm", "Orders", "Interval too low", "Too high", "Tables with a note"
     print_table(header, [row(visitors, tables) for visitors in sizes])
 

@@ -57,7 +57,7 @@ def test_a_family_that_is_no_plain_urn_has_its_mdps_drawn(monkeypatch):
 def test_its_q_table_learns_from_steps_in_their_order():
     agent = tb.Agent(tb.domain("chain"), agent="bamcp")
     agent.observe([1, 0, 1], [1, 0, 1], [2, 0, 2], [0, 1, 0])
-    table = agent._policy.estimates["q_table"][0]
+    table = agent._mind._policy.estimates["q_table"][0]
     first = 0.2 * 0.95 * 0.4
     assert table[0, 0] == pytest.approx(first)
     assert table[1, 1] == pytest.approx(0.4 + 0.2 * (2 + 0.95 * first - 0.4))

@@ -1,5 +1,7 @@
 """Agents and simulation in periods."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
@@ -94,3 +96,14 @@ def test_a_users_agent_hears_nothing_before_the_period_ends():
 def test_what_does_not_fit_is_refused(problem, options, message):
     with pytest.raises(tb.InputError, match=message):
         tb.simulate(problem, runs=2, **options)
+
+
+def test_the_stored_files_open():
+    fixtures, timing = (
+        Path(__file__).parents[1] / "fixtures",
+        {"per_period": 4, "period_cost": 0.25},
+    )
+    problem = tb.normal_bandit([1, 2], [0.5, 0], 3, horizon=100, names=["a", "b"], **timing)
+    assert tb.load(fixtures / "normal-v3.toml") == tb.load(fixtures / "normal-v3.npz") == problem
+    agent = tb.Agent.load(fixtures / "normal-agent-v3.npz")
+    assert agent.problem == problem.observe(0, "a", [1, 2, 3, 4, 5], 0).with_horizon_left(95)

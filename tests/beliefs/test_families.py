@@ -1,10 +1,12 @@
 """Every family works everywhere that a problem does."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+from mixtures import array_case, event_case
 from oracles import levels_case, shared_case, sparse_case
 from runs import PLAIN, returns_of
 
@@ -17,7 +19,12 @@ from torch_bamdp.cli.main import main
 from torch_bamdp.model.tabulate import model_of, slot_model_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-CASES = {"shared": shared_case, "levels": levels_case, "sparse": sparse_case}
+SINCE_VERSION_2 = {"shared": shared_case, "levels": levels_case, "sparse": sparse_case}
+CASES = SINCE_VERSION_2 | {
+    "candidates": array_case,
+    "event-candidates": partial(event_case, "shelf", count=3),
+    "hidden": partial(event_case, "shelf"),
+}
 
 
 def problem_of(family):
@@ -47,8 +54,9 @@ def test_a_posterior_is_saved_whole(problem, suffix, tmp_path):
     assert tb.load(tmp_path / f"problem{suffix}") == posterior != problem
 
 
-@pytest.mark.parametrize("version", [2, 3])
-@pytest.mark.parametrize("family", CASES)
+@pytest.mark.parametrize(
+    ("family", "version"), [*((x, 2) for x in SINCE_VERSION_2), *((x, 3) for x in CASES)]
+)
 def test_the_stored_files_open(family, version):
     problem = problem_of(family)
     for suffix in (".toml", ".npz"):

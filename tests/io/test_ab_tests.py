@@ -171,7 +171,10 @@ def test_running_totals_are_not_added_up_unless_the_user_vouches_for_them(write)
         ("city,device,converted\nOslo,phone,1\nRome,desk,0\n", "--column name=NAME"),
         ("group,sessions,converted\n" + "a,3,1\nb,2,0\n" * 10, "may be one visitor"),
         ("id,variant,impressions,clicks\n1,a,900,1\n2,a,800,0\n", "may be one visitor"),
-        (by_visitor("user_id,group,is_mobile,revenue", "01", ",9.5"), "'revenue' holds amounts"),
+        (
+            by_visitor("user_id,group,is_mobile,revenue", "01", ",9.5"),
+            "amounts of each arm are all the same",
+        ),
         (by_visitor("user_id,country,converted,page_id", "01", ",2"), "--column name=NAME"),
         ("user_id,group,treatment,converted\n1,old,a,1\n2,old,b,0\n", "name=treatment"),
         ("day,arm,users,clicks\n1,a,4,2\n2,a,4,1\nall,a,9,3\n", "Line 4: its day reads like"),

@@ -136,8 +136,8 @@ def test_rows_that_were_shown_the_other_page_are_named(write):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("id,arm,spend / 1,a,0 / 2,b,3.5 / 3,a,0", "'spend' holds amounts"),
-        ("id,arm,basket / 1,a,0 / 2,b,3.5 / 3,a,0", "'basket' holds amounts"),
+        ("id,arm,spend / 1,a,0 / 2,b,3.5 / 3,a,0", "amount=spend"),
+        ("id,arm,basket / 1,a,0 / 2,b,3.5 / 3,a,0", "amount=basket"),
         ("arm,ctr / a,0.04 / b,0.05", "'ctr' holds rates without counts"),
         ("kpi,a,b,p_value / click rate,4%,5%,0.2", "rates without counts"),
         ("arm,clicked,proportion / a,0,0.7 / a,1,0.3", "rates without counts"),
@@ -163,10 +163,11 @@ def test_a_count_shows_that_a_point_marks_thousands(write):
 
 
 @pytest.mark.parametrize(("name", "models"), [("idoutcome", 2), ("draw", 3), ("draw", 100)])
-def test_several_models_are_refused_and_one_can_be_chosen(write, name, models):
+def test_several_models_are_candidates_and_one_can_be_chosen(write, name, models):
     rows = "".join(f"a,go,{k},a,1,{k}\n" for k in range(1, models + 1))
     path = write(f"s,a,r,sp,p,{name}\n{rows}")
-    (choice,) = advised(path, f"'{name}' numbers {models} models")
+    assert tb.load(path).own_rewards.ravel().tolist() == list(range(1, models + 1))
+    choice = {"only": f"{name}:1"}
     assert tb.load(path, columns=choice) == tb.load(write("s,a,r,sp,p\na,go,1,a,1\n", "one.csv"))
     with pytest.raises(tb.InputError, match=f"sum to {models}"):
         tb.load(path, columns={"ignore": name})

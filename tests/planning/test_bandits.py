@@ -160,7 +160,7 @@ def test_among_many_arms_each_index_is_near_the_one_that_it_has_alone():
 
 def test_other_problems_have_no_arms():
     plan = tb.plan(tb.domain("chain"), expansions=1)
-    assert (plan.arms, plan.learning_value, plan.certain) == ((), None, False)
+    assert (plan.arms, plan.certain) == ((), False)
     assert tb.plan(tb.domain("chain", known=True)).certain
 
 

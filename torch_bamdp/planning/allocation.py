@@ -21,6 +21,7 @@ SEARCH_SHARE = 1 / 4
 STAGE_RATIO = 4  # of the ends of two stages in a row
 _TRAILING = 0.1  # the weight of a bound that trails, beside the leader's 1
 _FIRST_TREND = 0.1  # of the gap, until two looks have shown a bound's own
+_DIMINISHING = 0.6  # of a trend, which goes on into the next look
 _FOLLOWING = 2  # times the search's seconds, which a bound on its graph needs
 _AFFORDABLE = 1 / 4  # of a look; a first try gets only as much as a bound that trails
 _OVERRUN = 2  # times a look's time, at the cautious pace that is assumed at first
@@ -95,7 +96,7 @@ class Record:
             return self.bound.hope(work)
         guess = _FIRST_TREND * self.bound.root.evidence.gap
         growth = math.log(max(work / self.work, 1)) if self.work else 0.0
-        return growth * (guess if math.isnan(self.trend) else self.trend)
+        return growth * (guess if math.isnan(self.trend) else _DIMINISHING * self.trend)
 
 
 def divide(

@@ -180,7 +180,7 @@ class PeriodPlanner:
 
         action = int(experiment.offered[np.lexsort((mean, split))[-1]])
         bounds = spread(lower - error), spread(upper + error), spread(estimate)
-        decision = Decision(action, *bounds, loss, spread(split, 0), stops)
+        decision = Decision(action, *bounds, float(loss), spread(split, 0), stops)
         plan = plan_of(self.problem, 0, self.options, decision, tuple(self.history), 1)
-        is_certain = going.is_sure and self._is_upper_sure
+        is_certain = bool(going.is_sure and self._is_upper_sure)
         return replace(plan, certain=is_certain, _bandit=self._bandit)

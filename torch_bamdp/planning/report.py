@@ -61,13 +61,14 @@ class Report:
         return f"{f'In state {state}, take' if plan._has_states else 'Take'} action {name}"
 
     def between(self, low: float, high: float) -> str:
-        return f"between {self.number(low, ROUND_FLOOR)} and {self.number(high, ROUND_CEILING)}"
+        ends = (low, ROUND_FLOOR, high - low), (high, ROUND_CEILING, high - low)
+        return "between {} and {}".format(*(self.number(*end) for end in ends))
 
-    def number(self, value: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    def number(self, value: float, rounding: str = ROUND_HALF_EVEN, width: float = 0) -> str:
         """A printed bound is rounded away from the value, so that it still holds."""
         plan = self.plan
         size = max(abs(plan.lower), abs(plan.upper)) or 1
-        step = max(min((plan.upper - plan.lower) / 20, size / 1000), size * 1e-7)
+        step = max(min(max(plan.upper - plan.lower, width) / 20, size / 1000), size * 1e-7)
         unit = Decimal(1).scaleb(math.floor(math.log10(step)))
         rounded = Decimal(value).quantize(unit, rounding, Context(prec=999))
         return f"{rounded + 0:{'f' if 1e-6 < size < 1e12 else 'g'}}"
