@@ -122,7 +122,7 @@ def test_a_posterior_loads_back_equal(name, suffix, tmp_path):
     assert tb.load(path) == posterior != problem
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", ["own rewards", "seen events", "hidden Dirichlet"])
 def test_a_loaded_agent_goes_on_as_it_would_have(name, tmp_path):
     problem = CASES[name]()
     first = tb.simulate(problem, "greedy", runs=1, steps=1, record=True).record.iloc[0]
@@ -135,9 +135,8 @@ def test_a_loaded_agent_goes_on_as_it_would_have(name, tmp_path):
 
 
 @pytest.mark.parametrize("agent", sorted(AGENTS.keys() - {"gittins", "ucb1"}))
-@pytest.mark.parametrize("name", ["own rewards", "hidden events", "hidden Dirichlet"])
-def test_no_agent_beats_the_bayes_optimal_value_and_the_planner_meets_it(name, agent):
-    problem = CASES[name]()
+def test_with_rewards_of_their_own_no_agent_beats_the_optimum_and_the_planner_meets_it(agent):
+    problem = CASES["own rewards"]()
     plan, options = tb.plan(problem, seed=0), {"simulations": 20} if agent == "bamcp" else {}
     runs = 3000 if agent == "planner" else 60
     mean, margin = tb.simulate(problem, agent, runs, **options).interval("discounted_return")

@@ -16,14 +16,15 @@ from torch_bamdp.backends import choose_backend
 from torch_bamdp.backends.interface import Request
 from torch_bamdp.beliefs import FAMILIES
 from torch_bamdp.cli.main import main
+from torch_bamdp.model.names import index_of
 from torch_bamdp.model.tabulate import model_of, slot_model_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SINCE_VERSION_2 = {"shared": shared_case, "levels": levels_case, "sparse": sparse_case}
 CASES = SINCE_VERSION_2 | {
     "candidates": array_case,
-    "event-candidates": partial(event_case, "shelf", count=3),
-    "hidden": partial(event_case, "shelf"),
+    "event-candidates": partial(event_case, "asking", count=3),
+    "hidden": partial(event_case, "asking"),
 }
 
 
@@ -36,10 +37,11 @@ def problem(request):
     return problem_of(request.param)
 
 
-def step_of(problem, action=0):
+def step_of(problem, action=None):
     """An observation that can happen in the start state."""
     model = slot_model_of(problem)
-    move = problem.start, action, 0
+    action = problem.action_label(problem.start, 0) if action is None else action
+    move = problem.start, index_of("action", action, problem.action_names, problem.actions), 0
     return problem.start, action, model.reward[move], int(model.successor[move])
 
 
@@ -85,8 +87,8 @@ def test_an_agent_learns_as_the_problem_does_and_resumes(problem, tmp_path):
 
 @pytest.mark.parametrize("agent", [name for name in AGENTS if name not in ("ucb1", "gittins")])
 def test_no_agent_earns_more_than_the_optimum_and_the_planner_comes_close(problem, agent):
-    short = replace(problem, horizon=3)
-    mean, margin = tb.simulate(short, agent, runs=500).interval("discounted_return")
+    short, options = replace(problem, horizon=3), {"simulations": 50} if agent == "bamcp" else {}
+    mean, margin = tb.simulate(short, agent, runs=500, **options).interval("discounted_return")
     best = tb.plan(short).upper
     assert mean - 2 * margin < best and (agent != "planner" or best < mean + 2 * margin)
 

@@ -128,9 +128,8 @@ def test_the_shares_of_all_looks_add_up_to_no_more_than_the_whole():
     problem, shares = tb.domain("chain"), []
     planner = Planner(problem, model_of(problem).at(0, streams.root_key(0)), Options(), Budget())
     for look in range(1000):
-        planner.history.append(None)
         planner.schedule.is_last = look > 5
-        shares.append(planner._share_of_look())
+        shares.append(planner.schedule.share_of_risk(look + 1))
     assert 0.999 < sum(shares) <= 1
 
 

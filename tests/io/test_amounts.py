@@ -90,6 +90,7 @@ def test_a_long_tail_gets_a_note():
         ("variant,revenue\nA,2\nA,2\nB,3\nB,3", "all the same"),
         ("variant,revenue\nA,2\nA,lots\nB,3\nB,3", "Line 3: revenue is 'lots'"),
         ("variant,spend\nA,2.5\nA,0\nB,3\nB,0", "amount=spend"),
+        ("id,arm,basket\n1,a,0\n2,b,3.5\n3,a,0", "amount=basket"),
         (
             "day,variant,visitors,revenue\n"
             + "".join(f"{k},{x},{9 * k},{k}.5\n" for k in range(1, 7) for x in "AB"),

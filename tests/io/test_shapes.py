@@ -136,8 +136,6 @@ def test_rows_that_were_shown_the_other_page_are_named(write):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("id,arm,spend / 1,a,0 / 2,b,3.5 / 3,a,0", "amount=spend"),
-        ("id,arm,basket / 1,a,0 / 2,b,3.5 / 3,a,0", "amount=basket"),
         ("arm,ctr / a,0.04 / b,0.05", "'ctr' holds rates without counts"),
         ("kpi,a,b,p_value / click rate,4%,5%,0.2", "rates without counts"),
         ("arm,clicked,proportion / a,0,0.7 / a,1,0.3", "rates without counts"),

@@ -75,7 +75,8 @@ class HiddenEvents(Mixture, EventBelief):
     def with_parameters(self, parameters: Array) -> Self:
         """Each set is counted in the first view that has it, so equal posteriors are equal."""
         counts, firsts = self.counts.numpy().copy(), dict[Any, tuple[int, int]]()
-        for urn, category in np.argwhere(self._possible).tolist():
+        teaches = self._possible & (self._possible.sum(1, keepdims=True) > 1)
+        for urn, category in np.argwhere(teaches).tolist():
             first = firsts.setdefault(self._set(urn, category), (urn, category))
             counts[first] += parameters[urn, category]
         return type(self)(**self.parts() | {"counts": counts})

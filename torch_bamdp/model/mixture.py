@@ -50,7 +50,8 @@ class Mixture(MoveBelief):
         return np.zeros(self.chances.shape[1:])
 
     def with_parameters(self, parameters: Array) -> Self:
-        log_weights = self.log_weights_after(torch.from_numpy(parameters)[..., None])[0]
+        counts = parameters * (self.chances.any(0).sum(1, keepdims=True) > 1)  # or it was sure
+        log_weights = self.log_weights_after(torch.from_numpy(counts)[..., None])[0]
         log_weights = log_weights.masked_fill(log_weights < NEVER / 2, -torch.inf)
         return self.changed(log_weights=log_weights - log_weights.max())
 

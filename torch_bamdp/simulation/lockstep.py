@@ -68,12 +68,13 @@ class Lockstep:
     def __init__(self, settings: Settings) -> None:
         problem, agent, options = settings.problem, settings.agent, settings.options
         self.problem, self.model, self.name = problem, model_of(problem), settings.name
-        self.runs, self.steps, (nature, self.key) = settings.runs, settings.steps, settings.keys
+        self.runs, self.steps = settings.runs, settings.steps
         beliefs = self.runs, len(self.model.prior) + self.model.allowed.size
         check_size("The runs' beliefs", beliefs, "Use fewer runs.")
         check_size("The curves", (self.steps, 4), "Use fewer steps.")
         self._recorded, self._steps_seen = settings.recorded, list[Step]()
         check_size("The record", (self._recorded, self.steps, 8), "Record fewer runs.")
+        nature, self.key = settings.keys
         truth = problem if settings.truth is None else settings.truth
         self.worlds = Worlds(problem, truth, nature, self.steps)
         self.policy: Policy = (
