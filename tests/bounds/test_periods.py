@@ -11,8 +11,12 @@ from periods import annuity, beta_case, normal_case
 from scipy import integrate, stats
 
 import torch_bamdp as tb
+from torch_bamdp.bandits.experiment import Experiment
 from torch_bamdp.bandits.normal import NormalArms
+from torch_bamdp.bandits.period_policy import PeriodPolicy, PeriodRuns
+from torch_bamdp.bandits.period_value import PolicyValue
 from torch_bamdp.bandits.splits import by_index
+from torch_bamdp.model.budget import Budget
 
 COUNTS = st.sampled_from([0.3, 1, 2, 7])
 
@@ -87,6 +91,18 @@ def test_test_and_roll_is_beaten_in_twenty_periods():
     plan = tb.plan(problem, seed=0)
     assert plan.lower > 69_536 and 69_587 < plan.upper < 69_693
     assert plan.split.tolist() == [2500, 2500]
+
+
+@pytest.mark.parametrize("cost", [0, 0.3])
+def test_russian_roulette_keeps_the_mean_regret(cost):
+    """In its second and last period, the policy takes the higher mean, as the best one does."""
+    problem, _, going = beta_case([20, 24], [22, 20], 12, 6)
+    experiment = Experiment.of(replace(problem, period_cost=cost))
+    value, rng = PolicyValue(PeriodRuns(experiment)), np.random.default_rng(0)
+    regrets = value.weighted_regrets(PeriodPolicy(), np.array([2, 4]), rng, 500_000, Budget())
+    exact = experiment.informed_value[0] - (going[2, 4] - cost)
+    assert abs(regrets.mean() - exact) < 4 * regrets.std() / len(regrets) ** 0.5 < 0.02 * exact
+    assert 0 <= regrets.min() < regrets.max() <= value.most and (regrets == 0).mean() > 0.7
 
 
 def test_the_mean_and_the_chances_of_the_best_normal_arm():

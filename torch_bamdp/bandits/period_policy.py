@@ -26,7 +26,6 @@ OPTIMISMS = 0.75, 0.55, 1.0, 0.4, 1.35  # the likeliest first
 _THRIFTS = 1.0, 0.5, 0.2  # of the cost, as the rule for stopping counts it
 _MESH, _TAIL = 1 / 24, 1e-4  # of a run's epochs, and the discount at which it stops
 _TEST_RATIO = 3  # of the lengths of two tests that the rule for stopping compares
-_UNLIKELY = 1e-9  # the chance of a mean beyond an arm's first or last quantile
 _ARM_COST, _EPOCH_COST = 330, 3e5  # as in `backends.costs`, for each epoch
 _IN_CACHE = 2**14  # arms of all runs in a chunk
 _LEAST_TRIALS, _MOST_TRIALS = 200, 2**17  # runs of each policy
@@ -75,19 +74,11 @@ class PeriodPolicy:
 class PeriodRuns:
     """Runs with drawn means, which are scored by their regret against the highest, costs included.
 
-    Late periods are joined into epochs, whose visitors are assigned at once, in a random order. The
-    regrets are cut off at `most`, which lowers their mean by no more than `error`.
+    Late periods are joined into epochs, whose visitors are assigned at once, in a random order.
     """
 
     def __init__(self, experiment: Experiment) -> None:
-        self.experiment, arms, whole = (
-            experiment,
-            experiment.arms,
-            experiment.timing.effective_horizon,
-        )
-        low, high = float(arms.quantile(_UNLIKELY).min()), float(arms.quantile(1 - _UNLIKELY).max())
-        self.most = whole * (high - low) + experiment.costs(self._times[-1]) or 1.0
-        self.error = whole * arms.beyond(low, high)
+        self.experiment = experiment
 
     @cached_property
     def _times(self) -> list[int]:
@@ -97,6 +88,10 @@ class PeriodRuns:
             periods = max(int(_MESH * (earlier + times[-1]) / size), 1) if times[-1] else 1
             times.append(int(min(times[-1] + periods * size, timing.steps)))
         return times
+
+    @property
+    def most_costs(self) -> float:
+        return self.experiment.costs(self._times[-1])
 
     @property
     def work_each(self) -> float:
@@ -114,11 +109,10 @@ class PeriodRuns:
         return policy.split(experiment, experiment.arms.after(nothing, nothing), experiment.size)[0]
 
     def regrets(
-        self, policy: PeriodPolicy, first: Array, rng: Generator, runs: int, budget: Budget
+        self, policy: PeriodPolicy, first: Array, truth: Array, rng: Generator, budget: Budget
     ) -> Array:
         """[runs] of going on with the split `first`, and then following the policy."""
-        experiment, timing = self.experiment, self.experiment.timing
-        truth = experiment.arms.draw(rng, runs)
+        experiment, timing, runs = self.experiment, self.experiment.timing, len(truth)
         gaps, regret, live = HOST.row_max(truth)[:, None] - truth, np.zeros(runs), np.arange(runs)
         visitors, totals = np.zeros(truth.shape, np.int64), np.zeros(truth.shape)
         for time, end in zip(self._times, [*self._times[1:], None], strict=True):
@@ -138,25 +132,35 @@ class PeriodRuns:
             regret[live] += timing.discount**time * (lost + left.costs(size))
             visitors, totals = visitors + split, totals + arms.totals(rng, truth[live], split)
         budget.spend(runs * self.work_each)
-        return np.minimum(regret, self.most)
+        return regret
 
     def tuned(self, start: PeriodPolicy, seed: Array, budget: Budget) -> PeriodPolicy:
         """The best of some optimisms, and then of some thrifts, on runs with the same means."""
         settings = {"optimism": OPTIMISMS} | ({"thrift": _THRIFTS} if self.experiment.cost else {})
-        runs = budget.left / self.work_each / sum(map(len, settings.values()))
-        if runs < _LEAST_TRIALS:
-            return start
-        best, chunks = start, math.ceil(min(runs, _MOST_TRIALS) / self.chunk)
-        size = int(min(runs, _MOST_TRIALS) / chunks)
-        for name, values in settings.items():
+        best, parts = start, budget.parts(*map(len, settings.values()))
+        for (name, values), part in zip(settings.items(), parts, strict=True):
             rivals = list(dict.fromkeys([best, *(replace(best, **{name: x}) for x in values)]))
-            found = list[list[Array]]()
-            while len(found) < chunks and not (found and budget.is_late):
-                rngs = (default_rng([*seed.tolist(), len(found)]) for _ in rivals)
-                pairs = zip(rivals, rngs, strict=True)
-                found.append(
-                    [self.regrets(x, self.first(x), rng, size, budget) for x, rng in pairs]
-                )
-            leads = (regrets := np.hstack(found))[0] - regrets
-            best = rivals[int((leads.mean(1) - leads.std(1) / math.sqrt(leads.shape[1])).argmax())]
+            best = self._best_of(rivals, seed, part)
         return best
+
+    def _best_of(self, rivals: list[PeriodPolicy], seed: Array, budget: Budget) -> PeriodPolicy:
+        """The first, unless another leads it by a standard error."""
+        regrets = np.zeros((len(rivals), 0))
+        while (done := regrets.shape[1]) < _MOST_TRIALS:
+            affordable = int(budget.left / self.work_each / len(rivals))
+            if affordable < min(_LEAST_TRIALS, self.chunk) or done + affordable < _LEAST_TRIALS:
+                break
+            # Against a clock, the chunks start small, until their pace is known.
+            size = min(
+                affordable, self.chunk, _LEAST_TRIALS + done if budget.is_timed else math.inf
+            )
+            found = [self._trial(x, [*seed.tolist(), done], int(size), budget) for x in rivals]
+            regrets = np.hstack([regrets, found])
+        if not regrets.size:
+            return rivals[0]
+        leads = regrets[0] - regrets
+        return rivals[int((leads.mean(1) - leads.std(1) / math.sqrt(leads.shape[1])).argmax())]
+
+    def _trial(self, policy: PeriodPolicy, seed: list[int], runs: int, budget: Budget) -> Array:
+        truth = self.experiment.arms.draw(rng := default_rng(seed), runs)
+        return self.regrets(policy, self.first(policy), truth, rng, budget)

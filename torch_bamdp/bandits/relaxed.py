@@ -90,7 +90,9 @@ def mean_of(
     planned = max(int(budget.left / each), _LEAST_SAMPLES)
     with suppress(OutOfTime):
         while (size := int(budget.left / each) if count else planned) >= _LEAST_SAMPLES:
-            sums, count = sums + sums_of(draw(min(size, chunk))), count + min(size, chunk)
+            # A chunk that the clock cuts short is lost, so none takes all the time that is left.
+            size = min(size // 2 if budget.is_timed else size, chunk)
+            sums, count = sums + sums_of(draw(size)), count + size
     if not count:
         raise OutOfTime
     drawn = Moments.of(count, *sums)

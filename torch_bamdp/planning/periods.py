@@ -12,7 +12,8 @@ from ..backends.torch.solving import EPSILON
 from ..bandits.experiment import Experiment
 from ..bandits.period_induction import STOP, PeriodInduction, induction_needs
 from ..bandits.period_policy import PeriodPolicy, PeriodRuns
-from ..bandits.relaxed import Relaxed, mean_of
+from ..bandits.period_value import PolicyValue
+from ..bandits.relaxed import Relaxed
 from ..bandits.report import Bandit
 from ..bounds.known import Decision
 from ..errors import InputError, OutOfTime
@@ -25,7 +26,7 @@ from .answer import Look
 from .result import Plan, plan_of
 from .schedule import Schedule
 
-_UPPER_SHARE, _TRIAL_SHARE = 0.35, 0.25  # of a stage; the rest is for the runs that count
+_UPPER_SHARE, _TRIAL_SHARE = 0.5, 0.15  # of a stage; the rest is for the runs that count
 _ROUNDINGS = 64  # of the largest value, in the closed forms
 _MOST_INDEXED = 100  # Normal arms, up to which their own indices choose a single visitor's arm
 
@@ -115,13 +116,10 @@ class PeriodPlanner:
         self._upper = np.minimum(self._upper, upper)
         with suppress(OutOfTime):
             policy = self._policy = runs.tuned(self._policy, trials, next(parts))
-            split, rng, budget = self._first_split(), default_rng(below), next(parts)
-            saved = mean_of(
-                lambda n: runs.most - runs.regrets(policy, split, rng, n, budget),
-                *(runs.work_each, runs.chunk, runs.most, budget, risk),
-            )
-            estimate = experiment.informed_value[0] - runs.most + float(saved.value)
-            lower, sure = estimate - float(saved.radius) - runs.error, self._if_ignored(split)
+            split = self._first_split()
+            value = PolicyValue(runs).lower(policy, split, default_rng(below), next(parts), risk)
+            estimate, lower = float(value.value), float(value.value - value.radius)
+            sure = self._if_ignored(split)
             if max(lower, sure) >= self._going.lower or self._going.is_sure:
                 self._going = _GoingOn(split, max(lower, sure), max(estimate, sure), lower <= sure)
 
