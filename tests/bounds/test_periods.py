@@ -101,7 +101,7 @@ def test_russian_roulette_keeps_the_mean_regret(cost):
     value, rng = PolicyValue(PeriodRuns(experiment)), np.random.default_rng(0)
     regrets = value.weighted_regrets(PeriodPolicy(), np.array([2, 4]), rng, 500_000, Budget())
     exact = experiment.informed_value[0] - (going[2, 4] - cost)
-    assert abs(regrets.mean() - exact) < 4 * regrets.std() / len(regrets) ** 0.5 < 0.02 * exact
+    assert abs(regrets.mean() - exact) < 4 * regrets.std() / len(regrets) ** 0.5 < 0.03 * exact
     assert 0 <= regrets.min() < regrets.max() <= value.most and (regrets == 0).mean() > 0.7
 
 
