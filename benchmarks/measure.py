@@ -1,13 +1,9 @@
 """Timing and output that the benchmarks share."""
 
 import argparse
-import importlib.util
-import io
 import json
 import platform
-import subprocess
 import sys
-import tarfile
 import time
 from pathlib import Path
 
@@ -25,25 +21,8 @@ def parser_of(description, name, device="cpu"):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--device", default=device)
     parser.add_argument("--quick", action="store_true", help="a tiny version, to see that it runs")
-    parser.add_argument("--against", metavar="COMMIT", help="also time the package of that commit")
     parser.add_argument("--output", type=Path, default=Path("results", f"{name}.json"))
     return parser
-
-
-def package_at(commit):
-    """The package as it was at a commit of this repository, imported beside today's."""
-    folder, name = Path("results", f"package-{commit}"), f"torch_bamdp_{commit}"
-    if not folder.exists():
-        command = ["git", "archive", commit, "torch_bamdp"]
-        archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-    spec = importlib.util.spec_from_file_location(
-        name, folder.resolve() / "torch_bamdp/__init__.py"
-    )
-    sys.modules[name] = package = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(package)
-    return package
 
 
 def side_by_side(jobs, repeats=3):

@@ -2,12 +2,10 @@
 
 import cProfile
 import pstats
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
-from measure import package_at, parse, peak_mib, report, side_by_side
+from measure import parse, peak_mib, report, side_by_side
 from stock import sparse_problem
 
 import torch_bamdp as tb
@@ -34,54 +32,11 @@ def shares(job):
     return {part: round(x, 2) for part, x in (found | {"other": 1 - sum(found.values())}).items()}
 
 
-def bandit_search(commit, expansions, device):
-    """Two uniform arms, planned by today's package or by that of a commit."""
-    package = package_at(commit) if commit else tb
-    bandit = package.bandit([1, 1], [1, 1], 0.99)
-    return partial(
-        package.plan, bandit, expansions=expansions, bounds="look-ahead", seed=0, device=device
-    )
-
-
-def peak_of_search(commit, expansions, device):
-    bandit_search(commit, expansions, device)()
-    return peak_mib(device)["host"]
-
-
-def against(commit, expansions, device):
-    """Details and ratios. A peak is that of a whole process, so each search gets a new one."""
-    sides, peaks = {"today": None, commit: commit}, {}
-    for side, source in sides.items():
-        bandit_search(source, 1, device)()  # compiling the kernels must not count
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            peaks[side] = pool.submit(peak_of_search, source, expansions, device).result()
-    times, plans = side_by_side({x: bandit_search(sides[x], expansions, device) for x in sides})
-    details = {
-        f"{expansions:,} expansions, {side}": {
-            "seconds": round(times[side], 2),
-            "peak_mib": peaks[side],
-            "width": round(plans[side].upper - plans[side].lower, 4),
-        }
-        for side in sides
-    }
-    return details, [
-        (f"{expansions:,} expansions: speed over {commit}", times[commit] / times["today"], "≥", 2),
-        (
-            f"{expansions:,} expansions: memory over {commit}",
-            peaks["today"] / peaks[commit],
-            "≤",
-            1,
-        ),
-    ]
-
-
 def main(argv=None):
     arguments = parse(__doc__, "search", argv)
     scale, repeats = (200, 1) if arguments.quick else (1, 2)
     plan = partial(tb.plan, seed=0, device=arguments.device)
     details, ratios = {}, []
-    if arguments.against:
-        details, ratios = against(arguments.against, LARGE_SEARCH // scale, arguments.device)
 
     def compare(name, jobs, relation, target, per=(1, 1)):
         times = side_by_side(jobs, repeats)[0]
@@ -90,7 +45,8 @@ def main(argv=None):
         ratios.append((name, first / second, relation, target))
 
     sizes = LARGE_SEARCH, LARGE_SEARCH // 10
-    jobs = {n: bandit_search(None, n // scale, arguments.device) for n in sizes}
+    search = partial(plan, tb.bandit([1, 1], [1, 1], 0.99), bounds="look-ahead")
+    jobs = {n: partial(search, expansions=n // scale) for n in sizes}
     compare("1,000,000 expansions over 100,000", jobs, "≤", 13)
 
     for name, expansions in (("chain", 10_000), ("grid5", 400)):
@@ -114,7 +70,7 @@ def main(argv=None):
     leaves = partial(tb.leaf_bounds, samples=4096 // scale, device=arguments.device)
     jobs = {states: partial(leaves, sparse_problem(states)) for states in (1000, 100)}
     compare("a sparse sample: 1,000 states over 100", jobs, "≤", 15)
-    report(arguments, details, ratios)
+    report(arguments, details | {"peak_mib": peak_mib(arguments.device)}, ratios)
 
 
 if __name__ == "__main__":

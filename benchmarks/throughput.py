@@ -4,7 +4,7 @@ from functools import partial
 from importlib.util import find_spec
 
 import torch
-from measure import package_at, parse, peak_mib, report, side_by_side
+from measure import parse, peak_mib, report, side_by_side
 from stock import dense_problem, quantecon_loop, shared_and_independent, stock_leaf_bounds
 
 import torch_bamdp as tb
@@ -56,21 +56,6 @@ def on_one_thread(job):
         torch.set_num_threads(threads)
 
 
-def against(commit, arguments):
-    """Our time over that of an earlier commit, on each backend."""
-    earlier, ratios = package_at(commit), []
-    for name, problem, samples, _ in cases(arguments.quick):
-        prior = earlier.Dirichlet(problem.transitions.concentration)
-        problems = {tb: problem, earlier: earlier.Problem(prior, problem.rewards, problem.discount)}
-        for backend in ("torch", "auto"):
-            options = {"samples": samples, "device": arguments.device, "backend": backend}
-            jobs = {x: partial(x.leaf_bounds, problems[x], **options) for x in problems}
-            times = side_by_side(jobs, CLOSE_REPEATS)[0]
-            ratio = times[tb] / times[earlier]
-            ratios.append((f"{name}, {backend}: time over {commit}", ratio, "≤", 1.1))
-    return ratios
-
-
 def sharing(arguments):
     """The time of an MDP with shared unknowns over that of an independent one."""
     ratios = []
@@ -78,9 +63,8 @@ def sharing(arguments):
         for backend in ("torch", "auto"):
             run = partial(tb.leaf_bounds, samples=samples, device=arguments.device, backend=backend)
             jobs = {k: partial(run, x) for k, x in enumerate(shared_and_independent(*size))}
-            shared, independent = side_by_side(jobs, 1 if arguments.quick else CLOSE_REPEATS)[
-                0
-            ].values()
+            times, _ = side_by_side(jobs, 1 if arguments.quick else CLOSE_REPEATS)
+            shared, independent = times.values()
             name = f"{' × '.join(map(str, size))}, {backend}: shared over independent"
             ratios.append((name, shared / independent, "≤", 1))
     return ratios
@@ -122,8 +106,6 @@ def main(argv=None):
                 (f"{name}: default over {rival}", each[rival] / each["default"], None, None)
             )
     ratios += sharing(arguments)
-    if arguments.against:
-        ratios += against(arguments.against, arguments)
     report(
         arguments,
         details | {"peak_gflops": round(peak / 1e9), "peak_mib": peak_mib(device)},
