@@ -111,3 +111,12 @@ def test_the_command_splits_a_day_of_revenue(write, capsys):
     )
     out = capsys.readouterr().out
     assert "in periods of 30,000" in out and "Split the next 30,000 visitors" in out
+
+
+def test_an_arm_with_half_of_the_visitors_is_a_total_only_if_its_amounts_add_up(tmp_path):
+    table = "variant,count,mean,std\nblue,500,2,9\ngreen,500,3,9\nplain,1000,{},9\n"
+    (path := tmp_path / "arms.csv").write_text(table.format(2.2))
+    assert tb.load(path).rewards.mean.tolist() == pytest.approx([2, 3, 2.2])
+    path.write_text(table.format(2.5))
+    with pytest.raises(tb.InputError, match="may be the total"):
+        tb.load(path)

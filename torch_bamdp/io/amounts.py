@@ -26,7 +26,8 @@ _NAME_THEM = "name one with --column sd=NAME"
 def read_amounts(table: Table) -> Problem:
     """The table has only rows of arms, with all their cells filled."""
     rows = _of_groups(table) if has_counts(table) else _of_visitors(table)
-    names, _ = arms_without_totals(replace(table, cells=table.cells.loc[rows.index]), _counts(rows))
+    kept = replace(table, cells=table.cells.loc[rows.index])
+    names, _ = arms_without_totals(kept, _counts(rows), rows.total.to_numpy())
     check_apart(table, "name", names)
     rows = rows[rows.arm.isin(names) & (rows.visitors > 0)]
     for name in [x for x in names if x not in set(rows.arm)][:1]:

@@ -12,6 +12,7 @@ from .roles import option
 
 _LEAST_PARTS = 2  # a row that equals only one other is not its total
 _ABOUT_ALL = 0.9  # a row with a word such as "all", and this share of the others, may be their sum
+_ROUNDED = 0.02  # of an amount, if it comes from a mean with two digits
 
 
 def totals_of_parts(table: Table, counts: Array) -> Array:
@@ -34,8 +35,10 @@ def totals_of_parts(table: Table, counts: Array) -> Array:
     return found
 
 
-def arms_without_totals(table: Table, counts: Array) -> tuple[list[str], Array]:
-    """The arms' names and their counts [arms, 2], from those of the rows."""
+def arms_without_totals(
+    table: Table, counts: Array, amounts: Array | None = None
+) -> tuple[list[str], Array]:
+    """The arms' names and their counts [arms, 2], from the counts and any amounts of the rows."""
     arm, index = pd.factorize(table["name"])
     names, column = index.tolist(), table.roles["name"]
     counts = np.stack([np.bincount(arm, x) for x in counts.T], 1)
@@ -57,6 +60,9 @@ def arms_without_totals(table: Table, counts: Array) -> tuple[list[str], Array]:
         table.refuse_cell(column, np.array(list(map(is_summary, names)))[arm], advice)
     if "name" not in table.chosen and np.count_nonzero(kept.any(1)) > _LEAST_PARTS:
         is_sum = (2 * kept == kept.sum(0)).all(1) & ~np.array(usual_arms(names))
+        if amounts is not None:
+            paid = np.bincount(arm, amounts) * ~found
+            is_sum &= np.isclose(paid, paid.sum() - paid, rtol=_ROUNDED)
         is_sum |= is_worded & (2 * kept.sum(1) >= _ABOUT_ALL * kept.sum())
         advice = f"That may be the total of the others. Remove the row, or keep it with {keep}."
         table.refuse_cell(column, is_sum[arm], advice)
