@@ -32,6 +32,16 @@ def parts(problem):
         VISITS.assign(revenue=VISITS.revenue.map("${:.2f}".format)),
         BY_ARM.agg(["count", "mean", "std"]),
         BY_ARM.agg(["count", "sum", "std"]),
+        BY_ARM.agg(["count", "mean", "sem"]),
+        BY_ARM.agg(["count", "mean", "sem", "std"]),
+        BY_ARM.agg(n="size", mean="mean", variance="var"),
+        BY_ARM.agg(**{"n": "size", "mean": "mean", "standard error": "sem"}),
+        BY_ARM.agg(**{"n": "size", "mean": "mean", "std of mean": "sem"}),
+        BY_ARM.agg(**{"visitors": "size", "revenue/visitor": "mean", "std": "std"}),
+        BY_ARM.agg(**{"visitors": "size", "Revenue / User": "mean", "std": "std"}),
+        BY_ARM.agg(
+            visitors="size", revenue="sum", refunds="sem", revenue_per_order="max", sd="std"
+        ),
         BY_ARM.describe(),
         BY_DAY.agg(visitors="size", revenue="sum", revenue_sd="std"),
         BY_DAY.agg(users="size", avg_revenue="mean", std_dev="std"),
@@ -89,6 +99,10 @@ def test_a_long_tail_gets_a_note():
         ("variant,mean,sd\nA,2,1\nB,3,1", "trials"),
         ("variant,revenue\nA,2\nA,2\nB,3\nB,3", "all the same"),
         ("variant,revenue\nA,2\nA,lots\nB,3\nB,3", "Line 3: revenue is 'lots'"),
+        ("variant,revenue\nA,950 €\nA,980 €\nB,1.020 €\nB,1.100 €", "decimal or thousands"),
+        ("variant,revenue\nA,$10\nA,0\nB,¥1500\nB,0", "Line 4: .* one currency"),
+        ("variant,visitors,avg_order_value,std\nA,10,120,9\nB,9,130,9", "who paid nothing"),
+        ("variant,visitors,revenue per order,std\nA,10,120,9\nB,9,130,9", "who paid nothing"),
         ("variant,spend\nA,2.5\nA,0\nB,3\nB,0", "amount=spend"),
         ("id,arm,basket\n1,a,0\n2,b,3.5\n3,a,0", "amount=basket"),
         (
@@ -120,3 +134,10 @@ def test_an_arm_with_half_of_the_visitors_is_a_total_only_if_its_amounts_add_up(
     path.write_text(table.format(2.5))
     with pytest.raises(tb.InputError, match="may be the total"):
         tb.load(path)
+
+
+def test_money_between_commas_has_thousands_and_a_frame_has_decimals(write):
+    text = 'variant,revenue\nA,"$2,923"\nA,$77\nB,$5\nB,$15'
+    assert tb.load(write(text)).rewards.mean.tolist() == [1500, 10]
+    frame = pd.DataFrame({"variant": list("AABB"), "revenue": [1.125, 2.875, 3.125, 4.875]})
+    assert tb.load(frame).rewards.mean.tolist() == [2, 4]

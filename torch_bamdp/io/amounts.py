@@ -11,13 +11,15 @@ from ..model.checks import Array
 from ..model.problem import DEFAULT_DISCOUNT, Problem
 from .arm_columns import called, has_counts, outcome_role
 from .arm_parts import refuse_counting_twice
+from .arm_words import STANDARD_ERROR, VARIANCE, says
 from .cells import Table
 from .labels import check_apart
 from .numbers import read_numbers
 from .totals import arms_without_totals, totals_of_parts
 from .visitors import check_visitors, visitor_of
 
-_CURRENCY = r"^\s*[$€£¥₹]\s*|\s*[$€£¥₹]\s*$|(?<=^-)[$€£¥₹]"
+_SIGN = "[$€£¥₹]"
+_CURRENCY = rf"^\s*{_SIGN}\s*|\s*{_SIGN}\s*$|(?<=^-){_SIGN}"
 _LEAST_FREEDOM = 4  # degrees, for a noise that is estimated from whole rows
 _MOST_SKEW = 0.2  # of an arm's mean; beyond it, Normal intervals miss on one side far too often
 _NAME_THEM = "name one with --column sd=NAME"
@@ -51,9 +53,15 @@ def read_amounts(table: Table) -> Problem:
 
 
 def _amounts(table: Table, role: str) -> Array:
-    name = table.roles[role]
-    bare = table.cells.assign(**{name: table[role].str.replace(_CURRENCY, "", regex=True)})
-    (amounts,) = read_numbers(replace(table, cells=bare), [name])
+    name, (codes, texts) = table.roles[role], pd.factorize(table[role])
+    signs = texts.str.extract(f"({_SIGN})", expand=False)
+    for first in signs.dropna()[:1]:
+        is_other = np.asarray(signs.notna() & (signs != first))
+        table.refuse_cell(name, is_other[codes], f"Others are in {first}. Use one currency.")
+    bare = table.cells.assign(**{name: texts.str.replace(_CURRENCY, "", regex=True)[codes]})
+    # A program that writes floats gives each a decimal point, and marks no thousands.
+    is_money = role == "amount" and not texts.str.fullmatch(r"-?\d+\.\d+").all()
+    (amounts,) = read_numbers(replace(table, cells=bare), [name], money=is_money)
     table.refuse_cell(name, np.isinf(amounts), "Write a finite number.")
     return amounts
 
@@ -84,11 +92,23 @@ def _of_groups(table: Table) -> pd.DataFrame:
         sd = _amounts(table, "sd")
         wrong = (sd < 0) | (np.isnan(sd) & (visitors > 1))
         table.refuse_cell(table.roles["sd"], wrong, "Give the standard deviation of the amounts.")
-        rows["sd"] = np.nan_to_num(sd)
+        rows["sd"] = _as_deviations(table, np.nan_to_num(sd), visitors)
     is_sum = totals_of_parts(table, _counts(rows))
     cents = np.stack([visitors, (100 * total).round()], 1)
     refuse_counting_twice(table.without(is_sum, "as a total"), cents[~is_sum])
     return rows[~is_sum]
+
+
+def _as_deviations(table: Table, given: Array, visitors: Array) -> Array:
+    """Of one visitor's amount."""
+    name = table.roles["sd"]
+    if says(name, STANDARD_ERROR):
+        table.notes.append(f"{name} is taken as the standard error of the row's mean.")
+        return given * np.sqrt(visitors)
+    if says(name, VARIANCE):
+        table.notes.append(f"{name} is taken as the variance of one visitor's amount.")
+        return np.sqrt(given)
+    return given
 
 
 def _counts(rows: pd.DataFrame) -> Array:

@@ -8,7 +8,18 @@ import re
 from dataclasses import replace
 
 from ..errors import InputError
-from .arm_words import AVERAGE, DEVIATION, LIKELY_NAMES, NO_COUNT, PAID, is_total, kind_of, says
+from .arm_words import (
+    AVERAGE,
+    DEVIATION,
+    LIKELY_NAMES,
+    NO_COUNT,
+    PAID,
+    PER_ORDER,
+    STANDARD_ERROR,
+    is_total,
+    kind_of,
+    says,
+)
 from .cells import Table
 from .flags import NUMERAL, flag_in, is_blank
 from .roles import ARM_ROLES, key, listed, misspelt, option
@@ -87,10 +98,9 @@ def _only(table: Table, names: list[str], role: str, what: str) -> str:
 
 def _with_amounts(table: Table) -> Table | None:
     """With the roles of a table of amounts, if it is asked to be one or has no other outcome."""
-    numbers = [
-        x for x in table.spare if not says(x, "err(or)?|se|sem|rate|ratio|pct|%|min|max|median")
-    ]
+    numbers = [x for x in table.spare if not says(x, "rate|ratio|pct|%|min|max|median")]
     deviations = [x for x in numbers if says(x, DEVIATION)]
+    numbers = [x for x in numbers if not says(x, "err(or)?")]
     means = [x for x in numbers if says(x, AVERAGE) and x not in deviations]
     sums = [x for x in numbers if says(x, PAID) or (deviations and key(x) == "sum")]
     sums = [x for x in sums if x not in (*means, *deviations) and kind_of(x) != "earlier"]
@@ -98,7 +108,9 @@ def _with_amounts(table: Table) -> Table | None:
         x for x in called(table, "trials") or called(table, "count") if not holds_text(table, x)
     ]
     if not table.roles.keys() & {*AMOUNTS, "sd"}:
-        outcomes = [x for x in called(table, "outcome", "mishap", "negated") if x not in sums]
+        outcomes = called(table, "outcome", "negated")
+        outcomes += [x for x in called(table, "mishap") if not _has_decimals(table, x)]
+        outcomes = [x for x in outcomes if x not in (*sums, *deviations)]
         means = [x for x in means if deviations or says(x, f"{PAID}|arpu|rpv")]
         if outcomes or not (sums or means) or any(_side(x) is not None for x in table.spare):
             return None
@@ -111,12 +123,28 @@ def _with_amounts(table: Table) -> Table | None:
     if len(given := table.roles.keys() & AMOUNTS) > 1 or not (given or sums or means):
         raise table.refusal("name either the amounts or their mean, as with --column amount=NAME.")
     if not given:
-        role, names = ("amount", sums) if sums else ("mean", means)
-        role = role if "trials" in table.roles else "amount"
-        table = _with(table, role, _only(table, names, role, "the amounts"))
+        table = _with(table, *_paid(table, sums, means))
     if deviations and "sd" not in table.roles and "trials" in table.roles:
+        deviations = [x for x in deviations if not says(x, STANDARD_ERROR)] or deviations
         table = _with(table, "sd", _only(table, deviations, "sd", "the standard deviation"))
     return table
+
+
+def _paid(table: Table, sums: list[str], means: list[str]) -> tuple[str, str]:
+    if "trials" not in table.roles:
+        return "amount", _only(table, sums or means, "amount", "the amounts")
+    for role, names in (("amount", sums), ("mean", means)):
+        if of_all := [x for x in names if not says(x, PER_ORDER)]:
+            return role, _only(table, of_all, role, "the amounts")
+    name = (sums or means)[0]
+    raise table.refusal(
+        f"{name!r} seems to leave out the visitors who paid nothing. Add a column of the revenue "
+        f"in all or, if it does count them, use {option('mean', name)}."
+    )
+
+
+def _has_decimals(table: Table, name: str) -> bool:
+    return any(re.search(r"\d\.\d*[1-9]", x) for x in sample(table, name))
 
 
 def _outcome(table: Table) -> tuple[str, str]:
@@ -139,7 +167,7 @@ def _ways_to_an_outcome(table: Table, unknown: list[str]) -> list[str]:
     ways, rates, trials = [], called(table, "rate"), called(table, "trials", "count")
     if rates and not trials:
         return [f"{rates[0]!r} holds rates without counts of visitors. Add those, and successes."]
-    amounts = [x for x in unknown if any(re.search(r"\d\.\d*[1-9]", y) for y in sample(table, x))]
+    amounts = [x for x in unknown if _has_decimals(table, x)]
     for name in (called(table, "amount") + amounts)[:1]:
         ways.append(f"If the amounts in {name!r} are the outcome, use {option('amount', name)}.")
     repeats = [x for x in called(table, "visitor") if not table.cells[x].is_unique]

@@ -58,8 +58,12 @@ _NO_ARM = r"\((not_set|none|null|blank|empty|other|unknown)\)|not_set|unassigned
 _USUAL_ARM = r"control|baseline|original|treatment|holdout|test|variant|old|new"
 # Of amounts: what a row's visitors paid, what each did on average, and its standard deviation.
 PAID = r"revenue|amount|profit|sales|income|earnings|gmv|(?<!p_)value"
-AVERAGE = r"mean|avg|average|per_(visitor|user|session)|arpu|rpv"
-DEVIATION = r"sd|std(ev)?|st(d|andard)?_?dev(iation)?"
+AVERAGE = r"mean|avg|average|(per_|(?<=/)_?)(visitor|visit|user|session)s?|arpu|rpv"
+PER_ORDER = r"(per_|(?<=/)_?|(mean|avg|average)_)(order|purchase|basket|transaction|buyer)s?"
+_SD = r"sd|std(ev)?|st(d|andard)?_?dev(iation)?"
+STANDARD_ERROR = rf"sem?|st(d|andard)?_?err(or)?|({_SD})_of_(the_)?mean"
+VARIANCE = r"var(iance)?"
+DEVIATION = rf"{_SD}|{STANDARD_ERROR}|variance"  # var alone may be short for variant
 RUNNING = r"cum(ul(ative)?|sum)?|running|to_date|ytd|mtd"
 
 

@@ -29,8 +29,8 @@ _SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 _PACKED = (b"PK\x03\x04", b"PAR1")  # how a workbook and a Parquet file begin
 _FEW_TO_COME = (
     f"The default discount of {DEFAULT_DISCOUNT} plans for only about "
-    f"{1 / (1 - DEFAULT_DISCOUNT):.0f} more trials. For 100,000, use --discount 0.99999 (in "
-    "Python, discount=0.99999)."
+    f"{1 / (1 - DEFAULT_DISCOUNT):.0f} more trials. For 100,000, use --horizon 100000 or "
+    "--discount 0.99999 (in Python, horizon=100_000 or discount=0.99999)."
 )
 
 

@@ -15,8 +15,9 @@ _SWAPPED = str.maketrans(".,", ",.")
 _LARGEST_COUNT = 1e18
 
 
-def read_numbers(table: Table, names: list[str], whole: bool = False) -> Array:
-    """[columns, rows] the numbers in some columns, and NaN for a blank. Counts are `whole`.
+def read_numbers(table: Table, names: list[str], whole: bool = False, money: bool = False) -> Array:
+    """[columns, rows] the numbers in some columns, and NaN for a blank. Counts are `whole`, and
+    `money` seldom has three decimals.
 
     They are read once with a decimal point and once with a decimal comma, and the reading that fits
     every cell is taken. Where both fit and differ, only the table's separator can decide.
@@ -41,7 +42,7 @@ def read_numbers(table: Table, names: list[str], whole: bool = False) -> Array:
     by_point, by_comma = ~wrong.any(1)
     is_unsure = is_filled & (readings[0] != readings[1])
     if by_point and by_comma:  # 1,000 is a usual count between commas, and 1.234 a usual amount
-        is_usual = has_comma & (table.separator == ",") if whole else ~has_comma
+        is_usual = has_comma & (table.separator == ",") if whole or money else ~has_comma
         is_unsure &= ~is_usual | (table.separator == ";")
     else:  # between commas, 12.345 alone does not show that points mark thousands
         is_unsure &= by_comma and table.separator == "," and not has_comma.any()
