@@ -154,6 +154,39 @@ def test_known_means_leave_nothing_to_learn():
     assert plan.lower == pytest.approx(20) == plan.upper
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [
+        tb.normal_bandit([0, 0, 0], 0, 1, horizon=100, per_period=10),
+        tb.normal_bandit([3], 2, 9, horizon=10**6, per_period=100),
+        tb.bandit([3], [40], horizon=10**6, per_period=100),
+    ],
+)
+def test_nothing_to_choose_is_certified(problem):
+    plan = tb.plan(problem)
+    assert plan.stop and plan.certified and plan.stopped_by == "solved"
+
+
+@pytest.mark.parametrize("shift", [0, -2])
+@pytest.mark.parametrize(
+    ("mean", "spread", "chances"),
+    [
+        ([2, 1.9], [0, 0.2], stats.norm.cdf([0.5, -0.5])),
+        ([2, 1], [0, 0], [1, 0]),
+        ([2, 2, 2], [0, 0, 1], [0.25, 0.25, 0.5]),
+    ],
+)
+def test_the_chance_that_a_known_mean_is_the_best(mean, spread, chances, shift):
+    arms = NormalArms(np.add(mean, shift * 1.0), np.array(spread), np.full(len(mean), 9))
+    assert arms.chances_best() == pytest.approx(chances, abs=1e-3)
+
+
+@pytest.mark.parametrize(("horizon", "notes"), [(30, 1), (None, 1), (200, 0), (6000, 0)])
+def test_a_horizon_that_was_given_in_days_or_forgotten_gets_a_note(horizon, notes):
+    problem = tb.bandit([1, 1], [1, 1], horizon=horizon, per_period=200)
+    assert sum("not by periods" in x for x in problem.notes) == notes
+
+
 def test_a_forbidden_arm_gets_no_visitors():
     problem = tb.bandit([9, 1, 1], [1, 1, 1], horizon=300, per_period=30, names=[5, 6, 7])
     plan = tb.plan(replace(problem, allowed=[[0, 1, 1]]), expansions=10, seed=0)

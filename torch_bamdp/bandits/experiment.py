@@ -64,7 +64,7 @@ class Experiment:
     @cached_property
     def informed_value(self) -> tuple[float, float]:
         """Sure bounds on the value of one who is told the true means."""
-        low, high = self.arms.best_mean()
+        low, high = self.arms.best_mean() if len(self.offered) > 1 else self.arms.mean[[0, 0]]
         return low * self.timing.effective_horizon, high * self.timing.effective_horizon
 
     def costs(self, visitors: float) -> float:

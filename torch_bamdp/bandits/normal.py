@@ -99,7 +99,8 @@ class NormalArms(Arms):
         rivals = high >= low.max()
         count = int(np.clip(_LEVELS / len(low), _LEAST_LEVELS, _MOST_LEVELS) / rivals.sum()) + 2
         levels = np.unique(np.linspace(low[rivals].clip(low.max()), high[rivals], count))
-        levels = np.append(levels, np.nextafter(levels[-1], np.inf))
+        # A mean that is known gets a cell on each side.
+        levels = np.r_[np.nextafter(levels[0], -np.inf), levels, np.nextafter(levels[-1], np.inf)]
         return levels, log_ndtr((levels - self.mean[:, None]) / self.spread[:, None])
 
 

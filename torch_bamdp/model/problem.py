@@ -318,6 +318,15 @@ def with_notes(problem: Problem, notes: Iterable[str]) -> Problem:
             f"{horizon:,} steps matter: the rest count for under {_NEXT_TO_NOTHING:.0%}. To count "
             "all steps alike, use --discount 1 (in Python, discount=1).",
         )
+    if (size := problem.per_period) > 1 and (
+        size > (horizon or size) or discount**size < _NEXT_TO_NOTHING
+    ):
+        advice = (
+            f"Nothing after the first period of {size:,} counts, so no test can pay. The horizon "
+            "and the discount go by visitors, not by periods: give all who are to come as the "
+            "horizon."
+        )
+        notes += (advice,) * (advice not in notes)
     noted = copy(problem)
     vars(noted)["notes"] = notes
     return noted

@@ -56,7 +56,8 @@ class PeriodPlanner:
         self._bandit, self._runs = Bandit.of(problem, experiment), PeriodRuns(experiment)
         self._policy, self._is_upper_sure, self._has_spent_last = PeriodPolicy(), True, False
         mean, whole = experiment.arms.mean, experiment.timing.effective_horizon
-        self._error = _ROUNDINGS * EPSILON * (whole * abs(mean).max() + experiment.cost)
+        size = max(abs(mean).max(), experiment.arms.noise.max())
+        self._error = _ROUNDINGS * EPSILON * (whole * size + experiment.cost)
         # Nothing is known of the true means in the first period, whatever is learned from it.
         self._forgone = experiment.weight * (mean.max() - mean)
         first = experiment.weight * experiment.size
